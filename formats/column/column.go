@@ -1,0 +1,114 @@
+// Package column is the vocabulary that file formats share with the rest of
+// the program: typed columns coming in, and finished rows going out.
+//
+// Numbers travel as 64-bit words, whose meaning the column's [Type] gives.
+// Slices passed to a callback or a writer are valid only during the call.
+package column
+
+import (
+	"context"
+
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+// Type is what a column holds, whatever its width or encoding in the file.
+type Type uint8
+
+// The column types.
+const (
+	Unsupported Type = iota // dates, structs, maps and the like
+	Bool                    // words of 0 or 1
+	Int                     // int64 words: every integer type but uint64
+	Uint                    // uint64 words
+	Float                   // float64 words
+	Decimal                 // 128-bit integers, to be divided by 10^Scale
+	String
+	Binary
+	UUID // 16 bytes each
+)
+
+// IsBytes reports whether the type's elements are byte strings, not words.
+func (t Type) IsBytes() bool { return t >= String }
+
+func (t Type) String() string {
+	return [...]string{"unsupported", "boolean", "int64", "uint64", "float64", "decimal", "string", "binary", "uuid"}[t]
+}
+
+// Field describes a top-level column of a file.
+type Field struct {
+	Name     string
+	Type     Type   // of the elements, for a list
+	List     bool   // each record holds a list of elements
+	Scale    int    // of a Decimal
+	Declared string // the type in the format's own words, for messages
+}
+
+// Strings is a sequence of byte strings, end to end.
+type Strings struct {
+	Bytes []byte
+	Ends  []uint32 // string i ends at Bytes[Ends[i]], and the first starts at 0
+}
+
+// At returns string i.
+func (s Strings) At(i int) []byte {
+	if i == 0 {
+		return s.Bytes[:s.Ends[0]]
+	}
+	return s.Bytes[s.Ends[i-1]:s.Ends[i]]
+}
+
+// Vector is consecutive elements of one column. A null has a slot, of any content.
+type Vector struct {
+	Words []uint64 // numbers; the low half of a Decimal
+	High  []int64  // the high half of a Decimal
+	Strings
+	Null []bool // nil when no element is null
+}
+
+// The bounds of a [Batch]. Only a single string may exceed BatchBytes.
+const (
+	BatchLen   = 1 << 14
+	BatchBytes = 1 << 20 // of one vector's strings
+)
+
+// Batch is the same Len elements of several columns. Lists are flattened, and
+// the record's other columns repeat for each element. An empty list gives no
+// element, and a null list gives one null.
+type Batch struct {
+	Len     int
+	Vectors []Vector
+	// Record returns the position in the file, from 0, of element i's record.
+	Record func(i int) int64
+}
+
+// File is an open input file. Its methods are safe for concurrent use.
+// Damaged content is a fault.Data error, never a panic or a huge allocation.
+type File interface {
+	Fields() []Field
+	// Parts returns the number of pieces, in file order, that can be scanned independently.
+	Parts() int
+	// ScanMemory estimates the bytes that a Scan of these columns takes from its arena.
+	ScanMemory(columns []int) int64
+	// Scan yields a part's distinct columns, given as indexes of Fields, in
+	// batches whose cuts depend on the file alone. It may leave buffers in
+	// cache for the caller's next Scan, of any file.
+	Scan(ctx context.Context, part int, columns []int, cache *Cache, yield func(*Batch) error) error
+}
+
+// Cache keeps one worker's buffers from one Scan to the next.
+type Cache struct {
+	Arena *memory.Arena
+	state any
+}
+
+// Cached returns the cache's state of type S. If it held another format's
+// state, that is freed and a zero S takes its place.
+func Cached[S any](c *Cache) *S {
+	state, ok := c.state.(*S)
+	if !ok {
+		c.Arena.Free()
+		state = new(S)
+		c.state = state
+	}
+	return state
+}

@@ -1,0 +1,5 @@
+//go:build unix && !linux && !race
+
+package memory
+
+func adviseHugePages(_, _ []byte) {}

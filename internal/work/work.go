@@ -1,0 +1,81 @@
+// Package work holds what every stage of a job shares: its resources, and a
+// way to spread tasks over threads.
+package work
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"sync"
+	"sync/atomic"
+
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+)
+
+// Env is the resources of one job.
+type Env struct {
+	Threads int
+	Memory  *memory.Ledger
+	Scratch *scratch.Space
+}
+
+// Spare returns the bytes that a stage may plan on: those that neither a
+// buffer holds nor scratch files may yet claim.
+func (e Env) Spare() int64 { return max(0, e.Memory.Available()-e.Scratch.Unclaimed()) }
+
+// Workers returns how many workers of the given size fit in a budget: at least
+// one, and at most Threads. A small budget means fewer workers, never more memory.
+func (e Env) Workers(budget, each int64) int {
+	return int(max(1, min(int64(e.Threads), budget/max(1, each))))
+}
+
+// Each calls do for tasks 0 to tasks-1, started in that order, on at most the
+// given number of workers, numbered from 0. A worker runs one task at a time.
+//
+// The first failure cancels the context of all calls. Of the errors that are
+// not caused by that, the one of the earliest task is returned. A panic becomes an error.
+func Each(ctx context.Context, workers, tasks int, do func(ctx context.Context, worker, task int) error) error {
+	inner, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var (
+		group      sync.WaitGroup
+		next       atomic.Int64
+		mu         sync.Mutex
+		failure    error
+		failedTask int
+	)
+	for worker := range min(workers, tasks) {
+		group.Go(func() {
+			for inner.Err() == nil {
+				task := int(next.Add(1)) - 1
+				if task >= tasks {
+					return
+				}
+				if err := guard(func() error { return do(inner, worker, task) }); err != nil {
+					mu.Lock()
+					if failure == nil || task < failedTask && !errors.Is(err, context.Canceled) {
+						failure, failedTask = err, task
+					}
+					mu.Unlock()
+					cancel()
+				}
+			}
+		})
+	}
+	group.Wait()
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return failure
+}
+
+func guard(do func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("internal error: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	return do()
+}
