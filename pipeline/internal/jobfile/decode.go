@@ -1,0 +1,160 @@
+package jobfile
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/dustin/go-humanize"
+)
+
+// Decoder stores the value of one key. It leaves its target alone if the key is absent or null.
+type Decoder func(n *node, key string, mistakes *Mistakes)
+
+func (decode Decoder) visit(n *node, key string, mistakes *Mistakes) {
+	mistakes.origins[key] = n.origin
+	if n.kind != null {
+		decode(n, key, mistakes)
+	}
+}
+
+// Or returns a decoder that leaves a single value to short, and all else to decode.
+func (decode Decoder) Or(short Decoder) Decoder {
+	return func(n *node, key string, mistakes *Mistakes) {
+		if n.kind == scalar {
+			short(n, key, mistakes)
+		} else {
+			decode(n, key, mistakes)
+		}
+	}
+}
+
+// Keys is the keys that a mapping takes.
+type Keys map[string]Decoder
+
+// Mapping decodes the given keys, and refuses all others.
+func Mapping(keys Keys) Decoder {
+	names := slices.Sorted(maps.Keys(keys))
+	return func(n *node, key string, mistakes *Mistakes) {
+		if n.kind != mapping && n.kind != blank {
+			mistakes.refuse(n, key, "must be a mapping, with keys such as "+Alternatives(names))
+			return
+		}
+		for _, child := range n.children {
+			if decode, known := keys[child.key]; known {
+				decode.visit(child, join(key, child.key), mistakes)
+				continue
+			}
+			hint := "use " + Alternatives(names)
+			if nearest := Nearest(child.key, names); nearest != "" {
+				hint = "did you mean " + nearest + "?"
+				mistakes.unreadable[join(key, nearest)] = true
+			}
+			mistakes.at(child.origin, key, fmt.Sprintf("unknown key %q (%s)", child.key, hint))
+		}
+	}
+}
+
+// Value is a single value, after its variables were substituted.
+type Value struct {
+	Text   string // never empty
+	Quoted bool
+	folder string
+}
+
+// Scalar decodes a single value with store, whose error says what is wrong with it.
+func Scalar(store func(Value) error) Decoder {
+	return func(n *node, key string, mistakes *Mistakes) {
+		text, problems := substitute(n.text)
+		switch {
+		case n.kind == list || n.kind == mapping:
+			problems = []string{"must be a single value, not a list or mapping (put text with brackets or braces in quotes)"}
+		case n.kind == null || n.text == "":
+			problems = []string{"has no value: give one, or remove it"}
+		case len(problems) > 0:
+		case text == "":
+			problems = []string{n.text + " is empty: give it a value"}
+		default:
+			if err := store(Value{Text: text, Quoted: n.quoted, folder: n.origin.folder}); err != nil {
+				problems = []string{err.Error()}
+			}
+		}
+		for _, problem := range problems {
+			mistakes.refuse(n, key, problem)
+		}
+	}
+}
+
+// Text decodes a value as it was typed.
+func Text(target *string) Decoder {
+	return Scalar(func(v Value) error {
+		*target = v.Text
+		return nil
+	})
+}
+
+// Bool decodes true or false, in any letter case.
+func Bool(target *bool) Decoder {
+	return Scalar(func(v Value) error {
+		if *target = strings.EqualFold(v.Text, "true"); !*target && !strings.EqualFold(v.Text, "false") {
+			return fmt.Errorf("must be true or false, not %q", v.Text)
+		}
+		return nil
+	})
+}
+
+// The decoders of numbers refuse 0, which would pass for the default.
+
+// Count decodes a whole number from 1.
+func Count(target *int) Decoder {
+	return Scalar(func(v Value) error {
+		count, err := strconv.ParseInt(v.Text, 10, 32)
+		if err != nil || count < 1 {
+			return fmt.Errorf("must be a whole number, at least 1, not %q", v.Text)
+		}
+		*target = int(count)
+		return nil
+	})
+}
+
+// Positive decodes a number above 0.
+func Positive(target *float64) Decoder {
+	return Scalar(func(v Value) error {
+		number, err := strconv.ParseFloat(v.Text, 64)
+		if err != nil || number <= 0 {
+			return fmt.Errorf("must be a number above 0, such as 0.25, not %q", v.Text)
+		}
+		*target = number
+		return nil
+	})
+}
+
+// Size decodes a number of bytes above 0, such as 4096, 512MB or 1.5GiB.
+func Size(target *int64) Decoder {
+	return Scalar(func(v Value) error {
+		size, err := humanize.ParseBytes(v.Text)
+		// The parser drops commas, and would take 1,5GB for 15GB.
+		if err != nil || size > math.MaxInt64 || strings.Contains(v.Text, ",") {
+			return fmt.Errorf("must be a size such as 512MB or 1.5GiB, not %q", v.Text)
+		}
+		if size == 0 {
+			return errors.New("must be above 0 (remove the key to get the default)")
+		}
+		*target = int64(size)
+		return nil
+	})
+}
+
+// FormatSize writes a size exactly, so that one just past a limit never looks like the limit.
+func FormatSize(size int64) string {
+	for i, unit := range []string{"GiB", "MiB", "KiB"} {
+		if scale := int64(1) << (30 - 10*i); size%scale == 0 {
+			return fmt.Sprint(size/scale, unit)
+		}
+	}
+	return humanize.Comma(size) + "B"
+}

@@ -1,0 +1,111 @@
+// Package jobfile reads a job file into Go values, and knows no key itself.
+//
+// [Load] parses the file into a tree of text that remembers its lines, applies
+// the overrides to that tree, and hands it to a [Decoder]. Only there are
+// variables substituted and text given a type, so neither a variable nor YAML's
+// guesses (007, no) can change what a job means. No step stops at a mistake
+// that it can read past: all go to one [Mistakes].
+package jobfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const maxFileSize = 1 << 20
+
+// Load decodes the file at path, changed by overrides of the form
+// "key.path=value". It reports whether the file could be parsed at all.
+func Load(path string, overrides []string, decode Decoder, mistakes *Mistakes) bool {
+	file := origin{source: path, folder: folderOf(path)}
+	content, err := readFile(path)
+	if err != nil {
+		mistakes.at(file, "", err.Error())
+		return false
+	}
+	text, err := toUTF8(content)
+	if err != nil {
+		mistakes.at(file, "", err.Error())
+		return false
+	}
+	root := parse(text, file, mistakes)
+	if root == nil {
+		return false
+	}
+	if root.kind != mapping {
+		mistakes.at(file, "", "this is not a job: it should have the keys left, right and output")
+		return false
+	}
+	root.origin = file
+	mistakes.origins, mistakes.unreadable = map[string]origin{}, map[string]bool{}
+	for i, override := range overrides {
+		root.override(override, origin{source: "--set " + override, override: i + 1}, mistakes)
+	}
+	decode.visit(root, "", mistakes)
+	return true
+}
+
+// folderOf returns where a job's relative paths start. A piped job has no folder of its own.
+func folderOf(path string) string {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || path == "/dev/stdin" {
+		return "."
+	}
+	return filepath.Dir(path)
+}
+
+func readFile(path string) (content []byte, err error) {
+	file, err := os.Open(path)
+	if err == nil {
+		content, err = io.ReadAll(io.LimitReader(file, maxFileSize+1))
+		err = errors.Join(err, file.Close())
+	}
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, fmt.Errorf("cannot read the job file: %w", failure.Err)
+	}
+	if len(content) > maxFileSize {
+		return nil, fmt.Errorf("a job file is at most %s: is this a data file?", FormatSize(maxFileSize))
+	}
+	return content, err
+}
+
+// UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+var byteOrderMarks = []struct {
+	mark     string
+	encoding encoding.Encoding
+}{
+	{"\xff\xfe\x00\x00", utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)},
+	{"\x00\x00\xfe\xff", utf32.UTF32(utf32.BigEndian, utf32.UseBOM)},
+	{"\xff\xfe", unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)},
+	{"\xfe\xff", unicode.UTF16(unicode.BigEndian, unicode.UseBOM)},
+}
+
+// toUTF8 returns the text with no byte-order mark, and with \n between its lines.
+func toUTF8(content []byte) (string, error) {
+	for _, known := range byteOrderMarks {
+		if bytes.HasPrefix(content, []byte(known.mark)) {
+			var err error
+			if content, err = known.encoding.NewDecoder().Bytes(content); err != nil {
+				return "", err
+			}
+			break
+		}
+	}
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimLeft(string(content), "\ufeff"))
+	for i, line := range strings.Split(text, "\n") {
+		if !utf8.ValidString(line) || strings.ContainsRune(line, 0) {
+			return "", fmt.Errorf("line %d is not UTF-8 text: a job is YAML or JSON, saved as UTF-8", i+1)
+		}
+	}
+	return text, nil
+}

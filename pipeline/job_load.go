@@ -1,0 +1,95 @@
+package pipeline
+
+import (
+	"strconv"
+
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/jobfile"
+)
+
+// LoadJob reads a job file, YAML or JSON, and validates it. Each override is
+// "key.path=value", and replaces that key of the file.
+//
+// Variables come from the environment. A relative path is taken from the job
+// file's folder, or in an override from the current one. The error lists every
+// mistake, each with its line.
+func LoadJob(path string, overrides ...string) (Job, error) {
+	var job Job
+	var mistakes jobfile.Mistakes
+	if jobfile.Load(path, overrides, job.decoder(), &mistakes) {
+		job.validate(&mistakes)
+	}
+	if err := mistakes.Err(); err != nil {
+		return Job{}, err
+	}
+	return job, nil
+}
+
+// The decoders tie each key to its field. Which values it takes is up to [Job.Validate].
+
+func (j *Job) decoder() jobfile.Decoder {
+	return jobfile.Mapping(jobfile.Keys{
+		"left":   j.Left.decoder(),
+		"right":  j.Right.decoder(),
+		"output": j.Output.decoder(),
+		"engine": j.Engine.decoder(),
+	})
+}
+
+func (m *Matrix) decoder() jobfile.Decoder {
+	return jobfile.Mapping(jobfile.Keys{
+		"path":   jobfile.Patterns(&m.Paths),
+		"format": jobfile.Text(&m.Format),
+		"columns": jobfile.Mapping(jobfile.Keys{
+			"row":   m.Columns.Row.decoder(),
+			"col":   m.Columns.Col.decoder(),
+			"value": m.Columns.Value.decoder(),
+		}),
+		"nulls":      jobfile.Text(&m.Nulls),
+		"duplicates": jobfile.Text(&m.Duplicates),
+		"transpose":  jobfile.Bool(&m.Transpose),
+	}).Or(jobfile.Text(&m.Ref))
+}
+
+func (c *Column) decoder() jobfile.Decoder {
+	return jobfile.Scalar(func(value jobfile.Value) error {
+		position, err := strconv.Atoi(value.Text)
+		if err != nil || value.Quoted || strconv.Itoa(position) != value.Text {
+			c.Name = value.Text
+			return nil
+		}
+		if position < 1 {
+			return positionError(position)
+		}
+		c.Position = position
+		return nil
+	})
+}
+
+func (o *Output) decoder() jobfile.Decoder {
+	return jobfile.Mapping(jobfile.Keys{
+		"path":   jobfile.Path(&o.Path),
+		"format": jobfile.Text(&o.Format),
+		"layout": jobfile.Text(&o.Layout),
+		"columns": jobfile.Mapping(jobfile.Keys{
+			"row":   jobfile.Text(&o.Columns.Row),
+			"col":   jobfile.Text(&o.Columns.Col),
+			"value": jobfile.Text(&o.Columns.Value),
+		}),
+		"value_type":     jobfile.Text(&o.ValueType),
+		"compression":    jobfile.Text(&o.Compression),
+		"row_group_size": jobfile.Size(&o.RowGroupSize),
+		"file_size":      jobfile.Size(&o.FileSize),
+		"if_exists":      jobfile.Text(&o.IfExists),
+	})
+}
+
+func (e *Engine) decoder() jobfile.Decoder {
+	return jobfile.Mapping(jobfile.Keys{
+		"memory":     jobfile.Size(&e.Memory),
+		"threads":    jobfile.Count(&e.Threads),
+		"block_size": jobfile.Size(&e.BlockSize),
+		"alpha":      jobfile.Positive(&e.Alpha),
+		"temp_dir":   jobfile.Path(&e.TempDir),
+		"max_temp":   jobfile.Size(&e.MaxTemp),
+	})
+}

@@ -1,0 +1,170 @@
+package pipeline
+
+import (
+	"fmt"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/jobfile"
+)
+
+// Validate reports every mistake that shows without looking at any file.
+// [LoadJob] and [Run] apply the same rules.
+func (j Job) Validate() error {
+	var mistakes jobfile.Mistakes
+	j.validate(&mistakes)
+	return mistakes.Err()
+}
+
+func (j Job) validate(mistakes *jobfile.Mistakes) {
+	r := rules{mistakes}
+	r.matrix("left", j.Left)
+	r.matrix("right", j.Right)
+	r.cycles(j)
+	r.output(j.Output)
+	r.engine(j.Engine)
+}
+
+// rules holds a job's values against what each key takes.
+type rules struct{ *jobfile.Mistakes }
+
+func (r rules) matrix(key string, m Matrix) {
+	if m.Ref != "" {
+		r.reference(key, m)
+		return
+	}
+	if len(m.Paths) == 0 {
+		r.Missing(key+".path", "give a file, folder or glob")
+	}
+	for _, path := range m.Paths {
+		if path == "" {
+			r.Add(key+".path", "a path is empty")
+		}
+		r.local(key+".path", path)
+	}
+	r.oneOf(key+".format", m.Format, "parquet", "arrow")
+	if m.Columns != (Columns{}) {
+		r.requiredColumn(key+".columns.row", m.Columns.Row)
+		r.requiredColumn(key+".columns.col", m.Columns.Col)
+		r.column(key+".columns.value", m.Columns.Value)
+	}
+	r.oneOf(key+".nulls", m.Nulls, "error", "skip")
+	r.oneOf(key+".duplicates", m.Duplicates, "sum", "min", "max", "error")
+}
+
+func (r rules) reference(key string, m Matrix) {
+	references := []string{"left", "left.T", "right", "right.T"}
+	if !slices.Contains(references, m.Ref) {
+		if nearest := jobfile.Nearest(m.Ref, references); nearest != "" {
+			r.Add(key, "%q is not a reference (did you mean %s?)", m.Ref, nearest)
+		} else {
+			r.Add(key, "%q is not %s (to read files, write {path: %q})", m.Ref, jobfile.Alternatives(references), m.Ref)
+		}
+	}
+	if m.Ref = ""; !reflect.ValueOf(m).IsZero() {
+		r.Add(key, "a reference takes no path or options: set them on the matrix that it names")
+	}
+}
+
+func (r rules) cycles(j Job) {
+	left, right := strings.TrimSuffix(j.Left.Ref, ".T"), strings.TrimSuffix(j.Right.Ref, ".T")
+	if left == "left" {
+		r.Add("left", "refers to itself: give it a path, or refer to right")
+	}
+	if right == "right" {
+		r.Add("right", "refers to itself: give it a path, or refer to left")
+	}
+	if left == "right" && right == "left" {
+		r.Add("right", "left and right refer to each other: give one of them a path")
+	}
+}
+
+func (r rules) requiredColumn(key string, c Column) {
+	if c == (Column{}) {
+		r.Missing(key, "columns takes both row and col")
+	}
+	r.column(key, c)
+}
+
+func (r rules) column(key string, c Column) {
+	switch {
+	case c.Position < 0:
+		r.Add(key, "%v", positionError(c.Position))
+	case c.Position > 0 && c.Name != "":
+		r.Add(key, "give a name or a position, not both")
+	}
+}
+
+func positionError(position int) error {
+	return fmt.Errorf(`positions count from 1 (for a column of that name, write "%d" in quotes)`, position)
+}
+
+func (r rules) output(o Output) {
+	if o.Path == "" {
+		r.Missing("output.path", "give a folder, or a file that ends in .parquet")
+	}
+	r.local("output.path", o.Path)
+	if ending := filepath.Ext(o.Path); slices.Contains([]string{".arrow", ".csv", ".mtx"}, strings.ToLower(ending)) {
+		r.Add("output.path", "the output is Parquet, so it cannot end in %s: give a folder, or a file that ends in .parquet", ending)
+	}
+	r.oneOf("output.format", o.Format, "parquet")
+	r.oneOf("output.layout", o.Layout, "csr", "coo")
+	r.distinct(o.columnNames())
+	r.oneOf("output.value_type", o.ValueType, "float32", "float64")
+	r.oneOf("output.compression", o.Compression, "snappy", "zstd", "gzip", "none")
+	r.sizeAtLeast("output.row_group_size", o.RowGroupSize, 1)
+	r.sizeAtLeast("output.file_size", o.FileSize, 1)
+	r.oneOf("output.if_exists", o.IfExists, "error", "overwrite", "skip")
+}
+
+// distinct ignores letter case, as DuckDB and Spark do when they read the result.
+func (r rules) distinct(n ColumnNames) {
+	if strings.EqualFold(n.Row, n.Col) || strings.EqualFold(n.Row, n.Value) || strings.EqualFold(n.Col, n.Value) {
+		r.Add("output.columns", "the names %q, %q and %q must differ, in more than letter case", n.Row, n.Col, n.Value)
+	}
+}
+
+func (r rules) engine(e Engine) {
+	r.sizeAtLeast("engine.memory", e.Memory, 128<<20)
+	if e.Threads < 0 {
+		r.Add("engine.threads", "must be at least 1, not %d", e.Threads)
+	}
+	r.sizeAtLeast("engine.block_size", e.BlockSize, 4<<10)
+	r.sizeAtMost("engine.block_size", e.BlockSize, 64<<20)
+	if valid := 0 <= e.Alpha && e.Alpha <= 1; !valid {
+		r.Add("engine.alpha", "must be above 0 and at most 1, not %v", e.Alpha)
+	}
+	r.local("engine.temp_dir", e.TempDir)
+	r.sizeAtLeast("engine.max_temp", e.MaxTemp, 1)
+}
+
+func (r rules) oneOf(key, value string, choices ...string) {
+	if value == "" || slices.Contains(choices, value) {
+		return
+	}
+	hint := ""
+	if nearest := jobfile.Nearest(value, choices); nearest != "" {
+		hint = fmt.Sprintf(" (did you mean %s?)", nearest)
+	}
+	r.Add(key, "must be %s, not %q%s", jobfile.Alternatives(choices), value, hint)
+}
+
+func (r rules) sizeAtLeast(key string, size, least int64) {
+	if size != 0 && size < least {
+		r.Add(key, "must be at least %s, not %s", jobfile.FormatSize(least), jobfile.FormatSize(size))
+	}
+}
+
+func (r rules) sizeAtMost(key string, size, most int64) {
+	if size > most {
+		r.Add(key, "must be at most %s, not %s", jobfile.FormatSize(most), jobfile.FormatSize(size))
+	}
+}
+
+func (r rules) local(key, path string) {
+	if scheme := jobfile.Scheme(path); scheme != "" {
+		r.Add(key, "must be a local path, not a URL (%s)", scheme)
+	}
+}
