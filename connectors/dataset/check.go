@@ -1,0 +1,173 @@
+package dataset
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"syscall"
+
+	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+const (
+	successName = "_SUCCESS"
+	mostParts   = 100_000 // beyond five digits, names would not sort in row order
+)
+
+var partPattern = regexp.MustCompile(`^part-\d{5}\.parquet$`)
+
+func partName(i int) string { return fmt.Sprintf("part-%05d.parquet", i) }
+
+// Check reports whether the output may be written, or is to be skipped because
+// it exists. It changes nothing.
+func Check(o Options) (skip bool, err error) {
+	t, err := examine(o)
+	return t.skip, err
+}
+
+// target is what is at the output's path.
+type target struct {
+	path string      // absolute, without symbolic links
+	info fs.FileInfo // nil if nothing is there
+	old  []string    // the files in a folder that is to be replaced
+	skip bool
+}
+
+func examine(o Options) (t target, err error) {
+	if err := o.validate(); err != nil {
+		return t, err
+	}
+	if t.path, err = resolve(o.Path); err != nil {
+		return t, fault.Job.Errorf("cannot use %s as output.path: %w", o.Path, err)
+	}
+	if t.info, err = os.Stat(t.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return t, unusable(o, err)
+	}
+	if input := overlapping(t, o.Inputs); input != "" {
+		return t, fault.Job.Errorf("the output %s overlaps the input %s (choose an output.path apart from the inputs)", o.Path, input)
+	}
+	if t.info != nil {
+		err = t.examineExisting(o)
+	}
+	return t, err
+}
+
+func (t *target) examineExisting(o Options) error {
+	files, complete := []string{t.path}, true
+	if t.info.IsDir() {
+		entries, err := os.ReadDir(t.path)
+		if err != nil {
+			return unusable(o, err)
+		}
+		files = nil
+		for _, entry := range entries {
+			t.old = append(t.old, entry.Name())
+			files = append(files, filepath.Join(t.path, entry.Name()))
+		}
+		complete = slices.Contains(t.old, successName)
+	}
+	switch {
+	case len(files) == 0:
+	case t.info.IsDir() && o.singleFile():
+		return fault.Job.Errorf("the output %s is a folder, but its name asks for one file (choose another output.path)", o.Path)
+	case !t.info.IsDir() && !o.singleFile():
+		return fault.Job.Errorf("the output %s is a file, but its name asks for a folder (choose another output.path)", o.Path)
+	case o.IfExists == "skip" && complete:
+		t.skip = true
+		return nil
+	case o.IfExists != "skip" && o.IfExists != "overwrite":
+		return fault.Job.Errorf("the output %s already exists (set output.if_exists to overwrite or skip, or choose another output.path)", o.Path)
+	}
+	for _, file := range files {
+		if ours, err := isOurs(file, t.info.IsDir()); err != nil {
+			return unusable(o, err)
+		} else if !ours {
+			return fault.Job.Errorf("cannot replace the output %s: sage-pipe did not write %s (move it away, or choose another output.path)", o.Path, file)
+		}
+	}
+	if isMountPoint(t.path) {
+		return fault.Job.Errorf("the output %s is a mount point, which cannot be replaced in one step (set output.path to a name inside a mounted folder)", o.Path)
+	}
+	return nil
+}
+
+func unusable(o Options, err error) error {
+	kind := fault.KindOf(err)
+	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.ENOTDIR) {
+		kind = fault.Job
+	}
+	return kind.Errorf("cannot use %s as output.path: %w", o.Path, err)
+}
+
+func isOurs(path string, inFolder bool) (bool, error) {
+	info, err := os.Lstat(path)
+	switch {
+	case err != nil || !info.Mode().IsRegular():
+		return false, err
+	case inFolder && info.Name() == successName:
+		return info.Size() == 0, nil
+	case inFolder && !partPattern.MatchString(info.Name()):
+		return false, nil
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = file.Close() }() // only read
+	return parquet.IsResult(file, info.Size())
+}
+
+// resolve makes a path absolute and follows the symbolic links in the part of it that exists.
+func resolve(path string) (string, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return "", err
+	}
+	resolved, err := filepath.EvalSymlinks(path)
+	if !errors.Is(err, fs.ErrNotExist) || filepath.Dir(path) == path {
+		return resolved, err
+	}
+	if _, err := os.Lstat(path); err == nil {
+		return "", fmt.Errorf("%s is a symbolic link to nothing", path)
+	}
+	parent, err := resolve(filepath.Dir(path))
+	return filepath.Join(parent, filepath.Base(path)), err
+}
+
+// overlapping returns an input that is the target, holds it or lies in it.
+// Files are compared by identity, since names may differ in letter case or by a mount.
+func overlapping(t target, inputs []string) string {
+	around := lineage(t.path)
+	among := func(infos []fs.FileInfo, info fs.FileInfo) bool {
+		return slices.ContainsFunc(infos, func(other fs.FileInfo) bool { return os.SameFile(info, other) })
+	}
+	for _, input := range inputs {
+		if info, err := os.Stat(input); err == nil && among(around, info) {
+			return input
+		}
+		if t.info == nil {
+			continue
+		}
+		if path, err := resolve(input); err == nil && among(lineage(path), t.info) {
+			return input
+		}
+	}
+	return ""
+}
+
+// lineage describes a path and the folders above it, as far as they exist.
+func lineage(path string) (infos []fs.FileInfo) {
+	for ; ; path = filepath.Dir(path) {
+		if info, err := os.Stat(path); err == nil {
+			infos = append(infos, info)
+		}
+		if filepath.Dir(path) == path {
+			return infos
+		}
+	}
+}

@@ -1,0 +1,64 @@
+package dataset
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+const (
+	defaultGroupBytes = 64 << 20
+	defaultFileBytes  = 512 << 20
+	// Entries can take under a byte in the file, but take 16 in a reader's
+	// memory. By default a row group stays within its size there too.
+	defaultGroupEntries = defaultGroupBytes / 16
+
+	windowBytesPerWorker = 8 << 20
+	smallestPool         = 16 * chunkSize
+)
+
+// plan is the split of a writer's budget. The pool holds the window, the row
+// group being filled and the one being written.
+type plan struct {
+	workers                            int
+	poolBytes, windowBytes             int64
+	groupBytes, groupEntries, fileSize int64
+	memory                             int64
+}
+
+func newPlan(env work.Env, o Options, schema *parquet.ResultSchema, budget int64) (plan, error) {
+	p := plan{
+		groupBytes:   cmp.Or(o.RowGroupSize, defaultGroupBytes),
+		groupEntries: defaultGroupEntries,
+		fileSize:     cmp.Or(o.FileSize, defaultFileBytes),
+	}
+	if o.RowGroupSize != 0 {
+		p.groupEntries = math.MaxInt64
+	}
+	// A worker's pages leave two chunks partly used: its oldest and its newest.
+	const slack = 2 * chunkSize
+	each := schema.EncoderMemory() + gatherMemory(schema) + slack
+	p.workers = env.Workers(budget/2, each)
+	fixed := int64(p.workers)*each + chunkSize
+	room := budget - fixed
+	if room < smallestPool {
+		return p, fault.Resource.Errorf("writing the output needs %s of memory and %s is left (raise engine.memory)",
+			humanize.IBytes(uint64(fixed+smallestPool)), humanize.IBytes(uint64(max(0, budget))))
+	}
+	p.windowBytes = min(room/3, int64(p.workers+2)*windowBytesPerWorker)
+	p.groupBytes = min(p.groupBytes, (room-p.windowBytes)/2)
+	if o.singleFile() {
+		p.fileSize = math.MaxInt64
+	} else { // whole row groups fill a file
+		p.groupBytes = p.fileSize / ((p.fileSize-1)/p.groupBytes + 1)
+	}
+	pages := max(smallestPool, p.windowBytes+2*p.groupBytes) / chunkSize * chunkSize
+	p.poolBytes = pages + int64(p.workers)*slack
+	p.memory = fixed + pages
+	return p, nil
+}

@@ -1,0 +1,26 @@
+//go:build !linux
+
+package dataset
+
+import (
+	"errors"
+	"os"
+)
+
+func (f *localFile) writeParts(parts [][]byte) error {
+	for _, part := range parts {
+		if _, err := f.Write(part); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func exchange(_, _ string) error { return errors.ErrUnsupported }
+
+func renameToNew(source, target string) error { return os.Rename(source, target) }
+
+// syncFolder does nothing: there is no portable way to sync a folder.
+func syncFolder(string) error { return nil }
+
+func isMountPoint(string) bool { return false }

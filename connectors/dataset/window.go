@@ -1,0 +1,210 @@
+package dataset
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/sage-pipe/sage-pipe/formats/parquet"
+)
+
+// These bound the bookkeeping on the Go heap when pages are tiny.
+const (
+	mostTasksAhead   = 1 << 13
+	mostSetsWaiting  = 1 << 11
+	mostSetsInGroup  = 1 << 13
+	mostGroupsQueued = 4
+)
+
+var errUnfinished = errors.New("the output was published before all its tasks were done")
+
+// pageSpans is where each column's pages are in the pool.
+type pageSpans [parquet.ResultColumns][]span
+
+// pageSets is consecutive page sets: one from a worker, or a row group's.
+type pageSets struct {
+	parquet.PageSummary
+	pages pageSpans
+}
+
+// window puts page sets in task order and cuts them into row groups.
+type window struct {
+	plan plan
+	pool *pool
+
+	mu      sync.Mutex
+	changed sync.Cond
+	stop    context.CancelCauseFunc // interrupts the write of a row group
+	running context.Context
+
+	earliest     int // the first task that is not done
+	tasks        map[int]*taskState
+	waitingBytes int64 // of tasks after the earliest
+	waitingSets  int
+
+	open     *pageSets // the row group being filled
+	openSets int
+	full     []*pageSets // the first is being written
+}
+
+type taskState struct {
+	sets  []*pageSets
+	bytes int64 // its share of waitingBytes
+	done  bool
+}
+
+func newWindow(p plan, pages *pool) *window {
+	w := &window{plan: p, pool: pages, tasks: map[int]*taskState{}, open: new(pageSets)}
+	w.changed.L = &w.mu
+	w.running, w.stop = context.WithCancelCause(context.Background())
+	return w
+}
+
+// await waits, with the lock held, until ready or a failure.
+func (w *window) await(ctx context.Context, ready func() bool) error {
+	if !ready() {
+		defer context.AfterFunc(ctx, func() {
+			w.mu.Lock()
+			defer w.mu.Unlock()
+			w.changed.Broadcast()
+		})()
+	}
+	for ctx.Err() == nil && w.running.Err() == nil && !ready() {
+		w.changed.Wait()
+	}
+	if ctx.Err() != nil {
+		return context.Cause(ctx)
+	}
+	return context.Cause(w.running)
+}
+
+// fail makes every call return err, unless another failure came first.
+func (w *window) fail(err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.stop(err)
+	w.changed.Broadcast()
+}
+
+func (w *window) task(task int) *taskState {
+	if w.tasks[task] == nil {
+		w.tasks[task] = new(taskState)
+	}
+	return w.tasks[task]
+}
+
+// reserve returns room for a task's page, once it is that task's turn or the window has room.
+func (w *window) reserve(ctx context.Context, task int, cursor *span, size int64) ([]span, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	err := w.await(ctx, func() bool {
+		fits := w.pool.fits(*cursor, size)
+		if task == w.earliest {
+			return len(w.full) == 0 || fits && len(w.full) < mostGroupsQueued
+		}
+		return fits && w.waitingBytes+size <= w.plan.windowBytes && w.waitingSets < mostSetsWaiting
+	})
+	if err != nil {
+		return nil, err
+	}
+	if state := w.task(task); task != w.earliest {
+		state.bytes += size
+		w.waitingBytes += size
+	}
+	return w.pool.take(cursor, size), nil
+}
+
+// add takes a task's next page set.
+func (w *window) add(task int, set *pageSets) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if task == w.earliest {
+		w.commit(set)
+		return
+	}
+	state := w.task(task)
+	state.sets = append(state.sets, set)
+	w.waitingSets++
+}
+
+// done ends a task, and commits those that waited for it.
+func (w *window) done(ctx context.Context, task int) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	err := w.await(ctx, func() bool {
+		if task == w.earliest { // it may let in a whole window
+			return len(w.full) < mostGroupsQueued
+		}
+		return task-w.earliest < mostTasksAhead
+	})
+	if err != nil {
+		return err
+	}
+	w.task(task).done = true
+	for state := w.tasks[w.earliest]; state != nil; state = w.tasks[w.earliest] {
+		for _, set := range state.sets {
+			w.commit(set)
+		}
+		w.waitingBytes -= state.bytes
+		w.waitingSets -= len(state.sets)
+		if state.sets, state.bytes = nil, 0; !state.done {
+			break
+		}
+		delete(w.tasks, w.earliest)
+		w.earliest++
+	}
+	w.changed.Broadcast()
+	return nil
+}
+
+// commit appends the next page set in row order to a row group.
+func (w *window) commit(set *pageSets) {
+	if !set.MidRecord && (w.open.Bytes()+set.Bytes() > w.plan.groupBytes ||
+		w.open.Entries+set.Entries > w.plan.groupEntries || w.openSets >= mostSetsInGroup) {
+		w.closeGroup()
+	}
+	w.open.Add(&set.PageSummary)
+	for c, spans := range set.pages {
+		w.open.pages[c] = append(w.open.pages[c], spans...)
+	}
+	w.openSets++
+}
+
+func (w *window) closeGroup() {
+	if w.openSets > 0 {
+		w.full = append(w.full, w.open)
+		w.open, w.openSets = new(pageSets), 0
+		w.changed.Broadcast()
+	}
+}
+
+// drain passes full row groups to write, outside the lock, until a failure.
+func (w *window) drain(write func(context.Context, *pageSets) error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for w.await(context.Background(), func() bool { return len(w.full) > 0 }) == nil {
+		group := w.full[0]
+		w.mu.Unlock()
+		err := write(w.running, group)
+		w.mu.Lock()
+		if err != nil {
+			w.stop(err)
+		}
+		for _, spans := range group.pages {
+			w.pool.release(spans)
+		}
+		w.full[0], w.full = nil, w.full[1:]
+		w.changed.Broadcast()
+	}
+}
+
+// finish returns once every row group is written.
+func (w *window) finish(ctx context.Context) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if len(w.tasks) > 0 {
+		w.stop(errUnfinished)
+	}
+	w.closeGroup()
+	return w.await(ctx, func() bool { return len(w.full) == 0 })
+}

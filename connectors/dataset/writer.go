@@ -1,0 +1,169 @@
+package dataset
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// Writer takes a result from several workers at once, by the task protocol of
+// block.Sink. After any error it can only be closed.
+type Writer struct {
+	plan       plan
+	arena      *memory.Arena
+	workers    []*worker
+	pool       *pool
+	window     *window
+	files      *files
+	staging    *staging
+	background sync.WaitGroup
+}
+
+type worker struct {
+	gather  *gather
+	encoder *parquet.PageEncoder
+	cursor  span // the unused end of its newest chunk
+}
+
+// Create starts an output that never holds more than budget bytes of the ledger.
+// The writer must be closed.
+func Create(env work.Env, o Options, s Schema, budget int64) (_ *Writer, err error) {
+	if _, err := Check(o); err != nil {
+		return nil, err
+	}
+	schema := o.resultSchema(s)
+	w := &Writer{arena: env.Memory.NewArena()}
+	if w.plan, err = newPlan(env, o, schema, budget); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			w.arena.Free()
+		}
+	}()
+	w.pool = newPool(w.arena, w.plan.poolBytes, env.Scratch)
+	for range w.plan.workers {
+		k := &worker{gather: newGather(w.arena, schema)}
+		if k.encoder, err = parquet.NewPageEncoder(w.arena, schema, w.plan.groupBytes); err != nil {
+			return nil, err
+		}
+		w.workers = append(w.workers, k)
+	}
+	if w.staging, err = newStaging(o); err != nil {
+		return nil, err
+	}
+	w.window = newWindow(w.plan, w.pool)
+	w.files = &files{store: w.staging, schema: schema, scratch: env.Scratch, pool: w.pool, fileSize: w.plan.fileSize}
+	w.background.Go(func() { w.window.drain(w.files.write) })
+	return w, nil
+}
+
+// Memory returns the bytes that the writer holds of the ledger.
+func (w *Writer) Memory() int64 { return w.plan.memory }
+
+// MaxWorkers returns how many workers, numbered from 0, may call the writer.
+func (w *Writer) MaxWorkers() int { return w.plan.workers }
+
+// Write takes a task's next rows. It may wait for earlier tasks.
+func (w *Writer) Write(ctx context.Context, worker, task int, rows *column.Rows) error {
+	if len(rows.Values) == 0 {
+		return nil
+	}
+	k := w.workers[worker]
+	few := len(rows.Values) < fewEntries
+	if few && k.gather.add(rows) {
+		return context.Cause(ctx)
+	}
+	if err := w.encodeGathered(ctx, k, task); err != nil {
+		return err
+	}
+	if few && k.gather.add(rows) {
+		return nil
+	}
+	return w.encode(ctx, k, task, rows)
+}
+
+// Done ends a task.
+func (w *Writer) Done(ctx context.Context, worker, task int) error {
+	if err := w.encodeGathered(ctx, w.workers[worker], task); err != nil {
+		return err
+	}
+	return w.window.done(ctx, task)
+}
+
+func (w *Writer) encodeGathered(ctx context.Context, k *worker, task int) error {
+	defer k.gather.reset()
+	return w.encode(ctx, k, task, &k.gather.rows)
+}
+
+func (w *Writer) encode(ctx context.Context, k *worker, task int, rows *column.Rows) error {
+	err := k.encoder.Encode(rows, &taskSink{ctx: ctx, window: w.window, cursor: &k.cursor, task: task})
+	if err != nil {
+		w.window.fail(err)
+	}
+	return err
+}
+
+// taskSink carries one call's pages to the window.
+type taskSink struct {
+	ctx    context.Context
+	window *window
+	cursor *span
+	task   int
+	pages  pageSpans
+}
+
+func (s *taskSink) Page(column int, parts [][]byte) (err error) {
+	size := 0
+	for _, part := range parts {
+		size += len(part)
+	}
+	if s.pages[column], err = s.window.reserve(s.ctx, s.task, s.cursor, int64(size)); err != nil {
+		return err
+	}
+	return s.window.pool.fill(s.pages[column], parts)
+}
+
+func (s *taskSink) EndSet(summary parquet.PageSummary) error {
+	s.window.add(s.task, &pageSets{summary, s.pages})
+	s.pages = pageSpans{}
+	return nil
+}
+
+// Publish completes the files and puts them in the target's place. Every task must be done.
+func (w *Writer) Publish(ctx context.Context) (Stats, error) {
+	for _, k := range w.workers {
+		if len(k.gather.rows.Values) > 0 {
+			return Stats{}, errUnfinished
+		}
+	}
+	if err := w.window.finish(ctx); err != nil {
+		return Stats{}, err
+	}
+	if err := w.files.finish(); err != nil {
+		return Stats{}, err
+	}
+	if err := context.Cause(ctx); err != nil {
+		return Stats{}, err
+	}
+	if err := w.staging.publish(); err != nil {
+		return Stats{}, err
+	}
+	return w.files.stats, nil
+}
+
+// Close frees the writer's memory, and removes all that it made and did not
+// publish. No other call may be running. Closing twice is harmless.
+func (w *Writer) Close() {
+	w.window.fail(errors.New("the output is closed"))
+	w.background.Wait()
+	w.files.abandon()
+	w.staging.remove()
+	w.pool.overflow.Close()
+	w.arena.Free()
+}
