@@ -64,12 +64,20 @@ func (s *Sorter) fillWindow(ctx context.Context, first int, bounds []int) error 
 }
 
 func checkAscending(keys []uint64) error {
-	for i := 1; i < len(keys); i++ {
-		if keys[i-1] >= keys[i] {
-			return fault.Bug.Errorf("internal error: key %d follows %d in an ascending source", keys[i], keys[i-1])
-		}
+	if !Ascends(keys) {
+		return fault.Bug.Errorf("internal error: the keys of an ascending source do not ascend")
 	}
 	return nil
+}
+
+// Ascends reports whether keys strictly ascend.
+func Ascends(keys []uint64) bool {
+	for i := 1; i < len(keys); i++ {
+		if keys[i-1] >= keys[i] {
+			return false
+		}
+	}
+	return true
 }
 
 // cutter cuts ascending keys into leaves.
