@@ -51,9 +51,10 @@ func examine(o Options) (t target, err error) {
 	if input := overlapping(t, o.Inputs); input != "" {
 		return t, fault.Job.Errorf("the output %s overlaps the input %s (choose an output.path apart from the inputs)", o.Path, input)
 	}
-	if t.info != nil {
-		err = t.examineExisting(o)
+	if t.info == nil {
+		return t, nil
 	}
+	err = t.examineExisting(o)
 	return t, err
 }
 
