@@ -25,7 +25,7 @@ func Patterns(target *[]string) Decoder {
 		}
 		// A path that exists is read as it is. Any other is a glob, in which the job's folder must match only itself.
 		if _, err := os.Lstat(path); err != nil && strings.HasPrefix(path, folder) {
-			path = globEscaper.Replace(filepath.ToSlash(folder)) + path[len(folder):]
+			path = escapeGlob(folder) + path[len(folder):]
 		}
 		*target = append(*target, path)
 		return nil
@@ -41,8 +41,14 @@ func Patterns(target *[]string) Decoder {
 	}
 }
 
-// Classes escape on Windows too, where a backslash cannot.
-var globEscaper = strings.NewReplacer("*", "[*]", "?", "[?]", "[", "[[]", "{", "[{]", "}", "[}]", `\`, `\\`)
+var globCharacter = regexp.MustCompile(`[*?[\]{}\\]`)
+
+func escapeGlob(folder string) string {
+	if filepath.Separator == '\\' { // there a backslash cannot escape, but a class of one character can
+		return strings.NewReplacer("[", "[[]", "{", "[{]", "}", "[}]").Replace(folder)
+	}
+	return globCharacter.ReplaceAllString(folder, `\$0`)
+}
 
 // path returns the value as seen from the current folder, and the part of it that the job's own place added.
 func (v Value) path() (path, folder string, err error) {

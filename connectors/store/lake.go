@@ -1,0 +1,45 @@
+package store
+
+import (
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+// refuseLake fails if a folder is, or lies in, a table whose log decides which
+// files count. Such a table keeps deleted rows on disk.
+func (l *listing) refuseLake(path, folder string) error {
+	for ; !l.plain[folder]; folder = filepath.Dir(folder) {
+		if kind := lakeKind(folder); kind != "" {
+			return fault.Job.Errorf("%s: %s is %s table, which is not supported: its files may hold deleted rows (export it to plain Parquet)",
+				path, folder, kind)
+		}
+		l.plain[folder] = true
+	}
+	return nil
+}
+
+var icebergMetadata = regexp.MustCompile(`^(v\d+|\d+-[0-9a-f-]+)(\.gz)?\.metadata\.json(\.gz)?$`)
+
+func lakeKind(folder string) string {
+	isFolder := func(name string) bool {
+		info, err := os.Stat(filepath.Join(folder, name))
+		return err == nil && info.IsDir()
+	}
+	switch {
+	case isFolder("_delta_log"):
+		return "a Delta"
+	case isFolder(".hoodie"):
+		return "a Hudi"
+	case isFolder("metadata"):
+		entries, _ := os.ReadDir(filepath.Join(folder, "metadata")) // what cannot be read shows no table
+		if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return icebergMetadata.MatchString(e.Name()) }) {
+			return "an Iceberg"
+		}
+	}
+	return ""
+}

@@ -1,0 +1,199 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"syscall"
+
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+// Local is the machine's file system. It follows symbolic links, except those
+// that lead back up to a folder that holds them. Listing keeps at most one
+// descriptor open.
+type Local struct{}
+
+type localFile struct {
+	*os.File
+	size int64
+}
+
+func (f localFile) Size() int64 { return f.size }
+
+// Open implements [Store].
+func (Local) Open(_ context.Context, path string) (File, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, explain(path, err)
+	}
+	info, err := file.Stat()
+	if err != nil {
+		return nil, errors.Join(err, file.Close())
+	}
+	return localFile{file, info.Size()}, nil
+}
+
+// List implements [Store]. A path that exists is never taken as a glob.
+func (Local) List(ctx context.Context, paths []string) ([]string, error) {
+	l := listing{names: map[string]string{}, walked: map[string]bool{}, plain: map[string]bool{}}
+	for _, path := range paths {
+		if err := l.addPath(ctx, path); err != nil {
+			return nil, err
+		}
+	}
+	return slices.Sorted(maps.Values(l.names)), nil
+}
+
+// listing gathers files. Its maps go by resolved path: absolute, and free of links.
+type listing struct {
+	names  map[string]string // each file's name as the user would write it
+	walked map[string]bool   // folders entered, and whether they hold data
+	plain  map[string]bool   // folders known to lie in no lake table
+}
+
+var urlScheme = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]+://`)
+
+func (l *listing) addPath(ctx context.Context, path string) error {
+	if scheme := urlScheme.FindString(path); scheme != "" {
+		return fault.Job.Errorf("%s: %s URLs are not supported (give the path of a local copy)", path, scheme)
+	}
+	if _, err := os.Lstat(path); err != nil && strings.ContainsAny(path, "*?[{") {
+		return l.addGlob(ctx, path)
+	}
+	info, err := os.Stat(path)
+	if err != nil {
+		return explain(path, err)
+	}
+	resolved, err := resolve(path)
+	if err != nil {
+		return err
+	}
+	if !info.IsDir() {
+		return l.addFile(path, resolved, info)
+	}
+	found, err := l.addFolder(ctx, path, resolved)
+	if err == nil && !found {
+		return fault.Job.Errorf("%s: the folder holds no data file (%s)", path, skippingRule)
+	}
+	return err
+}
+
+const skippingRule = `empty files, and names that start with "." or "_", do not count`
+
+func (l *listing) addFile(path, resolved string, info fs.FileInfo) error {
+	if !info.Mode().IsRegular() {
+		return fault.Job.Errorf("%s: a pipe, socket or device cannot be an input (save its content to a file)", path)
+	}
+	if _, known := l.names[resolved]; !known {
+		l.names[resolved] = path
+	}
+	return nil
+}
+
+// addFolder adds the data below a folder, and reports whether there is any.
+func (l *listing) addFolder(ctx context.Context, path, resolved string) (found bool, err error) {
+	if found, entered := l.walked[resolved]; entered {
+		return found, nil
+	}
+	l.walked[resolved] = false
+	if err := l.refuseLake(path, resolved); err != nil {
+		return false, err
+	}
+	entries, err := visibleEntries(path, resolved)
+	if err != nil {
+		return false, explain(path, err)
+	}
+	for _, entry := range entries {
+		child, target := join(path, entry.Name()), filepath.Join(resolved, entry.Name())
+		if entry.Type()&(fs.ModeSymlink|fs.ModeIrregular) != 0 {
+			if target, err = resolve(child); err != nil {
+				return false, err
+			}
+		}
+		holdsData, err := l.addFound(ctx, child, target)
+		if err != nil {
+			return false, err
+		}
+		found = found || holdsData
+	}
+	l.walked[resolved] = found
+	return found, nil
+}
+
+// addFound adds what a folder or a glob led to, and reports whether it is or holds data.
+func (l *listing) addFound(ctx context.Context, path, resolved string) (bool, error) {
+	if ctx.Err() != nil {
+		return false, context.Cause(ctx)
+	}
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return false, explain(path, err)
+	case info.IsDir():
+		return l.addFolder(ctx, path, resolved)
+	case info.Mode().IsRegular() && info.Size() == 0:
+		return false, nil
+	}
+	if err := l.refuseLake(path, filepath.Dir(resolved)); err != nil {
+		return false, err
+	}
+	return true, l.addFile(path, resolved, info)
+}
+
+// visibleEntries reads a folder, less hidden names and links that lead back up.
+func visibleEntries(path, resolved string) ([]fs.DirEntry, error) {
+	entries, err := os.ReadDir(path)
+	return slices.DeleteFunc(entries, func(entry fs.DirEntry) bool {
+		if hidden(entry.Name()) {
+			return true
+		}
+		if entry.Type()&fs.ModeSymlink == 0 {
+			return false
+		}
+		target, err := resolve(join(path, entry.Name()))
+		return err == nil && strings.HasPrefix(join(resolved, ""), join(target, ""))
+	}), err
+}
+
+// join is filepath.Join without its cleaning, which is wrong for "link/..".
+func join(folder, name string) string {
+	if os.IsPathSeparator(folder[len(folder)-1]) {
+		return folder + name
+	}
+	return folder + string(filepath.Separator) + name
+}
+
+func resolve(path string) (string, error) {
+	resolved, err := filepath.EvalSymlinks(path)
+	if err != nil {
+		return "", fault.Job.Errorf("%s: a symbolic link leads nowhere (mend or remove it): %w", path, err)
+	}
+	if filepath.IsAbs(resolved) {
+		return resolved, nil
+	}
+	here, err := os.Getwd()
+	if err == nil {
+		here, err = filepath.EvalSymlinks(here)
+	}
+	return filepath.Join(here, resolved), err
+}
+
+// explain blames the job for the failures that running again would not mend.
+func explain(path string, err error) error {
+	switch {
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENOTDIR):
+		return fault.Job.Errorf("%s: no such file or folder", path)
+	case errors.Is(err, fs.ErrPermission):
+		return fault.Job.Errorf("%s: permission to read it is denied", path)
+	case errors.Is(err, syscall.ELOOP), errors.Is(err, syscall.ENAMETOOLONG), errors.Is(err, syscall.EINVAL):
+		return fault.Job.Errorf("%w", err)
+	}
+	return err
+}

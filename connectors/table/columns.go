@@ -1,0 +1,160 @@
+package table
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/xrash/smetrics"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+// The roles that a column can play.
+const (
+	rowRole = iota
+	colRole
+	valueRole
+	roles
+)
+
+var roleKeys = [roles]string{"row", "col", "value"}
+
+// layout is the columns of one file that play the roles.
+type layout struct {
+	columns   [roles]boundColumn
+	hasValues bool
+}
+
+type boundColumn struct {
+	column.Field
+	index int
+}
+
+func (l *layout) used() []boundColumn {
+	if l.hasValues {
+		return l.columns[:]
+	}
+	return l.columns[:valueRole]
+}
+
+// The sets of columns that need no explaining.
+var (
+	conventions = [][]string{{"row", "col", "value"}, {"i", "j", "v"}, {"src", "dst", "weight"}, {"source", "target", "weight"}}
+	csrColumns  = []string{"row", "cols", "vals"}
+)
+
+func findLayout(spec Spec, fields []column.Field) (layout, error) {
+	indexes, err := findColumns(spec, fields)
+	if err != nil {
+		return layout{}, err
+	}
+	found := layout{hasValues: len(indexes) == roles}
+	for role, index := range indexes {
+		found.columns[role] = boundColumn{fields[index], index}
+	}
+	return found, found.checkTypes(spec.Key)
+}
+
+func findColumns(spec Spec, fields []column.Field) ([]int, error) {
+	if !spec.picksColumns() {
+		if indexes := conventionalColumns(fields); indexes != nil {
+			return indexes, nil
+		}
+		return nil, fault.Job.Errorf("cannot tell which columns hold the matrix: found %s (set %s.columns: {row: ..., col: ..., value: ...})",
+			listNames(fields), spec.Key)
+	}
+	var indexes []int
+	for role, wanted := range [roles]Column{spec.Row, spec.Col, spec.Value} {
+		if wanted == (Column{}) {
+			continue
+		}
+		index, err := wanted.find(fields)
+		if err != nil {
+			return nil, fault.Job.Errorf("%s.columns.%s: %w", spec.Key, roleKeys[role], err)
+		}
+		indexes = append(indexes, index)
+	}
+	return indexes, nil
+}
+
+func conventionalColumns(fields []column.Field) []int {
+	match := func(names []string) (indexes []int) {
+		for _, name := range names {
+			index := slices.IndexFunc(fields, func(f column.Field) bool { return strings.EqualFold(f.Name, name) })
+			if index < 0 {
+				return nil
+			}
+			indexes = append(indexes, index)
+		}
+		return indexes
+	}
+	if len(fields) != 2 && len(fields) != roles {
+		return nil
+	}
+	for _, names := range conventions {
+		if indexes := match(names[:len(fields)]); indexes != nil {
+			return indexes
+		}
+	}
+	if csr := match(csrColumns); csr != nil && fields[csr[colRole]].List && fields[csr[valueRole]].List {
+		return csr
+	}
+	return nil
+}
+
+func (c Column) find(fields []column.Field) (int, error) {
+	if c.Name == "" {
+		if c.Position < 1 || c.Position > len(fields) {
+			return 0, fmt.Errorf("there is no column %d: found %s (positions count from 1)", c.Position, listNames(fields))
+		}
+		return c.Position - 1, nil
+	}
+	var exact, loose []int
+	for i, field := range fields {
+		if field.Name == c.Name {
+			exact = append(exact, i)
+		} else if strings.EqualFold(field.Name, c.Name) {
+			loose = append(loose, i)
+		}
+	}
+	matches := exact
+	if len(exact) == 0 {
+		matches = loose
+	}
+	switch len(matches) {
+	case 0:
+		return 0, fmt.Errorf("there is no column %q: found %s%s", c.Name, listNames(fields), suggest(c.Name, fields))
+	case 1:
+		return matches[0], nil
+	}
+	return 0, fmt.Errorf("%q could be column %d, %q, or column %d, %q (give its position)",
+		c.Name, matches[0]+1, fields[matches[0]].Name, matches[1]+1, fields[matches[1]].Name)
+}
+
+func listNames(fields []column.Field) string {
+	const most = 40
+	if len(fields) == 0 {
+		return "no columns"
+	}
+	var names []string
+	for _, field := range fields[:min(len(fields), most)] {
+		names = append(names, fmt.Sprintf("%q", field.Name))
+	}
+	if len(fields) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names, ", "), len(fields)-most)
+	}
+	return strings.Join(names, ", ")
+}
+
+// suggest offers the nearest name, if any is near.
+func suggest(name string, fields []column.Field) (hint string) {
+	best := 0.7
+	for _, field := range fields {
+		if likeness := smetrics.JaroWinkler(strings.ToLower(name), strings.ToLower(field.Name), 0.7, 4); likeness > best {
+			best, hint = likeness, fmt.Sprintf(" (did you mean %q?)", field.Name)
+		}
+	}
+	return hint
+}

@@ -1,0 +1,173 @@
+package table
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"unique"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/formats/arrow"
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+type format struct {
+	magics, suffixes []string
+	open             func(in io.ReaderAt, size int64) (column.File, error)
+}
+
+var formats = map[string]format{
+	"parquet": {
+		magics:   []string{"PAR1", "PARE"},
+		suffixes: []string{".parquet", ".parq", ".pq"},
+		open:     func(in io.ReaderAt, size int64) (column.File, error) { return parquet.Open(in, size) },
+	},
+	"arrow": {
+		magics:   []string{"ARROW1", "FEA1", "\xff\xff\xff\xff"},
+		suffixes: []string{".arrow", ".arrows", ".feather", ".ipc"},
+		open:     func(in io.ReaderAt, size int64) (column.File, error) { return arrow.Open(in, size) },
+	},
+}
+
+// summary is all that is remembered of a file while it is closed.
+type summary struct {
+	size   int64
+	parts  int
+	layout unique.Handle[layout] // most files have the same
+}
+
+// file is an open file whose columns have been found.
+type file struct {
+	summary
+	path    string
+	source  store.File
+	content column.File
+	columns []int      // the distinct columns to scan
+	vectors [roles]int // where in columns each role is
+}
+
+func (t *Table) openFile(ctx context.Context, path string) (*file, error) {
+	source, err := t.store.Open(ctx, path)
+	if err != nil {
+		return nil, err
+	}
+	f := &file{path: path, source: source}
+	if err := f.readSchema(t.spec); err != nil {
+		f.close()
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return f, nil
+}
+
+func (f *file) close() { _ = f.source.Close() } // it was only read
+
+func (f *file) readSchema(spec Spec) error {
+	format, err := f.detectFormat(spec)
+	if err != nil {
+		return err
+	}
+	if f.content, err = format.open(f.source, f.source.Size()); err != nil {
+		return err
+	}
+	found, err := findLayout(spec, f.content.Fields())
+	if err != nil {
+		return err
+	}
+	f.summary = summary{size: f.source.Size(), parts: f.content.Parts(), layout: unique.Make(found)}
+	for role, c := range found.used() {
+		if !slices.Contains(f.columns, c.index) {
+			f.columns = append(f.columns, c.index)
+		}
+		f.vectors[role] = slices.Index(f.columns, c.index)
+	}
+	return nil
+}
+
+func (f *file) detectFormat(spec Spec) (format, error) {
+	if f.source.Size() == 0 {
+		return format{}, fault.Data.Errorf("the file is empty (write it again)")
+	}
+	if spec.Format != "" {
+		return formats[spec.Format], nil
+	}
+	var head [8]byte
+	n, err := f.source.ReadAt(head[:], 0)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return format{}, err
+	}
+	var byName format
+	for _, candidate := range formats {
+		if slices.ContainsFunc(candidate.magics, func(magic string) bool { return strings.HasPrefix(string(head[:n]), magic) }) {
+			return candidate, nil
+		}
+		if slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(f.path))) {
+			byName = candidate
+		}
+	}
+	if byName.open == nil {
+		return format{}, fault.Data.Errorf("the file is neither Parquet nor Arrow (convert it, or leave it out with a glob in %s.path)", spec.Key)
+	}
+	return byName, nil
+}
+
+// sharedFile is a file that scanners are at. They parse its footer once between them.
+type sharedFile struct {
+	index int
+	users int // guarded by Table.mu
+
+	opening sync.Mutex
+	*file
+}
+
+func (t *Table) acquire(ctx context.Context, index int) (*sharedFile, error) {
+	t.mu.Lock()
+	shared := t.shared[index]
+	if shared == nil {
+		shared = &sharedFile{index: index}
+		t.shared[index] = shared
+	}
+	shared.users++
+	t.mu.Unlock()
+
+	if err := t.reopen(ctx, shared); err != nil {
+		t.release(shared)
+		return nil, err
+	}
+	return shared, nil
+}
+
+func (t *Table) reopen(ctx context.Context, shared *sharedFile) error {
+	shared.opening.Lock()
+	defer shared.opening.Unlock()
+	if shared.file != nil {
+		return nil
+	}
+	f, err := t.openFile(ctx, t.Files[shared.index])
+	if err != nil {
+		return err
+	}
+	if f.summary != t.summaries[shared.index] {
+		f.close()
+		return fault.Storage.Errorf("%s: the file changed while the job ran (run it again once the input is complete)", f.path)
+	}
+	shared.file = f
+	return nil
+}
+
+func (t *Table) release(shared *sharedFile) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if shared.users--; shared.users == 0 {
+		delete(t.shared, shared.index)
+		if shared.file != nil {
+			shared.close()
+		}
+	}
+}

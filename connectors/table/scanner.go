@@ -1,0 +1,201 @@
+package table
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+// Scanner reads parts for one worker, and keeps its buffers and its file from
+// one part to the next.
+type Scanner struct {
+	table *Table
+	cache column.Cache
+	arena *memory.Arena
+
+	file   *sharedFile
+	layout layout
+
+	batch    *column.Batch
+	filtered bool     // the batch has nulls, and entries are those of kept
+	kept     []uint32 // positions in the batch
+	copies   [roles]column.Vector
+	entries  Entries
+}
+
+// NewScanner returns a scanner that takes its buffers from the ledger as it needs them.
+func (t *Table) NewScanner(ledger *memory.Ledger) *Scanner {
+	return &Scanner{table: t, cache: column.Cache{Arena: ledger.NewArena()}, arena: ledger.NewArena()}
+}
+
+// Close frees the scanner's buffers and lets go of its file.
+func (s *Scanner) Close() {
+	s.leaveFile()
+	s.cache.Arena.Free()
+	s.arena.Free()
+	*s = Scanner{table: s.table, cache: column.Cache{Arena: s.cache.Arena}, arena: s.arena}
+}
+
+func (s *Scanner) leaveFile() {
+	if s.file != nil {
+		s.table.release(s.file)
+		s.file = nil
+	}
+}
+
+// Scan yields a part's entries in file order, in batches whose cuts depend on
+// the file alone. An error from yield is returned as it is.
+func (s *Scanner) Scan(ctx context.Context, part int, yield func(*Entries) error) error {
+	t := s.table
+	index, _ := slices.BinarySearch(t.partEnds, part+1)
+	if s.file == nil || s.file.index != index {
+		s.leaveFile()
+		var err error
+		if s.file, err = t.acquire(ctx, index); err != nil {
+			return err
+		}
+		s.layout = s.file.layout.Value()
+	}
+	s.entries.Where = s.where
+	var (
+		skipped int64
+		stopped error
+	)
+	partInFile := part - (t.partEnds[index] - s.file.parts)
+	err := s.file.content.Scan(ctx, partInFile, s.file.columns, &s.cache, func(batch *column.Batch) error {
+		if stopped = s.convert(batch); stopped == nil && s.entries.Len > 0 {
+			stopped = yield(&s.entries)
+		}
+		skipped += int64(batch.Len - s.entries.Len)
+		return stopped
+	})
+	switch {
+	case stopped != nil:
+		return stopped
+	case err != nil:
+		return fmt.Errorf("%s: %w", s.file.path, err)
+	}
+	t.skipped[part].Store(skipped)
+	return nil
+}
+
+func (s *Scanner) where(i int) string {
+	if s.filtered {
+		i = int(s.kept[i])
+	}
+	return fmt.Sprintf("%s: row %s", s.file.path, humanize.Comma(s.batch.Record(i)+1))
+}
+
+// refuse returns the error for entry i, whose column in this role is at fault.
+func (s *Scanner) refuse(role, i int, format string, args ...any) error {
+	return fault.Data.Errorf("%s: %s %s", s.where(i), s.layout.columns[role].Name, fmt.Sprintf(format, args...))
+}
+
+// convert makes s.entries from a batch.
+func (s *Scanner) convert(batch *column.Batch) (err error) {
+	s.batch, s.filtered, s.entries.Len = batch, false, batch.Len
+	if err := s.findNulls(); err != nil || s.entries.Len == 0 {
+		return err
+	}
+	if s.entries.Row, err = s.ids(rowRole); err != nil {
+		return err
+	}
+	if s.entries.Col, err = s.ids(colRole); err != nil {
+		return err
+	}
+	if s.layout.hasValues {
+		s.entries.Values, err = s.values()
+	}
+	return err
+}
+
+// findNulls refuses the batch's first null, or notes which entries have none.
+func (s *Scanner) findNulls() (err error) {
+	var nulls [roles][]bool
+	first, culprit := s.batch.Len, 0
+	for role := range s.layout.used() {
+		nulls[role] = s.batch.Vectors[s.file.vectors[role]].Null
+		if i := slices.Index(nulls[role], true); i >= 0 && i < first {
+			first, culprit = i, role
+		}
+	}
+	if first == s.batch.Len {
+		return nil
+	}
+	if !s.table.spec.SkipNulls {
+		return s.refuse(culprit, first, "is null (set %s.nulls: skip to leave such entries out)", s.table.spec.Key)
+	}
+	if s.kept, err = memory.Grow(s.arena, s.kept, column.BatchLen); err != nil {
+		return err
+	}
+	s.kept = s.kept[:0]
+	for i := range s.batch.Len {
+		isNull := func(role int) bool { return len(nulls[role]) > 0 && nulls[role][i] }
+		if !isNull(rowRole) && !isNull(colRole) && !isNull(valueRole) {
+			s.kept = append(s.kept, uint32(i))
+		}
+	}
+	s.filtered, s.entries.Len = true, len(s.kept)
+	return nil
+}
+
+// vector returns a role's elements, one for each entry. Only a batch with nulls is copied.
+func (s *Scanner) vector(role int) (_ column.Vector, err error) {
+	from, to, n := &s.batch.Vectors[s.file.vectors[role]], &s.copies[role], s.entries.Len
+	switch kind := s.layout.columns[role].Type; {
+	case kind.IsBytes() && s.filtered:
+		err = s.gatherStrings(&to.Strings, from.Strings)
+		return column.Vector{Strings: to.Strings}, err
+	case kind.IsBytes():
+		return column.Vector{Strings: column.Strings{Bytes: from.Bytes[:from.Ends[n-1]], Ends: from.Ends[:n]}}, nil
+	case !s.filtered:
+		return column.Vector{Words: from.Words[:n], High: from.High}, nil
+	case kind == column.Decimal:
+		if to.High, err = gather(s, to.High, from.High); err != nil {
+			return column.Vector{}, err
+		}
+	}
+	to.Words, err = gather(s, to.Words, from.Words)
+	return column.Vector{Words: to.Words, High: to.High}, err
+}
+
+// sized returns a buffer with an element for each entry, and room for any later batch.
+func sized[T any](s *Scanner, buffer []T) ([]T, error) {
+	buffer, err := memory.Grow(s.arena, buffer, column.BatchLen)
+	if err != nil {
+		return buffer, err
+	}
+	return buffer[:s.entries.Len], nil
+}
+
+func gather[T any](s *Scanner, to, from []T) ([]T, error) {
+	to, err := sized(s, to)
+	if err != nil {
+		return to, err
+	}
+	for i, position := range s.kept {
+		to[i] = from[position]
+	}
+	return to, nil
+}
+
+func (s *Scanner) gatherStrings(to *column.Strings, from column.Strings) (err error) {
+	if to.Ends, err = sized(s, to.Ends); err != nil {
+		return err
+	}
+	if to.Bytes, err = memory.Grow(s.arena, to.Bytes[:0], max(column.BatchBytes, int(from.Ends[s.batch.Len-1]))); err != nil {
+		return err
+	}
+	to.Bytes = to.Bytes[:0]
+	for i, position := range s.kept {
+		to.Bytes = append(to.Bytes, from.At(int(position))...)
+		to.Ends[i] = uint32(len(to.Bytes))
+	}
+	return nil
+}

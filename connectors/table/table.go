@@ -1,0 +1,159 @@
+// Package table reads a set of files as one stream of matrix entries.
+//
+// [Open] lists the files and reads their schemas. The table is then cut into
+// parts, in file order, that workers scan independently, each with its own
+// [Scanner]. A file is open only while a scanner is at it.
+//
+// Files may differ in format, column order and types, as long as their ids are
+// of one kind. Slices passed to a callback are valid only during the call, and
+// must not be changed.
+package table
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// Column picks a column by name, or by its position from 1. The zero value picks none.
+type Column struct {
+	Name     string
+	Position int
+}
+
+// Spec says where a matrix is and how to read it.
+type Spec struct {
+	Key             string // the matrix's key in the job, such as "left", for messages
+	Paths           []string
+	Format          string // "parquet", "arrow", or "" to tell from each file
+	Row, Col, Value Column
+	SkipNulls       bool
+}
+
+// Table is a set of files whose columns have been found. It holds nothing that
+// needs closing, and is safe for concurrent use.
+type Table struct {
+	// The types of the ids: Int, Uint (if any file has uint64), String, Binary or UUID.
+	// Floats and decimals count as Int, but see [IDs.Unsigned].
+	RowType, ColType column.Type
+	RowName, ColName string // as the first file spells them
+	HasValues        bool
+	Float            bool // some file's values are floats or decimals
+	Files            []string
+
+	spec       Spec
+	store      store.Store
+	summaries  []summary // one for each of Files
+	partEnds   []int     // file i's parts end at partEnds[i]
+	scanMemory int64
+	skipped    []atomic.Int64 // by part
+
+	mu     sync.Mutex
+	shared map[int]*sharedFile
+}
+
+// IDs is the ids of a batch: Words or Strings.
+type IDs struct {
+	column.IDs
+	// Unsigned says that the words are uint64, not int64. It is set for a
+	// uint64 column, and for just those batches of a decimal column that hold an
+	// id beyond int64. So it may differ between batches, and may be set in a
+	// table of type Int, whose ids are then uint64 after all.
+	Unsigned bool
+}
+
+// Entries is a batch of at least one and at most [column.BatchLen] entries.
+type Entries struct {
+	Len      int
+	Row, Col IDs
+	Values   []uint64 // int64, or float64 bits if Table.Float; nil without a value column
+	// Where names entry i's file and row, counted from 1.
+	Where func(i int) string
+}
+
+// Footers are parsed on the Go heap, so few are read at a time.
+const maxOpeners = 8
+
+// Open lists a matrix's files, and checks that each has the columns, with types that agree.
+func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
+	if err := spec.check(); err != nil {
+		return nil, err
+	}
+	t := &Table{spec: spec, store: store.Local{}, shared: map[int]*sharedFile{}}
+	var err error
+	if t.Files, err = t.store.List(ctx, spec.Paths); err != nil {
+		return nil, fmt.Errorf("%s.path: %w", spec.Key, err)
+	}
+	t.summaries = make([]summary, len(t.Files))
+	needs := make([]int64, max(1, min(env.Threads, maxOpeners)))
+	err = work.Each(ctx, len(needs), len(t.Files), func(ctx context.Context, worker, i int) error {
+		file, err := t.openFile(ctx, t.Files[i])
+		if err != nil {
+			return err
+		}
+		defer file.close()
+		t.summaries[i] = file.summary
+		needs[worker] = max(needs[worker], file.content.ScanMemory(file.columns))
+		return nil
+	})
+	if err == nil {
+		err = t.unify()
+	}
+	if err != nil {
+		return nil, err
+	}
+	for _, need := range needs {
+		t.scanMemory = max(t.scanMemory, need)
+	}
+	parts := 0
+	for _, file := range t.summaries {
+		parts += file.parts
+		t.partEnds = append(t.partEnds, parts)
+	}
+	t.skipped = make([]atomic.Int64, parts)
+	return t, nil
+}
+
+func (s Spec) check() error {
+	switch none := (Column{}); {
+	case len(s.Paths) == 0:
+		return fault.Job.Errorf("%s.path names no file", s.Key)
+	case s.Format != "" && formats[s.Format].open == nil:
+		return fault.Job.Errorf("%s.format: %q is not supported (use parquet or arrow)", s.Key, s.Format)
+	case s.picksColumns() && (s.Row == none || s.Col == none):
+		return fault.Job.Errorf("%s.columns needs both row and col", s.Key)
+	}
+	return nil
+}
+
+func (s Spec) picksColumns() bool { return [roles]Column{s.Row, s.Col, s.Value} != [roles]Column{} }
+
+// Parts returns the number of pieces that can be scanned independently.
+func (t *Table) Parts() int { return len(t.skipped) }
+
+// ScanMemory estimates the most bytes that one [Scanner] takes from its ledger.
+func (t *Table) ScanMemory() int64 {
+	const numbers, text = 16 * column.BatchLen, column.BatchBytes + 4*column.BatchLen
+	need := t.scanMemory + roles*numbers + 4*column.BatchLen
+	for _, id := range []column.Type{t.RowType, t.ColType} {
+		if t.spec.SkipNulls && id.IsBytes() {
+			need += text
+		}
+	}
+	return need
+}
+
+// SkippedNulls returns the number of entries left out for a null, in the parts
+// scanned to their end. A part counts once, however often it is scanned.
+func (t *Table) SkippedNulls() (total int64) {
+	for i := range t.skipped {
+		total += t.skipped[i].Load()
+	}
+	return total
+}

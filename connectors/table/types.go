@@ -1,0 +1,100 @@
+package table
+
+import (
+	"strings"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+// checkTypes checks that each column can play its role.
+func (l *layout) checkTypes(key string) error {
+	for role, c := range l.used() {
+		var rule string
+		switch {
+		case role != valueRole && (c.Type == column.Unsupported || c.Type == column.Bool):
+			rule = "ids are whole numbers, strings, binary or UUIDs"
+		case role == valueRole && (c.Type == column.Unsupported || c.Type.IsBytes()):
+			rule = "values are numbers or booleans"
+		case role == valueRole && c.List && !l.columns[rowRole].List && !l.columns[colRole].List:
+			rule = "a list of values needs a list of ids beside it"
+		default:
+			continue
+		}
+		return fault.Data.Errorf("column %s is %s, but %s (cast it, or pick another with %s.columns.%s)",
+			c.Name, c.Declared, rule, key, roleKeys[role])
+	}
+	return nil
+}
+
+// unify settles the table's types from those of its files.
+func (t *Table) unify() (err error) {
+	first := t.summaries[0].layout.Value()
+	t.RowName, t.ColName, t.HasValues = first.columns[rowRole].Name, first.columns[colRole].Name, first.hasValues
+	for i, file := range t.summaries {
+		other := file.layout.Value()
+		if !t.spec.picksColumns() && other.convention() != first.convention() {
+			return fault.Job.Errorf("%s has the columns %s, but %s has %s (set %s.columns to those that all files have)",
+				t.Files[0], first.names(), t.Files[i], other.names(), t.spec.Key)
+		}
+		values := other.columns[valueRole].Type
+		t.Float = t.Float || values == column.Float || values == column.Decimal
+	}
+	if t.RowType, err = t.unifyIDs(rowRole); err == nil {
+		t.ColType, err = t.unifyIDs(colRole)
+	}
+	return err
+}
+
+// convention identifies a set of conventional columns. Our own two layouts are one.
+func (l *layout) convention() string {
+	name := strings.ToLower(l.columns[rowRole].Name)
+	if l.hasValues {
+		return name + " with values"
+	}
+	return name
+}
+
+func (l *layout) names() string {
+	var fields []column.Field
+	for _, c := range l.used() {
+		fields = append(fields, c.Field)
+	}
+	return listNames(fields)
+}
+
+func (t *Table) unifyIDs(role int) (column.Type, error) {
+	firstWith := map[column.Type]int{}
+	for i, file := range t.summaries {
+		id := file.layout.Value().columns[role].Type
+		if id == column.Float || id == column.Decimal {
+			id = column.Int
+		}
+		if _, seen := firstWith[id]; seen {
+			continue
+		}
+		for known := column.Int; known <= column.UUID; known++ {
+			if j, seen := firstWith[known]; seen && !comparableIDs(known, id) {
+				a, b := t.summaries[j].layout.Value().columns[role], file.layout.Value().columns[role]
+				return 0, fault.Data.Errorf("%s.columns.%s: %s is %s in %s, but %s is %s in %s (cast one, so that equal ids match)",
+					t.spec.Key, roleKeys[role], a.Name, a.Declared, t.Files[j], b.Name, b.Declared, t.Files[i])
+			}
+		}
+		firstWith[id] = i
+	}
+	for _, widest := range []column.Type{column.Binary, column.String, column.UUID, column.Uint} {
+		if _, seen := firstWith[widest]; seen {
+			return widest, nil
+		}
+	}
+	return column.Int, nil
+}
+
+// comparableIDs reports whether two different types spell an id the same way.
+// A UUID's 16 bytes are not its text.
+func comparableIDs(a, b column.Type) bool {
+	if a.IsBytes() && b.IsBytes() {
+		return a == column.Binary || b == column.Binary
+	}
+	return a.IsBytes() == b.IsBytes()
+}

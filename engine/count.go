@@ -1,0 +1,188 @@
+package engine
+
+import (
+	"context"
+	"math"
+	"math/bits"
+	"slices"
+	"sync/atomic"
+
+	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// counts is what one pass over left, with the lengths of right's rows, reveals.
+type counts struct {
+	products    int64
+	rows        int64 // of left; one that spans blocks counts in each
+	mostInRow   int64 // the most products of a row, within one block
+	longestLeft int   // the most entries of a row of left, within one block
+	touched     []int // the blocks of right that left points into
+	blocks      []blockCounts
+}
+
+type blockCounts struct {
+	offset      int64 // of the rows' product counts in scratch
+	products    int64
+	mostInRow   int64
+	longestLeft int
+	mayOverflow bool // a product or a sum may leave int64
+}
+
+// The inner ordinals that left uses are noted in at most 2^touchBits ranges.
+const touchBits = 14
+
+type counter struct {
+	block    []byte
+	products []int64
+	touched  []bool
+}
+
+// count fills in p.counts, and writes the products of each row of each block to
+// rowProducts. If the lengths of right's rows do not fit, it takes several passes.
+func (p *product) count(ctx context.Context, rowProducts *scratch.File) error {
+	mostRows := 0
+	p.counts.blocks = make([]blockCounts, len(p.left.Index))
+	for i, info := range p.left.Index {
+		mostRows = max(mostRows, int(info.Rows))
+		p.counts.rows += int64(info.Rows)
+		p.counts.blocks[i].offset = rowProducts.Reserve(8 * int64(info.Rows))
+	}
+	if p.left.Entries == 0 || p.right.Entries == 0 {
+		return nil
+	}
+	shift := max(0, bits.Len64(uint64(p.right.Rows))-touchBits)
+	ranges := int(p.right.Rows>>shift) + 1
+	each := int64(p.left.BufferSize() + 8*mostRows + ranges + p.right.BufferSize())
+	budget := p.budget()
+	counters := make([]counter, p.env.Workers(budget/2, each))
+	arena := p.env.Memory.NewArena()
+	defer arena.Free()
+	for i := range counters {
+		counters[i] = counter{memory.Make[byte](arena, p.left.BufferSize()), memory.Make[int64](arena, mostRows), memory.Make[bool](arena, ranges)}
+	}
+	window := min(p.right.Rows, max(int64(p.right.MaxRowSpan()), (budget-each*int64(len(counters)))/4))
+	lengths := memory.Make[uint32](arena, int(window))
+	if err := arena.Err(); err != nil {
+		return err
+	}
+
+	for first := 0; first < len(p.right.Index); {
+		base := p.right.Index[first].FirstRow
+		var blocks []int
+		for i := first; i < len(p.right.Index) && int64(p.right.Index[i].LastRow-base) < window; i++ {
+			blocks = append(blocks, i)
+		}
+		if first > 0 {
+			clear(lengths)
+		}
+		if err := p.loadLengths(ctx, len(counters), blocks, base, lengths); err != nil {
+			return err
+		}
+		err := work.Each(ctx, len(counters), len(p.left.Index), func(_ context.Context, worker, i int) error {
+			return p.countBlock(&counters[worker], i, rowProducts, first == 0, base, lengths, shift)
+		})
+		if err != nil {
+			return err
+		}
+		first += len(blocks)
+	}
+	p.totalCounts(counters, shift)
+	return nil
+}
+
+func (p *product) loadLengths(ctx context.Context, workers int, blocks []int, base uint32, lengths []uint32) error {
+	return buffer.EachRowList(ctx, p.env.Memory, workers, p.right, blocks, func(i int, rows *block.Rows) error {
+		if p.right.IsPiece(blocks[i]) {
+			atomic.AddUint32(&lengths[rows.IDs[0]-base], rows.Ends[0])
+			return nil
+		}
+		start := uint32(0)
+		for j, id := range rows.IDs {
+			lengths[id-base], start = rows.Ends[j]-start, rows.Ends[j]
+		}
+		return nil
+	})
+}
+
+func (p *product) countBlock(c *counter, index int, rowProducts *scratch.File, firstPass bool, base uint32, lengths []uint32, shift int) error {
+	rows, err := p.left.Read(index, c.block)
+	if err != nil {
+		return err
+	}
+	totals, products := p.counts.blocks[index], c.products[:len(rows.IDs)]
+	if firstPass {
+		clear(products)
+		totals.mayOverflow = p.mayOverflow(index, &rows)
+	} else if err := rowProducts.Read(totals.offset, memory.Bytes(products)); err != nil {
+		return err
+	}
+	start := uint32(0)
+	for i, end := range rows.Ends {
+		var sum int64
+		for _, inner := range rows.Cols[start:end] {
+			if row := int(inner - base); row < len(lengths) {
+				sum += int64(lengths[row])
+			}
+			c.touched[inner>>(shift&31)] = true
+		}
+		products[i] += sum
+		totals.products += sum
+		totals.mostInRow = max(totals.mostInRow, products[i])
+		totals.longestLeft = max(totals.longestLeft, int(end-start))
+		start = end
+	}
+	p.counts.blocks[index] = totals
+	_, err = rowProducts.WriteAt(memory.Bytes(products), totals.offset)
+	return err
+}
+
+// mayOverflow bounds each row's sums by the magnitudes of its values and of right's.
+func (p *product) mayOverflow(index int, rows *block.Rows) bool {
+	// The margin covers the rounding of the bound itself.
+	limit := math.MaxInt64 * 0.999 / float64(p.right.Magnitude)
+	if p.left.Float || float64(p.left.Magnitude)*float64(p.left.Cols) < limit {
+		return false
+	}
+	if p.left.IsPiece(index) {
+		// All pieces of a row must agree, so go by what they have in common.
+		entries := 0.0
+		for i := p.left.Find(rows.IDs[0]); i < len(p.left.Index) && p.left.Index[i].FirstRow == rows.IDs[0]; i++ {
+			entries += float64(p.left.Index[i].Entries)
+		}
+		return float64(p.left.Magnitude)*entries >= limit
+	}
+	for i := range rows.IDs {
+		start, end := rows.Span(i)
+		sum := float64(end - start)
+		if !p.left.Ones {
+			sum = 0
+			for _, value := range rows.Values[start:end] {
+				sum += math.Abs(float64(int64(value)))
+			}
+		}
+		if sum >= limit {
+			return true
+		}
+	}
+	return false
+}
+
+func (p *product) totalCounts(counters []counter, shift int) {
+	c := &p.counts
+	for _, b := range c.blocks {
+		c.products += b.products
+		c.mostInRow = max(c.mostInRow, b.mostInRow)
+		c.longestLeft = max(c.longestLeft, b.longestLeft)
+	}
+	for i, info := range p.right.Index {
+		if slices.ContainsFunc(counters, func(c counter) bool {
+			return slices.Contains(c.touched[info.FirstRow>>shift:info.LastRow>>shift+1], true)
+		}) {
+			c.touched = append(c.touched, i)
+		}
+	}
+}

@@ -1,0 +1,226 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"math"
+	"math/big"
+	"math/rand/v2"
+	"os"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
+)
+
+// The seed is fixed, so that the paths reached are too. Pass -rapid.seed=0 to explore.
+func TestMain(m *testing.M) {
+	if err := flag.Set("rapid.seed", "2023"); err != nil {
+		panic(err)
+	}
+	os.Exit(m.Run())
+}
+
+// reference computes C(i,j) = Σₖ A(i,k) × B(k,j) in ascending k. Integers are
+// exact, and those entries that leave int64 are listed apart.
+func reference(left, right matrix) (entries []entry, products int64, overflows map[OverflowError]bool) {
+	overflows = map[OverflowError]bool{}
+	for _, i := range sortedKeys(left.rows) {
+		floats, integers := map[uint32]float64{}, map[uint32]*big.Int{}
+		for _, k := range sortedKeys(left.rows[i]) {
+			a := left.rows[i][k]
+			for j, b := range right.rows[k] {
+				products++
+				if left.Float {
+					product := float64(math.Float64frombits(a) * math.Float64frombits(b))
+					if sum, seen := floats[j]; seen {
+						product += sum
+					}
+					floats[j] = product
+					continue
+				}
+				product := big.NewInt(int64(a))
+				if !product.Mul(product, big.NewInt(int64(b))).IsInt64() {
+					overflows[OverflowError{i, j}] = true
+				}
+				if sum, seen := integers[j]; seen {
+					product.Add(product, sum)
+				}
+				integers[j] = product
+			}
+		}
+		for _, j := range sortedKeys(floats) {
+			entries = append(entries, entry{i, j, math.Float64bits(floats[j])})
+		}
+		for _, j := range sortedKeys(integers) {
+			if !integers[j].IsInt64() {
+				overflows[OverflowError{i, j}] = true
+			}
+			entries = append(entries, entry{i, j, uint64(integers[j].Int64())})
+		}
+	}
+	return entries, products, overflows
+}
+
+// setup is the resources of one multiplication.
+type setup struct {
+	Threads int
+	Budget  int64
+	Options Options
+}
+
+func drawSetup(t *rapid.T, blockSize int) setup {
+	return setup{
+		Threads: rapid.SampledFrom([]int{1, 2, 3, 8}).Draw(t, "threads"),
+		Budget:  int64(blockSize)*16 + rapid.SampledFrom([]int64{96 << 10, 192 << 10, 1 << 20, 256 << 20}).Draw(t, "budget"),
+		Options: Options{
+			Alpha: rapid.SampledFrom([]float64{0.0625, 0.125, 1}).Draw(t, "alpha"),
+			tuning: tuning{
+				sharedProducts: rapid.SampledFrom([]int64{1 << 24, 2000}).Draw(t, "shared"),
+				denseCols:      rapid.SampledFrom([]int64{1 << 21, 1}).Draw(t, "dense"),
+				ampleRow:       rapid.SampledFrom([]int64{1 << 20, 300}).Draw(t, "ample"),
+			},
+		},
+	}
+}
+
+// drawOperands returns matrices of any shape and skew, whose product has a bounded size.
+func drawOperands(t *rapid.T, float bool, value func(*rand.Rand) float64) (left, right matrix) {
+	r := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+	size := func(name string) int64 {
+		return rapid.SampledFrom([]int64{400, 40, 5000, 1, 3, 200_000}).Draw(t, name)
+	}
+	rows, inner, cols := size("rows"), size("inner"), size("cols")
+	if rapid.IntRange(0, 9).Draw(t, "widest") == 9 {
+		cols = math.MaxUint32
+	}
+	blockSize := rapid.SampledFrom([]int{4 << 10, 512, 32 << 10}).Draw(t, "block size")
+	draw := func(name string, rows, cols int64, entries int) matrix {
+		skew := rapid.SampledFrom([]float64{1, 3, 12})
+		shape := block.Shape{Rows: rows, Cols: cols, Float: float, Ones: rapid.IntRange(0, 3).Draw(t, name+" ones") == 3, BlockSize: blockSize}
+		return randomMatrix(r, shape, entries, skew.Draw(t, name+" row skew"), skew.Draw(t, name+" col skew"), func() float64 { return value(r) })
+	}
+	right = draw("right", inner, cols, rapid.SampledFrom([]int{20_000, 2000, 30, 0}).Draw(t, "right entries"))
+	left = draw("left", rows, inner, rapid.SampledFrom([]int{3000, 300, 10, 0}).Draw(t, "left entries"))
+	products := 0
+	for _, i := range sortedKeys(left.rows) {
+		for _, k := range sortedKeys(left.rows[i]) {
+			if products += len(right.rows[k]); products > 60_000 {
+				products -= len(right.rows[k])
+				delete(left.rows[i], k)
+			}
+		}
+		if len(left.rows[i]) == 0 {
+			delete(left.rows, i)
+		}
+	}
+	return left, right
+}
+
+func (s setup) multiply(t *rapid.T, left, right matrix) ([]entry, Stats, error) {
+	env, sink := worktest.Env(t, s.Threads, s.Budget), newCollector()
+	stats, err := Multiply(context.Background(), env, left.store(t, env), right.store(t, env), sink, s.Options)
+	if err != nil {
+		return nil, stats, err
+	}
+	return sink.entries(t), stats, nil
+}
+
+// reached counts the runs that took each path.
+type reached map[string]int
+
+func (r reached) note(s Stats) {
+	for path, count := range map[string]int64{
+		"copy": s.Kernels.Copy, "small": s.Kernels.Small, "dense": s.Kernels.Dense, "hash": s.Kernels.Hash,
+		"panels": int64(s.Panels - 1), "row overflow": s.Overflows, "shared rows": s.SharedPieces, "several workers": int64(s.Workers - 1),
+	} {
+		r[path] += int(min(1, max(0, count)))
+	}
+}
+
+func (r reached) requireAll(t *testing.T) {
+	t.Log(r)
+	for path, runs := range r {
+		if runs == 0 {
+			t.Errorf("no run reached %s", path)
+		}
+	}
+}
+
+// Small whole numbers add up exactly in any order, as floats too.
+func TestMatchesReference(t *testing.T) {
+	paths := reached{}
+	rapid.Check(t, func(t *rapid.T) {
+		left, right := drawOperands(t, rapid.Bool().Draw(t, "float"), func(r *rand.Rand) float64 { return float64(r.IntN(9) - 4) })
+		want, products, _ := reference(left, right)
+		for range 3 {
+			got, stats, err := drawSetup(t, left.BlockSize).multiply(t, left, right)
+			must(t, err)
+			compareEntries(t, got, want, sameBits)
+			if stats.Products != products {
+				t.Fatalf("%d products, want %d", stats.Products, products)
+			}
+			paths.note(stats)
+		}
+	})
+	paths.requireAll(t)
+}
+
+func TestFloatsRepeatUnlessSpilled(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		left, right := drawOperands(t, true, func(r *rand.Rand) float64 { return r.Float64() + 0.1 })
+		want, _, _ := reference(left, right)
+		s := drawSetup(t, left.BlockSize)
+		ample := setup{Threads: 1, Budget: 256 << 20, Options: Options{tuning: defaultTuning}}
+		ample.Options.tuning.sharedProducts = s.Options.tuning.sharedProducts
+		unspilled, _, err := ample.multiply(t, left, right)
+		must(t, err)
+		got, stats, err := s.multiply(t, left, right)
+		must(t, err)
+		compareEntries(t, got, want, func(a, b uint64) bool {
+			return math.Abs(math.Float64frombits(a)/math.Float64frombits(b)-1) < 1e-12
+		})
+		if stats.SpilledBytes == 0 {
+			compareEntries(t, got, unspilled, sameBits)
+		}
+		again, _, err := s.multiply(t, left, right)
+		must(t, err)
+		compareEntries(t, again, got, sameBits)
+	})
+}
+
+func TestOverflowIsExact(t *testing.T) {
+	outcomes := reached{"overflow": 0, "none": 0}
+	rapid.Check(t, func(t *rapid.T) {
+		largest := rapid.SampledFrom([]float64{1 << 28, 1 << 31, 1 << 33}).Draw(t, "largest")
+		left, right := drawOperands(t, false, func(r *rand.Rand) float64 { return (2*r.Float64() - 1) * largest })
+		want, _, overflows := reference(left, right)
+		got, _, err := drawSetup(t, left.BlockSize).multiply(t, left, right)
+		if len(overflows) == 0 {
+			must(t, err)
+			compareEntries(t, got, want, sameBits)
+			outcomes["none"]++
+		} else if overflow, ok := errors.AsType[*OverflowError](err); ok && overflows[*overflow] {
+			outcomes["overflow"]++
+		} else {
+			t.Fatalf("got %v, want one of %d overflows", err, len(overflows))
+		}
+	})
+	outcomes.requireAll(t)
+}
+
+func TestPartialSumMayLeaveInt64(t *testing.T) {
+	left := newMatrix(block.Shape{Rows: 1, Cols: 3, BlockSize: 512})
+	right := newMatrix(block.Shape{Rows: 3, Cols: 1, BlockSize: 512})
+	for k, value := range []int64{math.MaxInt64, 1, -1} {
+		left.set(0, uint32(k), 1)
+		right.set(uint32(k), 0, uint64(value))
+	}
+	env, sink := worktest.Env(t, 2, 1<<20), newCollector()
+	_, err := Multiply(t.Context(), env, left.store(t, env), right.store(t, env), sink, Options{})
+	must(t, err)
+	compareEntries(t, sink.entries(t), []entry{{0, 0, math.MaxInt64}}, sameBits)
+}

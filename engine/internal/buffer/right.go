@@ -1,0 +1,96 @@
+package buffer
+
+import (
+	"context"
+
+	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// Right is a loaded panel, as one compressed sparse row matrix.
+type Right struct {
+	Cols   []uint32
+	Values []uint64 // empty if all are 1
+
+	firstRow uint32
+	starts   []uint32 // by row ordinal from firstRow, and one more for the end
+}
+
+// LoadRight reads a panel into buffer, which has at least the panel's size.
+// It borrows up to a block's size from the ledger for each worker.
+func LoadRight(ctx context.Context, ledger *memory.Ledger, workers int, file *block.File, panel Panel, buffer []byte) (*Right, error) {
+	valueBytes := panel.Entries * int64(file.EntrySize()-4)
+	words := memory.Cast[uint32](buffer[valueBytes:panel.Size(file)])
+	r := &Right{
+		Values: memory.Cast[uint64](buffer[:valueBytes]), Cols: words[:panel.Entries],
+		firstRow: panel.FirstRow, starts: words[panel.Entries:],
+	}
+	r.starts[len(r.starts)-1] = uint32(panel.Entries)
+	offsets := make([]uint32, len(panel.Blocks)+1)
+	for i, index := range panel.Blocks {
+		offsets[i+1] = offsets[i] + file.Index[index].Entries
+	}
+	return r, EachRowList(ctx, ledger, workers, file, panel.Blocks, func(i int, rows *block.Rows) error {
+		// Each block fills in the starts after the last row of the block before it.
+		next, start := 0, offsets[i]
+		if i > 0 {
+			next = int(file.Index[panel.Blocks[i-1]].LastRow-r.firstRow) + 1
+		}
+		for j, id := range rows.IDs {
+			for ; next <= int(id-r.firstRow); next++ {
+				r.starts[next] = start
+			}
+			start = offsets[i] + rows.Ends[j]
+		}
+		var values []uint64
+		if !file.Ones {
+			values = r.Values[offsets[i]:offsets[i+1]]
+		}
+		return file.ReadEntries(panel.Blocks[i], r.Cols[offsets[i]:offsets[i+1]], values)
+	})
+}
+
+// EachRowList calls visit, in parallel, with the row ids and ends of each of
+// the given blocks, and the block's position in that list.
+func EachRowList(ctx context.Context, ledger *memory.Ledger, workers int, file *block.File, blocks []int, visit func(i int, rows *block.Rows) error) error {
+	mostRows := 0
+	for _, index := range blocks {
+		mostRows = max(mostRows, int(file.Index[index].Rows))
+	}
+	arena := ledger.NewArena()
+	defer arena.Free()
+	buffers := memory.Make[uint32](arena, min(workers, len(blocks))*2*mostRows)
+	if err := arena.Err(); err != nil {
+		return err
+	}
+	return work.Each(ctx, workers, len(blocks), func(_ context.Context, worker, i int) error {
+		n, buffer := file.Index[blocks[i]].Rows, buffers[worker*2*mostRows:]
+		rows := block.Rows{IDs: buffer[:n], Ends: buffer[n : 2*n]}
+		if err := file.ReadRows(blocks[i], rows.IDs, rows.Ends); err != nil {
+			return err
+		}
+		return visit(i, &rows)
+	})
+}
+
+// Lookup turns entries of left, given by their inner ordinals and values, into
+// terms. Without values, every scale is one. It sets products[j+1] to the total
+// length of terms 0 to j. No step waits for another, so cache misses overlap.
+func (r *Right) Lookup(inner []uint32, values []uint64, one uint64, terms []kernel.Term, products []int) {
+	terms, products = terms[:len(inner)], products[:len(inner)+1]
+	total, rows := 0, uint32(len(r.starts)-1)
+	for j, ordinal := range inner {
+		term := kernel.Term{Scale: one}
+		if j < len(values) {
+			term.Scale = values[j]
+		}
+		if row := ordinal - r.firstRow; row < rows {
+			term.Start = r.starts[row]
+			term.Len = r.starts[row+1] - term.Start
+		}
+		total += int(term.Len)
+		terms[j], products[j+1] = term, total
+	}
+}

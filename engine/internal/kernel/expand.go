@@ -1,0 +1,29 @@
+package kernel
+
+import "unsafe"
+
+func (a *accumulator[T, Add, Mul]) Expand(terms *Terms, cols []uint32, values []uint64) int {
+	if len(terms.List) == 0 {
+		return 0
+	}
+	if is[Mul, times]() && useAVX512 {
+		return expandTimesAVX512(terms, unsafe.SliceData(cols), unsafe.SliceData(values), isFloat[T]())
+	}
+	n, out := 0, first[T](values)
+	for _, term := range terms.List {
+		copy(cols[n:], terms.Cols[term.Start:][:term.Len])
+		scale := fromWord[T](term.Scale)
+		if len(terms.Values) == 0 {
+			for j := range int(term.Len) {
+				*at(out, n+j) = apply[Mul](scale, 1)
+			}
+		} else {
+			in := first[T](terms.Values[term.Start:])
+			for j := range int(term.Len) {
+				*at(out, n+j) = apply[Mul](scale, *at(in, j))
+			}
+		}
+		n += int(term.Len)
+	}
+	return n
+}

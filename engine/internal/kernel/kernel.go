@@ -1,0 +1,124 @@
+// Package kernel is the operation layer: it computes one row of a product,
+//
+//	C(i,:) = Σₖ A(i,k) × B(k,:)
+//
+// from its terms, each a row of B with its scale A(i,k). Every accumulator adds
+// in the order of the terms and returns ascending columns, so all give the same bits.
+//
+//	copy    one term: scale it
+//	small   few products: expand them, sort them, add up equal columns
+//	dense   an array with a slot for each column, and a map of the slots in use
+//	hash    too many columns for that: a hash table, sorted afterwards
+//
+// Integer arithmetic wraps. The caller rules out overflow beforehand.
+//
+// Inner loops have no bounds checks: columns must be below [Config.Cols], and
+// terms must lie within their arrays.
+package kernel
+
+import (
+	"unsafe"
+
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+// Slack is the room that output slices need beyond their entries, for whole-vector stores.
+const Slack = 64
+
+// Term is a range of entries to be multiplied by Scale.
+type Term struct {
+	Start, Len uint32
+	Scale      uint64
+}
+
+// Terms is a list of terms, and the entries that they refer to.
+type Terms struct {
+	List   []Term
+	Cols   []uint32
+	Values []uint64 // empty if all are 1
+}
+
+// Row is the input for one row of the product.
+type Row struct {
+	Earlier  Terms // partial sums from earlier panels, which are added first
+	Own      Terms
+	Products int // the sum of all terms' lengths
+}
+
+// Config describes an accumulator.
+type Config struct {
+	Semiring Semiring
+	Float    bool
+	Cols     int64 // the number of columns
+	MaxRow   int   // no row given has both more products and more columns than this
+	Dense    bool  // use the dense accumulator, not the hash table
+}
+
+// Memory returns the bytes that [New] takes from its arena.
+func (c Config) Memory() int64 {
+	if c.Dense {
+		return denseMemory(c.Cols)
+	}
+	return hashMemory(c.MaxRow)
+}
+
+// Usage counts the rows that each accumulator computed.
+type Usage struct{ Copy, Small, Dense, Hash int64 }
+
+// Accumulator computes rows for one worker.
+type Accumulator interface {
+	// Sum writes the row's entries to cols and values, and returns their number.
+	Sum(row *Row, cols []uint32, values []uint64) int
+	// Expand writes the terms' products one after another, and returns their number.
+	Expand(terms *Terms, cols []uint32, values []uint64) int
+	Usage() Usage
+}
+
+type accumulator[T number, Add, Mul operation] struct {
+	columns int64
+	usage   Usage
+	small   smallBuffers
+	dense   denseBuffers
+	hash    hashBuffers
+}
+
+func newAccumulator[T number, Add, Mul operation](c Config, arena *memory.Arena) Accumulator {
+	a := &accumulator[T, Add, Mul]{columns: c.Cols}
+	if c.Dense {
+		a.dense = newDenseBuffers(c.Cols, arena)
+	} else {
+		a.hash = newHashBuffers(c.MaxRow, arena)
+	}
+	return a
+}
+
+func (a *accumulator[T, Add, Mul]) Usage() Usage { return a.usage }
+
+func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64) int {
+	room := int(min(int64(row.Products), a.columns)) + Slack
+	cols, values = cols[:room], values[:room]
+	switch {
+	case row.Products == 0:
+		return 0
+	case len(row.Own.List) == 1 && len(row.Earlier.List) == 0:
+		a.usage.Copy++
+		return a.Expand(&row.Own, cols, values)
+	case row.Products <= smallRow:
+		a.usage.Small++
+		return a.sumSmall(row, cols, values)
+	case a.dense.sums != nil:
+		a.usage.Dense++
+		return a.sumDense(row, cols, values)
+	default:
+		a.usage.Hash++
+		return a.sumHash(row, cols, values)
+	}
+}
+
+// at returns the address of element i of the array at p, unchecked.
+func at[T any, I int | uint32 | uint64](p *T, i I) *T {
+	return (*T)(unsafe.Add(unsafe.Pointer(p), uintptr(i)*unsafe.Sizeof(*p)))
+}
+
+// first returns the address of the first of some words, as numbers.
+func first[T number](words []uint64) *T { return (*T)(unsafe.Pointer(unsafe.SliceData(words))) }

@@ -1,0 +1,84 @@
+package spill
+
+import (
+	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+)
+
+// Merger reads a task's runs back as terms. Adding those up is the merge, and
+// the kernels do it along with the last panel's products.
+type Merger struct {
+	runs     block.Rows // one after another, the latest first
+	terms    []kernel.Term
+	firstRow uint32
+	bounds   []uint32 // by row from firstRow: where its terms begin
+	lengths  []uint32 // by row from firstRow: the entries of its terms
+}
+
+// MergerMemory returns the bytes that a merger takes for tasks of up to so
+// many spilled entries and so wide a range of row ordinals.
+func MergerMemory(capacity int) int64 { return 44*int64(capacity) + 4 }
+
+// NewMerger returns a merger whose buffers come from the arena.
+func NewMerger(arena *memory.Arena, capacity int) *Merger {
+	return &Merger{
+		runs: block.Rows{
+			IDs: memory.Make[uint32](arena, capacity), Ends: memory.Make[uint32](arena, capacity),
+			Cols: memory.Make[uint32](arena, capacity), Values: memory.Make[uint64](arena, capacity),
+		},
+		terms:   memory.Make[kernel.Term](arena, capacity),
+		bounds:  memory.Make[uint32](arena, capacity+1),
+		lengths: memory.Make[uint32](arena, capacity),
+	}
+}
+
+// Load reads the run latest and all before it, whose rows lie between firstRow
+// and lastRow. Their terms get the scale neutral.
+func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, neutral uint64) error {
+	var pieces, entries uint32
+	for run := latest; run.rows > 0; {
+		into := block.Rows{
+			IDs: m.runs.IDs[pieces:][:run.rows], Ends: m.runs.Ends[pieces:][:run.rows],
+			Cols: m.runs.Cols[entries:][:run.entries], Values: m.runs.Values[entries:][:run.entries],
+		}
+		previous, err := run.read(file, &into)
+		if err != nil {
+			return err
+		}
+		for i := range into.Ends {
+			into.Ends[i] += entries
+		}
+		pieces, entries, run = pieces+run.rows, entries+run.entries, previous
+	}
+
+	// A counting sort by row. It fills each row backwards, which puts the earliest run first.
+	m.firstRow = firstRow
+	span := int(lastRow-firstRow) + 1
+	bounds, lengths := m.bounds[:span+1], m.lengths[:span]
+	clear(bounds)
+	clear(lengths)
+	for _, id := range m.runs.IDs[:pieces] {
+		bounds[id-firstRow]++
+	}
+	for row := range span {
+		bounds[row+1] += bounds[row]
+	}
+	start := uint32(0)
+	for i, id := range m.runs.IDs[:pieces] {
+		row, end := id-firstRow, m.runs.Ends[i]
+		bounds[row]--
+		m.terms[bounds[row]] = kernel.Term{Start: start, Len: end - start, Scale: neutral}
+		lengths[row] += end - start
+		start = end
+	}
+	return nil
+}
+
+// Terms sets terms to a row's partial sums, and returns their number.
+func (m *Merger) Terms(id uint32, terms *kernel.Terms) int {
+	row := id - m.firstRow
+	terms.List, terms.Cols, terms.Values = m.terms[m.bounds[row]:m.bounds[row+1]], m.runs.Cols, m.runs.Values
+	return int(m.lengths[row])
+}

@@ -1,0 +1,162 @@
+package engine
+
+import (
+	"context"
+	"slices"
+	"unsafe"
+
+	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
+	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+)
+
+// A task is a range of rows within one block of left, or a piece of one row.
+// Blocks of equal size are not of equal work, so they are cut by products.
+type task struct {
+	block             int32
+	firstRow, lastRow uint32
+	piece, pieces     uint32 // which of so many equal shares of the row's entries
+	long              bool
+	products          int64
+	latest            spill.Run
+}
+
+const (
+	// A full task takes about half a millisecond, and its output a few MiB.
+	fullTask  = 1 << 18
+	smallTask = 1 << 12
+	// A row of tuning.sharedProducts is cut into this many pieces.
+	piecesPerShare = 4
+	// Long rows are merged in stretches of about this many products, which bounds their scratch.
+	longStretch = 1 << 26
+)
+
+// taskProducts returns the products to aim for in a task.
+func (p *product) taskProducts() int64 {
+	const tasksPerThread, mostTasks = 16, 1 << 17
+	size := min(fullTask, max(smallTask, p.counts.products/int64(tasksPerThread*p.env.Threads)))
+	return max(size, p.counts.products/mostTasks)
+}
+
+// taskTableSize bounds the bytes of all tasks, by counting each reason for a cut.
+func (p *product) taskTableSize(s split) int64 {
+	products := p.counts.products
+	cuts := 2 * products / p.taskProducts()
+	if s.merge > 0 {
+		cuts += (2*products + p.left.Rows) / int64(s.merge)
+	}
+	if p.isLongRow(s, p.counts.mostInRow) {
+		cuts += 2 * products / min(int64(s.row), p.tuning.sharedProducts)
+	}
+	tasks := min(cuts, p.counts.rows) + int64(len(p.left.Index)) + piecesPerShare*products/p.tuning.sharedProducts
+	return tasks * int64(unsafe.Sizeof(task{}))
+}
+
+// cutTasks sets p.tasks. It cuts twice, so that the table is allocated once, at its exact size.
+func (p *product) cutTasks(ctx context.Context, rowProducts *scratch.File) error {
+	starts := make([]int, len(p.left.Index)+1)
+	if err := p.eachTask(ctx, rowProducts, func(index, n int, _ task) { starts[index+1] = n + 1 }); err != nil {
+		return err
+	}
+	for i := range p.left.Index {
+		starts[i+1] += starts[i]
+	}
+	if p.tasks = memory.Make[task](p.arena, starts[len(p.left.Index)]); p.arena.Err() != nil {
+		return p.arena.Err()
+	}
+	return p.eachTask(ctx, rowProducts, func(index, n int, t task) { p.tasks[starts[index]+n] = t })
+}
+
+// eachTask calls found with the n-th task of each block, for blocks in parallel.
+func (p *product) eachTask(ctx context.Context, rowProducts *scratch.File, found func(index, n int, t task)) error {
+	var blocks []int
+	for i, counts := range p.counts.blocks {
+		if counts.products > 0 {
+			blocks = append(blocks, i)
+		}
+	}
+	return buffer.EachRowList(ctx, p.env.Memory, p.split.workers, p.left, blocks, func(i int, rows *block.Rows) error {
+		index, n := blocks[i], 0
+		cut := p.newCutter(index, func(t task) {
+			found(index, n, t)
+			n++
+		})
+		var products [1024]int64
+		for ids := range slices.Chunk(rows.IDs, len(products)) {
+			if err := rowProducts.Read(p.counts.blocks[index].offset+8*cut.rows, memory.Bytes(products[:len(ids)])); err != nil {
+				return err
+			}
+			for j, id := range ids {
+				cut.add(id, products[j])
+			}
+		}
+		cut.flush()
+		return nil
+	})
+}
+
+// cutter packs one block's rows into tasks.
+type cutter struct {
+	p         *product
+	block     int32
+	longBlock bool
+	size      int64
+	emit      func(task)
+
+	rows    int64 // seen so far
+	open    task
+	spilled int64 // a bound on the open task's spilled entries
+}
+
+func (p *product) newCutter(index int, emit func(task)) *cutter {
+	return &cutter{p: p, block: int32(index), longBlock: p.isLongBlock(index), size: p.taskProducts(), emit: emit}
+}
+
+func (c *cutter) add(row uint32, products int64) {
+	c.rows++
+	if products == 0 {
+		return
+	}
+	p := c.p
+	if shared := p.tuning.sharedProducts; products > shared {
+		c.flush()
+		pieces := uint32(min(piecesPerShare*products/shared, 1<<16))
+		for piece := range pieces {
+			c.emit(task{block: c.block, firstRow: row, lastRow: row, piece: piece, pieces: pieces, long: true, products: products / int64(pieces)})
+		}
+		return
+	}
+	long, spilled, merge := c.longBlock || p.isLongRow(p.split, products), p.spilledEntries(products), int64(p.split.merge)
+	if long != c.open.long || c.open.products+products > c.size ||
+		merge > 0 && !long && (c.spilled+spilled > merge || int64(row-c.open.firstRow) >= merge) {
+		c.flush()
+	}
+	if c.open.products == 0 {
+		c.open = task{block: c.block, firstRow: row, pieces: 1, long: long}
+	}
+	c.open.lastRow = row
+	c.open.products += products
+	c.spilled += spilled
+}
+
+func (c *cutter) flush() {
+	if c.open.products > 0 {
+		c.emit(c.open)
+	}
+	c.open, c.spilled = task{}, 0
+}
+
+// stretchEnd returns the end of the tasks from first on that are finished
+// together: all long or none, and never part of a row.
+func (p *product) stretchEnd(first int) int {
+	long, products := p.tasks[first].long, int64(0)
+	for i := first + 1; i < len(p.tasks); i++ {
+		products += p.tasks[i-1].products
+		if p.tasks[i].long != long || long && products > longStretch && p.tasks[i].firstRow != p.tasks[i-1].lastRow {
+			return i
+		}
+	}
+	return len(p.tasks)
+}

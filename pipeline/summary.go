@@ -1,0 +1,45 @@
+package pipeline
+
+import "github.com/sage-pipe/sage-pipe/internal/fault"
+
+// The values of [Summary.Status].
+const (
+	StatusOK      = "ok"
+	StatusSkipped = "skipped"
+	StatusError   = "error"
+)
+
+// Summary describes a finished run. As JSON, it is the command's last line.
+type Summary struct {
+	Status          string   `json:"status"`
+	Error           string   `json:"error,omitempty"`
+	Output          string   `json:"output"`
+	Rows            int64    `json:"rows"`     // non-empty rows written
+	Entries         int64    `json:"entries"`  // entries written
+	Products        int64    `json:"products"` // scalar products in the full product
+	Files           int64    `json:"files"`
+	Bytes           int64    `json:"bytes"`
+	Panels          int      `json:"panels"`        // parts that right was cut into; 1 if it fit
+	SpilledBytes    int64    `json:"spilled_bytes"` // partial sums that did not fit in memory
+	SkippedNulls    int64    `json:"skipped_nulls"` // input entries left out by nulls: skip
+	PeakMemoryBytes int64    `json:"peak_memory_bytes"`
+	Seconds         Seconds  `json:"seconds"`
+	Warnings        []string `json:"warnings,omitempty"`
+}
+
+// Seconds is the wall time of a run and its stages. Multiply includes writing the output.
+type Seconds struct {
+	Ingest   float64 `json:"ingest"`
+	Multiply float64 `json:"multiply"`
+	Total    float64 `json:"total"`
+}
+
+// ExitCode returns the command's exit code for an error of this package: 0 for
+// nil, 2 for a wrong job, 3 for wrong data, 4 for a lack of disk or memory,
+// 5 for failed storage, and 1 for anything else.
+func ExitCode(err error) int {
+	if err == nil {
+		return 0
+	}
+	return map[fault.Kind]int{fault.Bug: 1, fault.Job: 2, fault.Data: 3, fault.Resource: 4, fault.Storage: 5}[fault.KindOf(err)]
+}
