@@ -42,6 +42,7 @@ var defaultTuning = tuning{sharedProducts: 1 << 24, denseCols: 1 << 21, ampleRow
 
 // Stats describe a finished multiplication.
 type Stats struct {
+	Float        bool // the values were float64, not int64
 	Products     int64
 	Panels       int
 	SpilledBytes int64
@@ -217,7 +218,7 @@ func (p *product) one() uint64 {
 
 func (p *product) stats() Stats {
 	s := Stats{
-		Products: p.counts.products, Panels: max(1, len(p.panels)), Workers: len(p.workers),
+		Float: p.left.Float, Products: p.counts.products, Panels: max(1, len(p.panels)), Workers: len(p.workers),
 		SpilledBytes: p.runs.Size() + p.pieces.spilled,
 	}
 	for _, t := range p.tasks {

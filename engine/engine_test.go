@@ -72,10 +72,11 @@ type setup struct {
 	Options Options
 }
 
-func drawSetup(t *rapid.T, blockSize int) setup {
+func drawSetup(t *rapid.T, left matrix) setup {
+	least := int64(left.BlockSize)*16 + 64*left.Rows/int64(left.MaxRowSpan()) // for a few blocks, and a task for each of left's
 	return setup{
 		Threads: rapid.SampledFrom([]int{1, 2, 3, 8}).Draw(t, "threads"),
-		Budget:  int64(blockSize)*16 + rapid.SampledFrom([]int64{96 << 10, 192 << 10, 1 << 20, 256 << 20}).Draw(t, "budget"),
+		Budget:  least + rapid.SampledFrom([]int64{96 << 10, 192 << 10, 1 << 20, 32 << 20}).Draw(t, "budget"),
 		Options: Options{
 			Alpha: rapid.SampledFrom([]float64{0.0625, 0.125, 1}).Draw(t, "alpha"),
 			tuning: tuning{
@@ -157,7 +158,7 @@ func TestMatchesReference(t *testing.T) {
 		left, right := drawOperands(t, rapid.Bool().Draw(t, "float"), func(r *rand.Rand) float64 { return float64(r.IntN(9) - 4) })
 		want, products, _ := reference(left, right)
 		for range 3 {
-			got, stats, err := drawSetup(t, left.BlockSize).multiply(t, left, right)
+			got, stats, err := drawSetup(t, left).multiply(t, left, right)
 			must(t, err)
 			compareEntries(t, got, want, sameBits)
 			if stats.Products != products {
@@ -173,8 +174,8 @@ func TestFloatsRepeatUnlessSpilled(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		left, right := drawOperands(t, true, func(r *rand.Rand) float64 { return r.Float64() + 0.1 })
 		want, _, _ := reference(left, right)
-		s := drawSetup(t, left.BlockSize)
-		ample := setup{Threads: 1, Budget: 256 << 20, Options: Options{tuning: defaultTuning}}
+		s := drawSetup(t, left)
+		ample := setup{Threads: 1, Budget: 32 << 20, Options: Options{tuning: defaultTuning}}
 		ample.Options.tuning.sharedProducts = s.Options.tuning.sharedProducts
 		unspilled, _, err := ample.multiply(t, left, right)
 		must(t, err)
@@ -198,7 +199,7 @@ func TestOverflowIsExact(t *testing.T) {
 		largest := rapid.SampledFrom([]float64{1 << 28, 1 << 31, 1 << 33}).Draw(t, "largest")
 		left, right := drawOperands(t, false, func(r *rand.Rand) float64 { return (2*r.Float64() - 1) * largest })
 		want, _, overflows := reference(left, right)
-		got, _, err := drawSetup(t, left.BlockSize).multiply(t, left, right)
+		got, _, err := drawSetup(t, left).multiply(t, left, right)
 		if len(overflows) == 0 {
 			must(t, err)
 			compareEntries(t, got, want, sameBits)

@@ -61,6 +61,11 @@ func (p *product) finishLongRows(ctx context.Context, first, next int) error {
 	return err
 }
 
+// leastSorter returns the bytes that one worker needs to merge long rows.
+func leastSorter(s split) int64 {
+	return radix.Source{Values: true, Chunks: []int{s.batch}}.WorkerMemory(s.batch)
+}
+
 func (p *product) sortOptions(source radix.Source) radix.Options {
 	leaf := fullLeaf
 	for leaf > p.split.batch && source.WorkerMemory(leaf)*int64(len(p.workers)) > p.split.sorter/2 {

@@ -74,7 +74,7 @@ func (p *product) splitWorkers(budget int64, merging bool) split {
 	s := p.sizeWorkers(budget, merging)
 	budget -= min(budget/2, 4*p.taskTableSize(s)) // smaller buffers will mean more tasks
 	if s = p.sizeWorkers(budget, merging); p.hasLongRows(s) {
-		sorter := min(budget/3, int64(s.workers)*fullSorter)
+		sorter := max(leastSorter(s), min(budget/3, int64(s.workers)*fullSorter))
 		s = p.sizeWorkers(budget-sorter, merging)
 		s.sorter = sorter
 	}

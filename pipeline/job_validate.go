@@ -127,7 +127,7 @@ func (r rules) distinct(n ColumnNames) {
 }
 
 func (r rules) engine(e Engine) {
-	r.sizeAtLeast("engine.memory", e.Memory, 128<<20)
+	r.sizeAtLeast("engine.memory", e.Memory, leastMemory)
 	if e.Threads < 0 {
 		r.Add("engine.threads", "must be at least 1, not %d", e.Threads)
 	}

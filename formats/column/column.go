@@ -30,6 +30,15 @@ const (
 // IsBytes reports whether the type's elements are byte strings, not words.
 func (t Type) IsBytes() bool { return t >= String }
 
+// Matches reports whether ids of two types are spelt the same way, and so can be
+// compared. A UUID's 16 bytes are not its text.
+func (t Type) Matches(other Type) bool {
+	if t.IsBytes() && other.IsBytes() {
+		return t == other || t == Binary || other == Binary
+	}
+	return t.IsBytes() == other.IsBytes()
+}
+
 func (t Type) String() string {
 	return [...]string{"unsupported", "boolean", "int64", "uint64", "float64", "decimal", "string", "binary", "uuid"}[t]
 }

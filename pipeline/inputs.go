@@ -1,0 +1,101 @@
+package pipeline
+
+import (
+	"context"
+	"strings"
+
+	"github.com/sage-pipe/sage-pipe/connectors/ingest"
+	"github.com/sage-pipe/sage-pipe/connectors/table"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// inputs are a job's tables, and how its matrices are made of them.
+type inputs struct {
+	sources     []*source
+	left, right view
+	spaces      []*axis // one axis of each id space
+}
+
+// A source is a matrix that the job gives by its files.
+type source struct {
+	Matrix
+	key        string
+	table      *table.Table
+	rows, cols *axis // as in the table, before any transposing
+
+	staged *ingest.Staged
+	made   map[bool]*ingest.Matrix // by whether it is the table transposed
+}
+
+// A view is a source's matrix, or its transpose.
+type view struct {
+	*source
+	transposed bool // with respect to the table
+}
+
+// axes returns the view's row axis and column axis.
+func (v view) axes() (rows, cols *axis) {
+	if v.transposed {
+		return v.cols, v.rows
+	}
+	return v.rows, v.cols
+}
+
+// openInputs lists the job's files, finds their columns, and checks that ids that must match can.
+func openInputs(ctx context.Context, env work.Env, job Job) (*inputs, error) {
+	in := &inputs{}
+	matrices := map[string]Matrix{"left": job.Left, "right": job.Right}
+	views := map[string]view{}
+	for _, key := range []string{"left", "right"} {
+		if m := matrices[key]; m.Ref == "" {
+			s, err := openSource(ctx, env, key, m)
+			if err != nil {
+				return nil, err
+			}
+			in.sources, views[key] = append(in.sources, s), view{s, m.Transpose}
+		}
+	}
+	for _, key := range []string{"left", "right"} {
+		if target, transposed := strings.CutSuffix(matrices[key].Ref, ".T"); target != "" {
+			views[key] = view{views[target].source, views[target].transposed != transposed}
+		}
+	}
+	in.left, in.right = views["left"], views["right"]
+	return in, in.joinAxes(env)
+}
+
+func openSource(ctx context.Context, env work.Env, key string, m Matrix) (*source, error) {
+	t, err := table.Open(ctx, env, table.Spec{
+		Key: key, Paths: m.Paths, Format: m.Format, SkipNulls: m.Nulls == "skip",
+		Row: table.Column(m.Columns.Row), Col: table.Column(m.Columns.Col), Value: table.Column(m.Columns.Value),
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &source{
+		Matrix: m, key: key, table: t, made: map[bool]*ingest.Matrix{},
+		rows: newAxis(key, t.RowName, t.RowType), cols: newAxis(key, t.ColName, t.ColType),
+	}, nil
+}
+
+// files returns all that the output must not overlap.
+func (in *inputs) files() (files []string) {
+	for _, s := range in.sources {
+		files = append(append(files, s.Paths...), s.table.Files...)
+	}
+	return files
+}
+
+func (in *inputs) close() {
+	for _, s := range in.sources {
+		if s.staged != nil {
+			s.staged.Close()
+		}
+		for _, m := range s.made {
+			m.Close()
+		}
+	}
+	for _, a := range in.spaces {
+		a.space.Close()
+	}
+}

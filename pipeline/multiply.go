@@ -1,0 +1,74 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+
+	"github.com/sage-pipe/sage-pipe/connectors/dataset"
+	"github.com/sage-pipe/sage-pipe/connectors/ids"
+	"github.com/sage-pipe/sage-pipe/engine"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// The writer, and the dictionaries that turn ordinals back into ids, may each
+// have this share of the ledger. They take only what they need.
+const outputShare = 4
+
+// write multiplies into the output, and publishes it.
+func (r *run) write(ctx context.Context, o *operands, output dataset.Options) error {
+	schema := dataset.Schema{Row: o.rowType, Col: o.colType, Float: o.left.Float, ColsSorted: true}
+	writer, err := dataset.Create(r.env, output, schema, r.env.Memory.Limit()/outputShare)
+	if err != nil {
+		return err
+	}
+	defer writer.Close()
+	env := r.env
+	env.Threads = writer.MaxWorkers()
+	stats, err := r.multiply(ctx, env, o, writer)
+	if err != nil {
+		return err
+	}
+	r.meter.stage("publish")
+	written, err := writer.Publish(ctx)
+	if err != nil {
+		return err
+	}
+	s := &r.summary
+	s.Products, s.Panels, s.SpilledBytes = stats.Products, stats.Panels, stats.SpilledBytes
+	s.Rows, s.Entries, s.Files, s.Bytes = written.Rows, written.Entries, int64(written.Files), written.Bytes
+	return nil
+}
+
+// multiply sends the product to out, under the user's ids.
+func (r *run) multiply(ctx context.Context, env work.Env, o *operands, out ids.Output) (engine.Stats, error) {
+	restorer, err := ids.NewRestorer(env, o.rows, o.cols, out, env.Memory.Limit()/outputShare)
+	if err != nil {
+		return engine.Stats{}, err
+	}
+	defer restorer.Close()
+	env.Threads = env.Workers(env.Memory.Limit()/(2*outputShare), restorer.WorkerMemory())
+	stats, err := engine.Multiply(ctx, env, o.left, o.right, restorer, engine.Options{
+		Alpha:    r.job.Engine.Alpha,
+		Reserved: int64(env.Threads) * restorer.WorkerMemory(),
+		Progress: r.meter.stage("multiply"),
+	})
+	if overflow, ok := errors.AsType[*engine.OverflowError](err); ok {
+		return stats, fault.Data.Errorf("the product's entry at row %s, column %s overflows int64 (cast the values of left or right to a float type)",
+			o.rows.Describe(overflow.Row), o.cols.Describe(overflow.Col))
+	}
+	if err != nil {
+		return stats, err
+	}
+	return stats, restorer.Flush(ctx)
+}
+
+// options returns the output's keys as the writer takes them.
+func (o Output) options(inputs []string) dataset.Options {
+	names := o.columnNames()
+	return dataset.Options{
+		Path: o.Path, COO: o.Layout == "coo", RowName: names.Row, ColName: names.Col, ValueName: names.Value,
+		ValueType: o.ValueType, Compression: o.Compression, RowGroupSize: o.RowGroupSize, FileSize: o.FileSize,
+		IfExists: o.IfExists, Inputs: inputs,
+	}
+}

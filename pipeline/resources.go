@@ -1,0 +1,79 @@
+package pipeline
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/debug"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+const (
+	leastMemory = 128 << 20
+	// What the ledger does not count: the program's pages, and the Go heap with
+	// its stacks, footers, index tables and codecs.
+	programMemory = 16 << 20
+	leastHeap     = 18 << 20
+	heapShare     = 32
+	// Scratch stays in memory up to this share of the ledger, so a small job touches no disk.
+	residentShare = 3
+)
+
+// acquireResources sets r.env.
+func (r *run) acquireResources() (release func(), err error) {
+	e := r.job.Engine
+	if err := r.checkTempDir(); err != nil {
+		return nil, err
+	}
+	budget := e.Memory
+	if budget == 0 {
+		budget = defaultMemory()
+	}
+	heap := leastHeap + budget/heapShare
+	ledger := memory.NewLedger(budget - programMemory - heap)
+	r.env = work.Env{
+		Threads: cmp.Or(e.Threads, runtime.GOMAXPROCS(0)),
+		Memory:  ledger,
+		Scratch: scratch.NewSpace(ledger, scratch.Options{Dir: e.TempDir, MaxDisk: e.MaxTemp, Resident: ledger.Limit() / residentShare}),
+	}
+	previous := debug.SetMemoryLimit(-1)
+	if r.processLimit {
+		debug.SetMemoryLimit(min(previous, heap))
+	}
+	return func() {
+		if dir := cmp.Or(e.TempDir, os.TempDir()); r.env.Scratch.PeakDisk() > 0 && inMemory(dir) {
+			r.addWarning(fmt.Sprintf("scratch went to %s, which is held in memory beyond engine.memory (set engine.temp_dir to a folder on disk)", dir))
+		}
+		r.env.Scratch.Close()
+		if r.processLimit {
+			debug.SetMemoryLimit(previous)
+		}
+	}, nil
+}
+
+// defaultMemory returns half of what the machine or the container allows.
+func defaultMemory() int64 {
+	allowed, _ := memlimit.FromSystem() // 0 if unknown
+	if container, err := memlimit.FromCgroup(); err == nil && (container < allowed || allowed == 0) {
+		allowed = container
+	}
+	return max(leastMemory, int64(allowed/2))
+}
+
+func (r *run) checkTempDir() error {
+	dir := r.job.Engine.TempDir
+	if dir == "" {
+		return nil
+	}
+	if info, err := os.Stat(dir); err != nil || !info.IsDir() {
+		return fault.Job.Errorf("engine.temp_dir: %s is not a folder (create it, or choose another)", dir)
+	}
+	return nil
+}

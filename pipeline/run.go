@@ -1,0 +1,111 @@
+package pipeline
+
+import (
+	"context"
+	"time"
+
+	"github.com/sage-pipe/sage-pipe/connectors/dataset"
+	"github.com/sage-pipe/sage-pipe/connectors/ids"
+	"github.com/sage-pipe/sage-pipe/engine"
+	"github.com/sage-pipe/sage-pipe/internal/probe"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// Run multiplies the job's matrices and publishes the product. If it fails, or
+// ctx ends, the previous output is as it was and no scratch is left.
+func Run(ctx context.Context, job Job, options ...Option) (Summary, error) {
+	start := time.Now()
+	r := newRun(job, options)
+	err := r.within(func() error { return r.execute(ctx) })
+	if err != nil {
+		r.summary.Status, r.summary.Error = StatusError, err.Error()
+	}
+	r.summary.Seconds.Total = time.Since(start).Seconds()
+	r.summary.PeakMemoryBytes = peakMemory()
+	return r.summary, err
+}
+
+// Check validates the job, that its inputs exist and have the columns, and that
+// its output may be written. It reads no entries and writes nothing.
+func Check(ctx context.Context, job Job) error {
+	r := newRun(job, nil)
+	return r.within(func() error {
+		in, err := openInputs(ctx, r.env, job)
+		if err != nil {
+			return err
+		}
+		defer in.close()
+		_, err = dataset.Check(job.Output.options(in.files()))
+		return err
+	})
+}
+
+// run is the state of one call of this package.
+type run struct {
+	settings
+	job     Job
+	env     work.Env
+	meter   meter
+	summary Summary
+}
+
+func newRun(job Job, options []Option) *run {
+	r := &run{job: job, summary: Summary{Status: StatusOK, Output: job.Output.Path}}
+	for _, option := range options {
+		option(&r.settings)
+	}
+	return r
+}
+
+// within calls do with a valid job and its resources.
+func (r *run) within(do func() error) error {
+	if err := r.job.Validate(); err != nil {
+		return err
+	}
+	release, err := r.acquireResources()
+	if err != nil {
+		return err
+	}
+	defer release()
+	defer r.meter.watch(r.progress)()
+	return do()
+}
+
+func (r *run) execute(ctx context.Context) error {
+	start := time.Now()
+	// An output that is to be skipped does not need its inputs any more.
+	if skip, err := dataset.Check(r.job.Output.options(nil)); skip || err != nil {
+		r.summary.Status = StatusSkipped
+		return err
+	}
+	in, err := openInputs(ctx, r.env, r.job)
+	if err != nil {
+		return err
+	}
+	defer in.close()
+	output := r.job.Output.options(in.files())
+	if _, err := dataset.Check(output); err != nil {
+		return err
+	}
+	operands, err := r.ingest(ctx, in)
+	if err != nil {
+		return err
+	}
+	r.summary.Seconds.Ingest = time.Since(start).Seconds()
+
+	if measure := probe.From(ctx); measure != nil {
+		return measure(func(ctx context.Context, out ids.Output) (engine.Stats, error) {
+			return r.multiply(ctx, r.env, operands, out)
+		})
+	}
+	start = time.Now()
+	defer func() { r.summary.Seconds.Multiply = time.Since(start).Seconds() }()
+	return r.write(ctx, operands, output)
+}
+
+func (r *run) addWarning(warning string) {
+	r.summary.Warnings = append(r.summary.Warnings, warning)
+	if r.warn != nil {
+		r.warn(warning)
+	}
+}
