@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-	"syscall"
 
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -98,11 +97,7 @@ func (t *target) examineExisting(o Options) error {
 }
 
 func unusable(o Options, err error) error {
-	kind := fault.KindOf(err)
-	if errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS) || errors.Is(err, syscall.ENOTDIR) {
-		kind = fault.Job
-	}
-	return kind.Errorf("cannot use %s as output.path: %w", o.Path, err)
+	return fault.OfPath(err).Errorf("cannot use %s as output.path: %w", o.Path, err)
 }
 
 func isOurs(path string, inFolder bool) (bool, error) {

@@ -33,8 +33,10 @@ func Open(in io.ReaderAt, size int64) (*File, error) {
 		return nil, fault.Data.Errorf("not a block file")
 	case head.Version != version:
 		return nil, fault.Data.Errorf("block file has format version %d, and this sage-pipe reads version %d", head.Version, version)
-	case head.HeaderCRC != checksum(memory.Bytes(heads)[:headerChecked]):
+	case head.HeaderCRC != checksum(memory.Bytes(heads)[:headerChecked]) || head.Reserved != 0:
 		return nil, damaged("its header fails its checksum")
+	case head.Flags&^(flagFloat|flagOnes) != 0:
+		return nil, damaged("its header has an unknown flag")
 	case head.IndexOffset < headerSize || head.IndexOffset != size-int64(head.Blocks)*infoSize:
 		return nil, damaged("its size is not the one in its header")
 	}
@@ -48,9 +50,16 @@ func Open(in io.ReaderAt, size int64) (*File, error) {
 	if err := readChecked(in, head.IndexOffset, head.IndexCRC, memory.Bytes(f.Index)); err != nil {
 		return nil, err
 	}
-	for _, info := range f.Index {
-		if f.sizeOf(info) > f.BlockSize {
+	for i, info := range f.Index {
+		switch {
+		case f.sizeOf(info) > f.BlockSize:
 			return nil, damaged("a block is larger than the block size")
+		case info.Offset < headerSize || info.Offset > head.IndexOffset-int64(f.sizeOf(info)):
+			return nil, damaged("a block lies outside the file")
+		case info.Rows == 0 || info.Entries < info.Rows:
+			return nil, damaged("a block has an empty row, or none")
+		case info.FirstRow > info.LastRow || i > 0 && info.FirstRow < f.Index[i-1].LastRow:
+			return nil, damaged("its index is not in row order")
 		}
 		f.Entries += int64(info.Entries)
 	}

@@ -49,3 +49,14 @@ func KindOf(err error) Kind {
 	}
 	return Bug
 }
+
+// OfPath is [KindOf] for a failure to write where the job says: if the path
+// can never work, the job is wrong.
+func OfPath(err error) Kind {
+	for _, lasting := range []error{fs.ErrNotExist, fs.ErrPermission, syscall.EROFS, syscall.ENOTDIR} {
+		if errors.Is(err, lasting) {
+			return Job
+		}
+	}
+	return KindOf(err)
+}

@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"math"
 	"slices"
 	"unsafe"
 
@@ -54,7 +55,12 @@ func Make[T any](a *Arena, n int) []T {
 	if n == 0 {
 		return []T{}
 	}
-	size := n * int(unsafe.Sizeof(*new(T)))
+	each := int(unsafe.Sizeof(*new(T)))
+	if n < 0 {
+		a.err = fault.Bug.Errorf("internal error: a buffer of %d elements", n)
+		return nil
+	}
+	size := min(n, math.MaxInt/each) * each // a product that wrapped might fit the ledger
 	if a.err = a.ledger.take(int64(size)); a.err != nil {
 		return nil
 	}

@@ -141,7 +141,7 @@ func (s *Space) diskSegment() (*segment, error) {
 	if len(s.stripes) < stripeCount {
 		stripe, err := createNameless(s.options.Dir)
 		if err != nil {
-			return nil, fmt.Errorf("cannot create scratch (see engine.temp_dir): %w", err)
+			return nil, fault.OfPath(err).Errorf("cannot create scratch (see engine.temp_dir): %w", err)
 		}
 		s.stripes = append(s.stripes, stripe)
 	}

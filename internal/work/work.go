@@ -32,7 +32,7 @@ func (e Env) Workers(budget, each int64) int {
 }
 
 // Each calls do for tasks 0 to tasks-1, started in that order, on at most the
-// given number of workers, numbered from 0. A worker runs one task at a time.
+// given number of workers (at least one), numbered from 0. A worker runs one task at a time.
 //
 // The first failure cancels the context of all calls. Of the errors that are
 // not caused by that, the one of the earliest task is returned. A panic becomes an error.
@@ -46,7 +46,7 @@ func Each(ctx context.Context, workers, tasks int, do func(ctx context.Context, 
 		failure    error
 		failedTask int
 	)
-	for worker := range min(workers, tasks) {
+	for worker := range min(max(1, workers), tasks) {
 		group.Go(func() {
 			for inner.Err() == nil {
 				task := int(next.Add(1)) - 1

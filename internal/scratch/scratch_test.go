@@ -1,0 +1,99 @@
+package scratch
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+func newSpace(t *testing.T, budget int64, options Options) *Space {
+	t.Helper()
+	ledger := memory.NewLedger(budget)
+	space := NewSpace(ledger, options)
+	t.Cleanup(func() {
+		if space.Close(); ledger.Available() != budget {
+			t.Errorf("%d bytes were never freed", budget-ledger.Available())
+		}
+	})
+	return space
+}
+
+func TestConcurrentAppendsReadBack(t *testing.T) {
+	noise := make([]byte, 3<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	for _, resident := range []int64{0, 3 * segmentSize, 1 << 30} {
+		space := newSpace(t, 1<<30, Options{Dir: t.TempDir(), Resident: resident})
+		files := []*File{space.NewFile(), space.NewDiskFile()}
+		type piece struct {
+			file *File
+			at   Extent
+			want []byte
+		}
+		pieces := make([]piece, 24)
+		var group sync.WaitGroup
+		for i := range pieces {
+			group.Go(func() {
+				r, p := rand.New(rand.NewPCG(uint64(i), 0)), &pieces[i]
+				p.file, p.want = files[i%2], noise[r.IntN(len(noise)):]
+				cut := r.IntN(len(p.want))
+				var err error
+				if p.at, err = p.file.Append(p.want[:cut], nil, p.want[cut:]); err != nil {
+					t.Error(err)
+				}
+			})
+		}
+		group.Wait()
+		for _, quota := range []int64{resident, min(resident, segmentSize), 0} {
+			if err := space.Shrink(quota); err != nil || space.Resident()+space.Unclaimed() != quota || (space.Resident() > 0) != (quota > 0) {
+				t.Fatalf("quota %d: %d resident, %d unclaimed: %v", quota, space.Resident(), space.Unclaimed(), err)
+			}
+			for i, p := range pieces {
+				got := make([]byte, p.at.Size)
+				if err := p.file.Read(p.at.Offset, got[:len(got)/3], got[len(got)/3:]); err != nil || !bytes.Equal(got, p.want) {
+					t.Fatalf("quota %d of %d: piece %d differs: %v", quota, resident, i, err)
+				}
+			}
+		}
+	}
+}
+
+func TestDiskIsCappedReusedAndNameless(t *testing.T) {
+	dir := t.TempDir()
+	space := newSpace(t, 0, Options{Dir: dir, MaxDisk: 2 * segmentSize, Resident: 1 << 30}) // the ledger has no room
+	for range 3 {
+		file := space.NewFile()
+		if _, err := file.Append(make([]byte, 2*segmentSize)); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := file.Append([]byte{1}); fault.KindOf(err) != fault.Resource || !strings.Contains(err.Error(), "engine.max_temp") {
+			t.Errorf("past the cap: %v", err)
+		}
+		file.Close()
+		file.Close()
+		if _, err := file.ReadAt(make([]byte, 1), 0); !errors.Is(err, io.EOF) {
+			t.Errorf("after Close: %v", err)
+		}
+	}
+	if !removeWhileOpen {
+		space.Close()
+	}
+	if names, err := os.ReadDir(dir); err != nil || len(names) > 0 || space.PeakDisk() != 2*segmentSize {
+		t.Errorf("%d bytes at the peak, files %v: %v", space.PeakDisk(), names, err)
+	}
+}
+
+func TestMissingFolderIsTheJobsFault(t *testing.T) {
+	space := newSpace(t, 0, Options{Dir: filepath.Join(t.TempDir(), "missing")})
+	if _, err := space.NewFile().Append([]byte{1}); fault.KindOf(err) != fault.Job || !strings.Contains(err.Error(), "engine.temp_dir") {
+		t.Errorf("got %v", err)
+	}
+}
