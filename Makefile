@@ -1,0 +1,63 @@
+# `build`, `example` and `test` need only Go. The other targets also need Python 3.11 or later, and install their
+# tools under .tools/. To use tools that you already have, set VENV and GOLANGCI_LINT.
+
+GO     ?= go
+PYTHON ?= python3
+
+GOLANGCI_VERSION := v2.15.0
+GOLANGCI_LINT    ?= .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+
+# Each file in requirements/ has its own virtualenv, so that CI need not install the benchmark's peers.
+venv       = $(or $(VENV),.tools/$(1))
+venv_ready = $(if $(VENV),,.tools/$(1)/installed)
+
+ASSEMBLY_PACKAGES = $(shell $(GO) list -f '{{if .SFiles}}{{.ImportPath}}{{end}}' ./...)
+C_COMPILER        = $(shell command -v $(firstword $(shell $(GO) env CC)))
+
+.PHONY: build example test lint lint-go lint-python interop bench bench-quick clean bin/multiply
+
+build:
+	CGO_ENABLED=0 $(GO) build -trimpath -o bin/sage-pipe ./cmd/sage-pipe
+
+example: build
+	bin/sage-pipe run examples/two-hop/job.yaml
+
+test:
+	CGO_ENABLED=0 $(GO) test ./...
+	CGO_ENABLED=0 $(GO) test -tags purego ./engine/... $(ASSEMBLY_PACKAGES)
+	$(if $(C_COMPILER),CGO_ENABLED=1 $(GO) test -race ./engine/...,@echo "Skipping the race detector: it needs a C compiler.")
+
+lint: lint-go lint-python
+
+lint-go: $(filter .tools/%,$(GOLANGCI_LINT))
+	$(GOLANGCI_LINT) run ./...
+
+lint-python: $(call venv_ready,lint)
+	$(call venv,lint)/bin/ruff check
+	$(call venv,lint)/bin/ruff format --check
+	$(call venv,lint)/bin/mypy
+
+# ARGS goes to pytest: make interop ARGS='-k arrow'
+interop: build $(call venv_ready,interop)
+	$(call venv,interop)/bin/python -m pytest $(ARGS)
+
+# ARGS goes to the benchmark: make bench ARGS=--help
+bench: build bin/multiply $(call venv_ready,bench)
+	$(call venv,bench)/bin/python -m bench $(ARGS)
+
+bench-quick:
+	$(MAKE) bench ARGS='--quick $(ARGS)'
+
+clean:
+	rm -rf bin .tools
+
+bin/multiply:
+	CGO_ENABLED=0 $(GO) build -trimpath -o $@ ./bench/multiply
+
+.tools/golangci-lint-%/golangci-lint:
+	GOBIN='$(abspath $(@D))' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+.tools/%/installed: requirements/%.txt requirements/versions.txt
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $< -c requirements/versions.txt
+	touch $@
