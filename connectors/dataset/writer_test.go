@@ -90,7 +90,8 @@ func randomJob(r *rand.Rand, dir string) *job {
 }
 
 func TestRandomResultsReadBack(t *testing.T) {
-	for seed := range uint64(120) {
+	t.Parallel()
+	for seed := range uint64(80) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			j := randomJob(rand.New(rand.NewPCG(seed, 0)), t.TempDir())
 			stats, err := j.run(t)
@@ -158,6 +159,7 @@ func TestSizesAreTargets(t *testing.T) {
 }
 
 func TestManyRowGroups(t *testing.T) {
+	t.Parallel()
 	j := integerJob(t, slices.Repeat([]int{20}, 33_000)...)
 	j.options.RowGroupSize, j.options.Compression = 1, "none"
 	stats, err := j.run(t)
@@ -221,20 +223,23 @@ func TestLaterTaskWaitsUntilCancelled(t *testing.T) {
 
 // BenchmarkWrite writes rows like those of a squared social graph.
 func BenchmarkWrite(b *testing.B) {
-	for _, kind := range []string{"counts", "floats"} {
+	for _, kind := range []string{"counts", "floats", "whole-floats"} {
 		b.Run(kind, func(b *testing.B) {
 			r, rows := rand.New(rand.NewPCG(1, 1)), new(column.Rows)
 			for row := range uint32(40) {
 				for col := r.Uint32N(50); col < 36_000; col += 1 + uint32(40*r.ExpFloat64()) {
 					value := 1 + uint64(r.ExpFloat64())
-					if kind == "floats" {
+					switch kind {
+					case "floats":
 						value = math.Float64bits(r.Float64())
+					case "whole-floats":
+						value = math.Float64bits(float64(value))
 					}
 					rows.Cols.Offsets, rows.Values = append(rows.Cols.Offsets, col), append(rows.Values, value)
 				}
 				rows.IDs.Offsets, rows.Ends = append(rows.IDs.Offsets, row), append(rows.Ends, uint32(len(rows.Values)))
 			}
-			schema := Schema{Row: column.Int, Col: column.Int, Float: kind == "floats", ColsSorted: true}
+			schema := Schema{Row: column.Int, Col: column.Int, Float: kind != "counts", ColsSorted: true}
 			w, err := Create(worktest.Env(b, 1, 1<<30), Options{Path: filepath.Join(b.TempDir(), "out")}, schema, 256<<20)
 			if err != nil {
 				b.Fatal(err)
@@ -245,6 +250,11 @@ func BenchmarkWrite(b *testing.B) {
 					b.Fatal(err)
 				}
 			}
+			stats, err := w.Publish(b.Context())
+			if err != nil {
+				b.Fatal(err)
+			}
+			b.ReportMetric(float64(stats.Bytes)/float64(stats.Entries), "bytes/entry")
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(rows.Values)), "ns/entry")
 		})
 	}

@@ -18,12 +18,13 @@ const (
 	miniblocks = 4
 	blockLen   = miniLen * miniblocks
 	overrun    = 16 // packing stores whole words, past the bytes that it keeps
+
+	largestBlock = binary.MaxVarintLen64 + miniblocks + 8*blockLen
 )
 
 // MaxLen returns the room that [Encode] needs for n values.
 func MaxLen(n int) int {
-	const block = binary.MaxVarintLen64 + miniblocks + 8*blockLen
-	return 4*binary.MaxVarintLen64 + (n/blockLen+1)*block + overrun
+	return 4*binary.MaxVarintLen64 + (n/blockLen+1)*largestBlock + overrun
 }
 
 // Encode writes base + values[i] to dst, which must hold MaxLen(len(values))
@@ -33,8 +34,16 @@ func Encode[T uint32 | uint64](dst []byte, base uint64, values []T) int {
 	n += binary.PutUvarint(dst[n:], miniblocks)
 	n += binary.PutUvarint(dst[n:], uint64(len(values)))
 	n += binary.PutVarint(dst[n:], int64(base+uint64(values[0])))
+	var deltas [blockLen]int32
 	for ; len(values) > blockLen; values = values[blockLen:] {
-		n += encodeBlock(dst[n:], (*[blockLen + 1]T)(values), miniblocks)
+		block, size := (*[blockLen + 1]T)(values), 0
+		if hasVectors {
+			size = encodeVectorBlock(dst[n:], block, &deltas)
+		}
+		if size == 0 {
+			size = encodeBlock(dst[n:], block, miniblocks)
+		}
+		n += size
 	}
 	if left := len(values) - 1; left > 0 {
 		// Padding repeats the last delta, so that it seldom widens the block.
@@ -64,6 +73,9 @@ func encodeBlock[T uint32 | uint64](dst []byte, values *[blockLen + 1]T, used in
 	n += miniblocks
 	for m := range used {
 		width := uint(bits.Len64(uint64(most[m] - least)))
+		if 16 < width && width < 32 {
+			width += width & 1 // so that four deltas, half a vector, fill whole bytes
+		}
 		widths[m] = byte(width)
 		switch {
 		case width == 0:

@@ -1,6 +1,7 @@
 package deltapack
 
 import (
+	"bytes"
 	"math/rand/v2"
 	"testing"
 
@@ -39,6 +40,38 @@ func roundTrip[T uint32 | uint64](t *testing.T, widest int) {
 func TestEveryWidth(t *testing.T) {
 	roundTrip[uint32](t, 32)
 	roundTrip[uint64](t, 64)
+}
+
+// sameBytes gives each miniblock a width of its own, and some a spike.
+func sameBytes[T uint32 | uint64](t *testing.T, widest int) {
+	t.Helper()
+	random := rand.New(rand.NewPCG(3, 4))
+	values := make([]T, 2*blockLen+1)
+	vector, portable := make([]byte, MaxLen(len(values))), make([]byte, MaxLen(len(values)))
+	for round := range 5000 {
+		width, limit := 0, 1+random.IntN(widest)
+		for i := range values {
+			if i%miniLen == 1 {
+				width = random.IntN(limit + 1)
+			}
+			values[i] = T(random.Uint64() >> (64 - width))
+		}
+		values[random.IntN(len(values))] = T(1)<<random.IntN(widest) - T(random.IntN(2))
+		hasVectors = false
+		want := portable[:Encode(portable, 0, values)]
+		hasVectors = true
+		if !bytes.Equal(vector[:Encode(vector, 0, values)], want) {
+			t.Fatalf("round %d: the encodings of %v differ", round, values)
+		}
+	}
+}
+
+func TestVectorsMatchPortableCode(t *testing.T) {
+	if !hasVectors {
+		t.Skip("this build or processor has no vector code")
+	}
+	sameBytes[uint32](t, 32)
+	sameBytes[uint64](t, 36)
 }
 
 func BenchmarkEncode(b *testing.B) {
