@@ -1,0 +1,168 @@
+package metadata
+
+import (
+	"bytes"
+	"encoding/binary"
+	"math"
+
+	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/stream"
+)
+
+// Footer is what a scan needs of a file's metadata.
+type Footer struct {
+	Schema *Node
+	Groups []RowGroup
+}
+
+// RowGroup describes consecutive records.
+type RowGroup struct {
+	First, Records int64
+	chunks         []byte // varints, in about a tenth of the room that the footer gives them
+	leaves         int
+}
+
+// Chunk describes one leaf column of a row group. Its numbers are as the file claims them.
+type Chunk struct {
+	Start            int64
+	Size, StoredSize int64 // before and after compression
+	Count            int64 // of levels
+	Codec            int64
+	Flags            int64
+}
+
+// The flags of a chunk.
+const (
+	HasDictionary = 1 << iota
+	Encrypted
+	Elsewhere // its pages are in another file
+)
+
+const chunkNumbers = 6
+
+func (c *Chunk) numbers() [chunkNumbers]*int64 {
+	return [...]*int64{&c.Start, &c.Size, &c.StoredSize, &c.Count, &c.Codec, &c.Flags}
+}
+
+// Chunk returns the chunk of the schema's leaf with this index.
+func (g *RowGroup) Chunk(leaf int) (c Chunk) {
+	rest := g.chunks
+	for skip := leaf * chunkNumbers; skip > 0; rest = rest[1:] {
+		skip -= int(^rest[0] >> 7)
+	}
+	for _, number := range c.numbers() {
+		u, n := binary.Uvarint(rest)
+		*number, rest = int64(u), rest[n:]
+	}
+	return c
+}
+
+// ReadFooter parses a file's metadata. The stream's buffer must hold 16 KiB, or all of it.
+func ReadFooter(in *stream.Reader) (*Footer, error) {
+	p := parser{Reader: in, wire: wireStruct}
+	var (
+		footer    Footer
+		leaves    int
+		hasGroups bool
+	)
+	for id := range p.fields() {
+		switch id {
+		case 2:
+			footer.Schema, leaves = p.readSchema()
+		case 4:
+			footer.Groups, hasGroups = p.readGroups(), true
+		}
+	}
+	if footer.Schema == nil || !hasGroups {
+		p.failf("the schema or the row groups are missing")
+	}
+	for i, group := range footer.Groups {
+		if group.Records > 0 && group.leaves != leaves {
+			p.failf("row group %d has %d columns, and the schema has %d", i+1, group.leaves, leaves)
+		}
+	}
+	return &footer, p.Err()
+}
+
+func (p *parser) readGroups() (groups []RowGroup) {
+	var (
+		first  int64
+		packed []byte
+	)
+	for range p.items() {
+		group := RowGroup{First: first, Records: -1}
+		for id := range p.fields() {
+			switch id {
+			case 1:
+				packed, group.leaves = packed[:0], 0
+				for range p.items() {
+					chunk := p.readChunk()
+					for _, number := range chunk.numbers() {
+						packed = binary.AppendUvarint(packed, uint64(*number))
+					}
+					group.leaves++
+				}
+				group.chunks = bytes.Clone(packed)
+			case 3:
+				group.Records = p.int()
+			}
+		}
+		if group.Records < 0 || group.Records > math.MaxInt64-first {
+			p.failf("row group %d claims %d rows", len(groups)+1, group.Records)
+		}
+		first += group.Records
+		groups = append(groups, group)
+	}
+	return groups
+}
+
+func (p *parser) readChunk() (c Chunk) {
+	described := false
+	for id := range p.fields() {
+		switch id {
+		case 1:
+			if p.name() != "" {
+				c.Flags |= Elsewhere
+			}
+		case 3:
+			p.readChunkDetails(&c)
+			described = true
+		case 8, 9:
+			c.Flags |= Encrypted
+		}
+	}
+	if !described && c.Flags == 0 {
+		p.failf("a column chunk has no metadata")
+	}
+	return c
+}
+
+func (p *parser) readChunkDetails(c *Chunk) {
+	var dictionary int64
+	for id := range p.fields() {
+		switch id {
+		case 2:
+			for range p.items() {
+				if e := format.Encoding(p.size()); e == format.PlainDictionary || e == format.RLEDictionary {
+					c.Flags |= HasDictionary
+				}
+			}
+		case 4:
+			c.Codec = int64(p.size())
+		case 5:
+			c.Count = p.int()
+		case 6:
+			c.Size = p.int()
+		case 7:
+			c.StoredSize = p.int()
+		case 9:
+			c.Start = p.int()
+		case 11:
+			dictionary = p.int()
+		}
+	}
+	if dictionary > 0 && dictionary < c.Start { // some writers say 0 for none
+		c.Start = dictionary
+	}
+}

@@ -1,0 +1,94 @@
+package parquet
+
+import (
+	"cmp"
+	"encoding/binary"
+	"fmt"
+	"io"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/metadata"
+	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/stream"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+const (
+	magicBytes     = int64(len(ResultMagic))
+	trailerBytes   = 4 + magicBytes // the footer's length, and the magic
+	encryptedMagic = "PARE"
+
+	tailBytes       = 64 << 10  // read first, in the hope that the footer is among them
+	footerReadBytes = 512 << 10 // a longer footer passes through a buffer of this size
+)
+
+var errEncrypted = fault.Data.Errorf("the file is encrypted (write a copy without Parquet encryption)")
+
+// inputFile is a file whose footer has been read. It never changes.
+type inputFile struct {
+	in      io.ReaderAt
+	dataEnd int64 // where the footer starts
+	fields  []column.Field
+	leaves  []inputLeaf // one for each field
+	groups  []metadata.RowGroup
+}
+
+// Open reads the footer of a Parquet file. Its parts are its row groups.
+func Open(in io.ReaderAt, size int64) (column.File, error) {
+	if size < magicBytes+trailerBytes {
+		return nil, fault.Data.Errorf("%d bytes are too few for a Parquet file (write or copy it again)", size)
+	}
+	tail := fileTail{in: in, start: max(0, size-tailBytes)}
+	source := stream.New(in, tail.start, size, make([]byte, size-tail.start))
+	if tail.bytes = source.Take(int(size-tail.start), nil); source.Err() != nil {
+		return nil, explainRead(&source, "the footer", source.Err())
+	}
+	trailer := tail.bytes[int64(len(tail.bytes))-trailerBytes:]
+	length := int64(binary.LittleEndian.Uint32(trailer))
+	f := &inputFile{in: in, dataEnd: size - trailerBytes - length}
+	switch magic := string(trailer[4:]); {
+	case magic == encryptedMagic:
+		return nil, errEncrypted
+	case magic != ResultMagic:
+		return nil, fault.Data.Errorf("the file does not end as Parquet does: it is cut off, still being written or of another format (write or copy it again)")
+	case f.dataEnd < magicBytes:
+		return nil, fault.Data.Errorf("the footer claims %d bytes, and the file has %d (write or copy it again)", length, size)
+	}
+	source = stream.New(tail, f.dataEnd, f.dataEnd+length, make([]byte, min(length, footerReadBytes)))
+	footer, err := metadata.ReadFooter(&source)
+	if err != nil {
+		return nil, explainRead(&source, "the footer", err)
+	}
+	f.groups = footer.Groups
+	for _, node := range footer.Schema.Children {
+		field, leaf := describeField(node)
+		f.fields, f.leaves = append(f.fields, field), append(f.leaves, leaf)
+	}
+	return f, nil
+}
+
+func (f *inputFile) Fields() []column.Field { return f.fields }
+
+func (f *inputFile) Parts() int { return len(f.groups) }
+
+// fileTail reads a file whose last bytes are at hand.
+type fileTail struct {
+	in    io.ReaderAt
+	start int64
+	bytes []byte
+}
+
+func (t fileTail) ReadAt(p []byte, offset int64) (int, error) {
+	if offset < t.start {
+		return t.in.ReadAt(p, offset)
+	}
+	return copy(p, t.bytes[offset-t.start:]), nil
+}
+
+// explainRead adds the place and the remedy to an error met in source. The storage's own errors stay as they are.
+func explainRead(source *stream.Reader, place string, err error) error {
+	advice := "the file is damaged or unusual: write it again"
+	if fault.KindOf(err) == fault.Resource {
+		advice = "or write the file with smaller pages and dictionaries"
+	}
+	return cmp.Or(source.ReadErr(), fmt.Errorf("%s: %w (%s)", place, err, advice))
+}

@@ -1,0 +1,87 @@
+package parquet
+
+import (
+	"context"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/decompress"
+)
+
+// groupScan is one worker's scan of a row group. Its buffers serve the next scan too.
+type groupScan struct {
+	decompressor decompress.Decompressor
+	readers      []*columnReader // all that were ever needed
+	columns      []*columnReader // those in use
+	batch        column.Batch
+	yield        func(*column.Batch) error
+	record       int64 // the position in the file of the next record
+	lists        listScan
+}
+
+func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *column.Cache, yield func(*column.Batch) error) error {
+	group := &f.groups[part]
+	if group.Records == 0 {
+		return nil
+	}
+	s := column.Cached[groupScan](cache)
+	for len(s.readers) < len(columns) {
+		s.readers = append(s.readers, &columnReader{pageReader: pageReader{arena: cache.Arena, decompressor: &s.decompressor}})
+	}
+	s.columns, s.yield, s.record = s.readers[:len(columns)], yield, group.First
+	s.batch = column.Batch{Vectors: make([]column.Vector, len(columns))}
+	hasLists := f.hasLists(columns)
+	for i, c := range s.columns {
+		err := c.open(f, part, columns[i])
+		if err == nil && (hasLists || c.field.Type.IsBytes()) {
+			err = c.out.prepare(cache.Arena, c.field.Type)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if hasLists {
+		return s.lists.run(ctx, s, cache.Arena, group.First+group.Records)
+	}
+	return s.scanFlat(ctx, group.First+group.Records)
+}
+
+func (f *inputFile) hasLists(columns []int) bool {
+	for _, c := range columns {
+		if f.fields[c].List {
+			return true
+		}
+	}
+	return false
+}
+
+// scanFlat yields the records before end, of columns that hold one element for each.
+func (s *groupScan) scanFlat(ctx context.Context, end int64) error {
+	s.batch.Record = func(i int) int64 { return s.record + int64(i) }
+	for s.record < end {
+		n := int(min(end-s.record, column.BatchLen))
+		for _, c := range s.columns {
+			if err := c.ensure(ctx); err != nil {
+				return err
+			}
+			n = min(n, c.ready())
+		}
+		for i, c := range s.columns {
+			from, first := &c.window, c.next
+			if c.field.Type.IsBytes() && first > 0 {
+				c.out.clear()
+				if err := c.out.appendRange(from, first, n); err != nil {
+					return c.explain(err)
+				}
+				from, first = &c.out, 0
+			}
+			s.batch.Vectors[i] = from.view(first, n)
+			c.next += n
+		}
+		s.batch.Len = n
+		if err := s.yield(&s.batch); err != nil {
+			return err
+		}
+		s.record += int64(n)
+	}
+	return nil
+}
