@@ -152,7 +152,7 @@ func readChunk(t *testing.T, chunk *parquet.FileColumnChunk) (values []id, start
 	t.Helper()
 	least, most, bounded := chunk.Bounds()
 	kind := chunk.Type()
-	if bounded && kind.String() == "STRING" && !(utf8.Valid(least.ByteArray()) && utf8.Valid(most.ByteArray())) {
+	if bounded && kind.String() == "STRING" && (!utf8.Valid(least.ByteArray()) || !utf8.Valid(most.ByteArray())) {
 		t.Fatalf("statistics %q and %q are not text", least, most)
 	}
 	if !bounded && chunk.Column() < 2 && kind.Kind() != parquet.ByteArray {

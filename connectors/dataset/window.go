@@ -34,6 +34,7 @@ type window struct {
 
 	mu      sync.Mutex
 	changed sync.Cond
+	queued  sync.Cond               // for drain alone, so that the end of a task does not wake it
 	stop    context.CancelCauseFunc // interrupts the write of a row group
 	running context.Context
 
@@ -55,7 +56,7 @@ type taskState struct {
 
 func newWindow(p plan, pages *pool) *window {
 	w := &window{plan: p, pool: pages, tasks: map[int]*taskState{}, open: new(pageSets)}
-	w.changed.L = &w.mu
+	w.changed.L, w.queued.L = &w.mu, &w.mu
 	w.running, w.stop = context.WithCancelCause(context.Background())
 	return w
 }
@@ -84,6 +85,7 @@ func (w *window) fail(err error) {
 	defer w.mu.Unlock()
 	w.stop(err)
 	w.changed.Broadcast()
+	w.queued.Signal()
 }
 
 func (w *window) task(task int) *taskState {
@@ -174,7 +176,7 @@ func (w *window) closeGroup() {
 	if w.openSets > 0 {
 		w.full = append(w.full, w.open)
 		w.open, w.openSets = new(pageSets), 0
-		w.changed.Broadcast()
+		w.queued.Signal()
 	}
 }
 
@@ -182,7 +184,11 @@ func (w *window) closeGroup() {
 func (w *window) drain(write func(context.Context, *pageSets) error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for w.await(context.Background(), func() bool { return len(w.full) > 0 }) == nil {
+	for w.running.Err() == nil {
+		if len(w.full) == 0 {
+			w.queued.Wait()
+			continue
+		}
 		group := w.full[0]
 		w.mu.Unlock()
 		err := write(w.running, group)

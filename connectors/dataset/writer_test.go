@@ -72,11 +72,12 @@ func randomJob(r *rand.Rand, dir string) *job {
 		start := len(j.entries)
 		for n, col := 1+r.IntN(longest), r.IntN(3)*r.IntN(1000); n > 0; n, col = n-1, col+1+r.IntN(9) {
 			value := r.Uint64N(3)
-			if j.schema.Float && noise {
+			switch {
+			case j.schema.Float && noise:
 				value = math.Float64bits(r.NormFloat64())
-			} else if j.schema.Float {
+			case j.schema.Float:
 				value = math.Float64bits(pick(r, 1, 2, math.Inf(-1)))
-			} else if noise {
+			case noise:
 				value = r.Uint64()
 			}
 			j.entries = append(j.entries, entry{rowID(row), colID(col), value})
