@@ -1,0 +1,90 @@
+package arrow
+
+import (
+	"io"
+
+	"github.com/klauspost/compress/zstd"
+	"github.com/pierrec/lz4/v4"
+)
+
+type codec int64
+
+const (
+	uncompressed codec = iota
+	lz4Frame
+	zstandard
+)
+
+const (
+	maxWindow       = 128 << 20 // that of zstd's highest level
+	decoderOverhead = 512 << 10 // tables, a block and LZ4's history
+)
+
+// content is what a buffer of a batch holds.
+type content struct {
+	stored span
+	codec  codec
+	size   int64 // once decompressed
+	heap   int64 // the bytes that its decoder holds on the Go heap
+}
+
+// inspect reads the size that precedes a compressed buffer, and its frame's header.
+func (f *file) inspect(b *batch, buffer int) (content, error) {
+	s := b.buffer(buffer)
+	if b.codec == uncompressed || s.size == 0 {
+		return content{stored: s, size: s.size}, nil
+	}
+	var head [8 + zstd.HeaderMaxSize]byte
+	if err := f.readAt(head[:min(s.size, int64(len(head)))], s.start); err != nil {
+		return content{}, err
+	}
+	c := content{stored: span{s.start + 8, s.size - 8}, codec: b.codec, size: int64At(head[:], 0)}
+	sound, frame := s.size >= 8, head[8:]
+	switch {
+	case c.size == -1: // stored as it is
+		c.codec, c.size = uncompressed, c.stored.size
+	case c.size == 0:
+		c.codec = uncompressed
+	case c.codec == lz4Frame:
+		const frameMagic, bestRatio = "\x04\x22\x4d\x18", 256
+		block := int64(1) << (8 + 2*(frame[5]>>4&7))
+		c.heap = decoderOverhead + 2*min(block, c.size)
+		sound = sound && string(frame[:4]) == frameMagic && c.size/bestRatio <= s.size
+	default:
+		const bestRatio = 1 << 15
+		var header zstd.Header
+		sound = sound && header.Decode(frame) == nil && c.size/bestRatio <= s.size
+		window := header.WindowSize
+		if header.SingleSegment {
+			window = header.FrameContentSize
+		}
+		c.heap = decoderOverhead + int64(window)
+		sound = sound && window <= maxWindow && (!header.HasFCS || header.FrameContentSize <= uint64(c.size))
+	}
+	if !sound || c.size < 0 {
+		return content{}, damaged("the compressed buffer at byte %d has an impossible header", s.start)
+	}
+	return c, nil
+}
+
+// decoders are kept from one buffer to the next.
+type decoders struct {
+	lz4  *lz4.Reader
+	zstd *zstd.Decoder
+}
+
+func (d *decoders) open(c content, from io.Reader) (_ io.Reader, err error) {
+	if c.codec == lz4Frame {
+		if d.lz4 == nil {
+			d.lz4 = lz4.NewReader(nil)
+		}
+		d.lz4.Reset(from)
+		return d.lz4, nil
+	}
+	if d.zstd == nil { // without concurrency it starts no goroutine, and needs no closing
+		if d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true)); err != nil {
+			return nil, err
+		}
+	}
+	return d.zstd, d.zstd.ResetWithOptions(from, zstd.WithDecoderMaxWindow(uint64(c.heap)))
+}
