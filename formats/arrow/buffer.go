@@ -79,8 +79,7 @@ type buffer struct {
 	decoders decoders
 	reader   io.Reader
 	at       int64
-	// Never touched, so never resident: it stands in the ledger for the decoder's own memory.
-	deposit []byte
+	room     []byte // for the decoder
 }
 
 func (b *buffer) open(s *scan, in *batch, index int) (err error) {
@@ -88,7 +87,7 @@ func (b *buffer) open(s *scan, in *batch, index int) (err error) {
 		return err
 	}
 	b.source.scan = s
-	if err := resize(s, &b.deposit, int(b.heap)); err != nil {
+	if err := resize(s, &b.room, int(b.memory)); err != nil {
 		return err
 	}
 	return b.rewind()
@@ -98,7 +97,7 @@ func (b *buffer) rewind() (err error) {
 	b.source.rest, b.source.ready, b.source.failure = b.stored, nil, nil
 	b.at, b.reader = 0, &b.source
 	if b.codec != uncompressed {
-		b.reader, err = b.decoders.open(b.content, &b.source)
+		b.reader, err = b.decoders.open(b.content, &b.source, b.room)
 	}
 	return b.blame(err)
 }

@@ -4,7 +4,6 @@ import (
 	"io"
 
 	"github.com/klauspost/compress/zstd"
-	"github.com/pierrec/lz4/v4"
 )
 
 type codec int64
@@ -16,8 +15,8 @@ const (
 )
 
 const (
-	maxWindow       = 128 << 20 // that of zstd's highest level
-	decoderOverhead = 512 << 10 // tables, a block and LZ4's history
+	maxWindow    = 128 << 20 // that of zstd's highest level
+	zstdOverhead = 512 << 10 // its tables and a block
 )
 
 // content is what a buffer of a batch holds.
@@ -25,7 +24,7 @@ type content struct {
 	stored span
 	codec  codec
 	size   int64 // once decompressed
-	heap   int64 // the bytes that its decoder holds on the Go heap
+	memory int64 // the bytes that its decoder holds
 }
 
 // inspect reads the size that precedes a compressed buffer, and its frame's header.
@@ -46,10 +45,9 @@ func (f *file) inspect(b *batch, buffer int) (content, error) {
 	case c.size == 0:
 		c.codec = uncompressed
 	case c.codec == lz4Frame:
-		const frameMagic, bestRatio = "\x04\x22\x4d\x18", 256
-		block := int64(1) << (8 + 2*(frame[5]>>4&7))
-		c.heap = decoderOverhead + 2*min(block, c.size)
-		sound = sound && string(frame[:4]) == frameMagic && c.size/bestRatio <= s.size
+		const bestRatio = 256
+		c.memory = lz4Memory(frame, c.size)
+		sound = sound && c.size/bestRatio <= s.size
 	default:
 		const bestRatio = 1 << 15
 		var header zstd.Header
@@ -58,7 +56,7 @@ func (f *file) inspect(b *batch, buffer int) (content, error) {
 		if header.SingleSegment {
 			window = header.FrameContentSize
 		}
-		c.heap = decoderOverhead + int64(window)
+		c.memory = zstdOverhead + int64(window)
 		sound = sound && window <= maxWindow && (!header.HasFCS || header.FrameContentSize <= uint64(c.size))
 	}
 	if !sound || c.size < 0 {
@@ -69,22 +67,20 @@ func (f *file) inspect(b *batch, buffer int) (content, error) {
 
 // decoders are kept from one buffer to the next.
 type decoders struct {
-	lz4  *lz4.Reader
+	lz4  lz4Reader
 	zstd *zstd.Decoder
 }
 
-func (d *decoders) open(c content, from io.Reader) (_ io.Reader, err error) {
+// open starts decoding. LZ4 works in room. Zstd can only work on the Go heap:
+// it leaves room untouched, so not resident, to stand for that in the ledger.
+func (d *decoders) open(c content, from io.Reader, room []byte) (_ io.Reader, err error) {
 	if c.codec == lz4Frame {
-		if d.lz4 == nil {
-			d.lz4 = lz4.NewReader(nil)
-		}
-		d.lz4.Reset(from)
-		return d.lz4, nil
+		return &d.lz4, d.lz4.reset(from, room)
 	}
 	if d.zstd == nil { // without concurrency it starts no goroutine, and needs no closing
 		if d.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true)); err != nil {
 			return nil, err
 		}
 	}
-	return d.zstd, d.zstd.ResetWithOptions(from, zstd.WithDecoderMaxWindow(uint64(c.heap)))
+	return d.zstd, d.zstd.ResetWithOptions(from, zstd.WithDecoderMaxWindow(uint64(c.memory)))
 }

@@ -58,9 +58,9 @@ func (f *file) arrayMemory(b *batch, e encoding, at position) (reading, size int
 	for i := first; i < b.firstBuffer(at.plus(e.extent())); i++ {
 		c, _ := f.inspect(b, i)
 		if size += c.size; i < first+fixed {
-			reading += readAhead + c.heap
+			reading += readAhead + c.memory
 		} else {
-			decoder = max(decoder, readAhead+c.heap)
+			decoder = max(decoder, readAhead+c.memory)
 		}
 	}
 	reading += decoder + chunkMemory(e)
