@@ -7,6 +7,7 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"github.com/bmatcuk/doublestar/v4"
@@ -26,6 +27,9 @@ func (l *listing) addGlob(ctx context.Context, glob string) error {
 	found := false
 	for _, match := range matches {
 		name := tree.locate(match)
+		if strings.HasSuffix(pattern, "/") && !isFolder(name) { // as in a shell
+			continue
+		}
 		resolved, err := resolve(name)
 		if err != nil {
 			return err
@@ -50,6 +54,9 @@ type globTree struct {
 }
 
 func (t globTree) locate(name string) string {
+	if name == "." {
+		return t.base
+	}
 	if t.base == "." {
 		return filepath.FromSlash(name)
 	}

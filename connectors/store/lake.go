@@ -25,17 +25,18 @@ func (l *listing) refuseLake(path, folder string) error {
 
 var icebergMetadata = regexp.MustCompile(`^(v\d+|\d+-[0-9a-f-]+)(\.gz)?\.metadata\.json(\.gz)?$`)
 
+func isFolder(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
 func lakeKind(folder string) string {
-	isFolder := func(name string) bool {
-		info, err := os.Stat(filepath.Join(folder, name))
-		return err == nil && info.IsDir()
-	}
 	switch {
-	case isFolder("_delta_log"):
+	case isFolder(filepath.Join(folder, "_delta_log")):
 		return "a Delta"
-	case isFolder(".hoodie"):
+	case isFolder(filepath.Join(folder, ".hoodie")):
 		return "a Hudi"
-	case isFolder("metadata"):
+	case isFolder(filepath.Join(folder, "metadata")):
 		entries, _ := os.ReadDir(filepath.Join(folder, "metadata")) // what cannot be read shows no table
 		if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return icebergMetadata.MatchString(e.Name()) }) {
 			return "an Iceberg"

@@ -2,6 +2,7 @@ package table
 
 import (
 	"math"
+	"math/big"
 	"math/bits"
 	"strconv"
 	"unsafe"
@@ -85,4 +86,13 @@ func (d decimal) appendText(text []byte) []byte {
 	return text
 }
 
-func (d decimal) String() string { return string(d.appendText(nil)) }
+// String spells the number with a decimal point, as its owner would.
+func (d decimal) String() string {
+	const mostDigits = 76 // of any format's decimals
+	text := string(d.appendText(nil))
+	if d.scale <= 0 || d.scale > mostDigits {
+		return text
+	}
+	exact, _ := new(big.Rat).SetString(text)
+	return exact.FloatString(d.scale)
+}

@@ -27,12 +27,12 @@ var formats = map[string]format{
 	"parquet": {
 		magics:   []string{"PAR1", "PARE"},
 		suffixes: []string{".parquet", ".parq", ".pq"},
-		open:     func(in io.ReaderAt, size int64) (column.File, error) { return parquet.Open(in, size) },
+		open:     parquet.Open,
 	},
 	"arrow": {
 		magics:   []string{"ARROW1", "FEA1", "\xff\xff\xff\xff"},
 		suffixes: []string{".arrow", ".arrows", ".feather", ".ipc"},
-		open:     func(in io.ReaderAt, size int64) (column.File, error) { return arrow.Open(in, size) },
+		open:     arrow.Open,
 	},
 }
 
