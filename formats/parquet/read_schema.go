@@ -100,7 +100,8 @@ func describeElement(node *metadata.Node) (column.Type, string) {
 	if !known || fixed && node.Length <= 0 {
 		return column.Unsupported, "of an unknown type"
 	}
-	kind, fits := column.Unsupported, false
+	var kind column.Type
+	var fits bool
 	switch node.Annotation {
 	case metadata.None, metadata.Null:
 		return stored.kind, cmp.Or(name, stored.name)

@@ -61,7 +61,7 @@ func (v *Values) LoadDictionary(encoding format.Encoding, data []byte, count int
 		leastBits = 32
 	}
 	switch {
-	case encoding != format.Plain && encoding != format.PlainDictionary:
+	case encoding != format.Plain && encoding != format.RLEDictionary: // old writers mark it as they do its pages
 		return v.unsupported(encoding)
 	case v.dictionary.loaded:
 		return fault.Data.Errorf("there are two dictionaries")
@@ -89,7 +89,7 @@ func (v *Values) Numbers(encoding format.Encoding, data []byte) (Numbers, error)
 	switch {
 	case encoding == format.Plain:
 		return v.plainNumbers(data), nil
-	case encoding == format.PlainDictionary, encoding == format.RLEDictionary:
+	case encoding == format.RLEDictionary:
 		return &v.dictionary, v.dictionary.reset(data)
 	case encoding == format.DeltaBinaryPacked && (v.physical == format.Int32 || v.physical == format.Int64):
 		return &v.delta, v.delta.reset(data, v.physical == format.Int32)
@@ -109,7 +109,7 @@ func (v *Values) Strings(encoding format.Encoding, data []byte) (Strings, error)
 	case encoding == format.Plain:
 		v.plain = plain{data, v.width}
 		return &v.plain, nil
-	case encoding == format.PlainDictionary, encoding == format.RLEDictionary:
+	case encoding == format.RLEDictionary:
 		return &v.dictionary, v.dictionary.reset(data)
 	case encoding == format.DeltaLengthByteArray:
 		return &v.deltaStrings.suffixes, v.deltaStrings.suffixes.reset(data)

@@ -109,7 +109,8 @@ func (d *delta) decode(dst []uint64) (filled int, err error) {
 }
 
 func (d *delta) Read(dst []uint64) (err error) {
-	for rest, n := dst, 0; len(rest) > 0; rest = rest[n:] {
+	var n int
+	for rest := dst; len(rest) > 0; rest = rest[n:] {
 		if len(d.decoded) > 0 {
 			n = copy(rest, d.decoded)
 			d.decoded = d.decoded[n:]

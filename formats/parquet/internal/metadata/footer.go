@@ -144,7 +144,7 @@ func (p *parser) readChunkDetails(c *Chunk) {
 		switch id {
 		case 2:
 			for range p.items() {
-				if e := format.Encoding(p.size()); e == format.PlainDictionary || e == format.RLEDictionary {
+				if p.encoding() == format.RLEDictionary {
 					c.Flags |= HasDictionary
 				}
 			}

@@ -57,6 +57,15 @@ func ReadPage(in *stream.Reader) (page Page) {
 	return page
 }
 
+// encoding reads an encoding, under its present name.
+func (p *parser) encoding() format.Encoding {
+	const plainDictionary = 2
+	if e := p.size(); e != plainDictionary {
+		return format.Encoding(e)
+	}
+	return format.RLEDictionary
+}
+
 // readPageV1 reads the details of a data page, or of a dictionary, which starts alike.
 func (p *parser) readPageV1(page *Page, hasLevels bool) {
 	for id := range p.fields() {
@@ -64,11 +73,11 @@ func (p *parser) readPageV1(page *Page, hasLevels bool) {
 		case id == 1:
 			page.Count = p.size()
 		case id == 2:
-			page.Encoding = format.Encoding(p.size())
+			page.Encoding = p.encoding()
 		case id == 3 && hasLevels:
-			page.DefinitionEncoding = format.Encoding(p.size())
+			page.DefinitionEncoding = p.encoding()
 		case id == 4 && hasLevels:
-			page.RepetitionEncoding = format.Encoding(p.size())
+			page.RepetitionEncoding = p.encoding()
 		}
 	}
 }
@@ -79,7 +88,7 @@ func (p *parser) readPageV2(page *Page) {
 		case 1:
 			page.Count = p.size()
 		case 4:
-			page.Encoding = format.Encoding(p.size())
+			page.Encoding = p.encoding()
 		case 5:
 			page.DefinitionBytes = p.size()
 		case 6:

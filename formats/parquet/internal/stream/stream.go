@@ -103,7 +103,7 @@ func (r *Reader) fill(n int) bool {
 	r.next += int64(got)
 	switch {
 	case got == len(wanted):
-	case err == nil || err == io.EOF: //nolint:errorlint // a wrapped EOF is a broken connection, not the file's end
+	case err == nil || err == io.EOF: // a wrapped EOF is a broken connection, not the file's end
 		r.Fail(errPastEnd)
 	default:
 		r.readErr = err
