@@ -21,6 +21,8 @@ type operands struct {
 
 // ingest turns the inputs into block files, which last until the inputs are closed.
 func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
+	float := in.left.table.Float || in.right.table.Float
+	in.left.table.Float, in.right.table.Float = float, float
 	for _, s := range in.sources {
 		if s.staged, err = ingest.Stage(ctx, r.env, s.table, s.rows.space, s.cols.space, r.meter.stage("read")); err != nil {
 			return nil, err
@@ -42,11 +44,10 @@ func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
 	if o.colType, err = in.right.idType(cols); err != nil {
 		return nil, err
 	}
-	float := in.left.table.Float || in.right.table.Float
-	if o.left, err = r.blocks(ctx, in.left, float); err != nil {
+	if o.left, err = r.blocks(ctx, in.left); err != nil {
 		return nil, err
 	}
-	if o.right, err = r.blocks(ctx, in.right, float); err != nil {
+	if o.right, err = r.blocks(ctx, in.right); err != nil {
 		return nil, err
 	}
 	for _, s := range in.sources {
@@ -67,10 +68,10 @@ func (s *source) idType(a *axis) (column.Type, error) {
 }
 
 // blocks returns a view's block file, which it makes unless another view has.
-func (r *run) blocks(ctx context.Context, v view, float bool) (*block.File, error) {
+func (r *run) blocks(ctx context.Context, v view) (*block.File, error) {
 	if v.made[v.transposed] == nil {
 		m, err := v.staged.Repartition(ctx, ingest.Options{
-			Key: v.key, Duplicates: v.Duplicates, Transpose: v.transposed, Float: float,
+			Key: v.key, Duplicates: v.Duplicates, Transpose: v.transposed,
 			BlockSize: int(cmp.Or(r.job.Engine.BlockSize, defaultBlockSize)),
 		}, r.meter.stage("sort"))
 		if err != nil {

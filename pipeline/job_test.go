@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -127,7 +128,7 @@ func TestLoadJobResolvesPaths(t *testing.T) {
 		}
 	}
 	job, err := LoadJob("b[2]/job.yaml", "engine.temp_dir=here")
-	got := append(job.Left.Paths, job.Output.Path, job.Engine.TempDir)
+	got := append(slices.Clone(job.Left.Paths), job.Output.Path, job.Engine.TempDir)
 	want := []string{"b[2]/job.yaml", `b\[2\]/*.arrow`, "real/up", "/root", "b[2]/out.parquet/", "here"}
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %q, %v", got, err)

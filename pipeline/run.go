@@ -16,7 +16,9 @@ import (
 func Run(ctx context.Context, job Job, options ...Option) (Summary, error) {
 	start := time.Now()
 	r := newRun(job, options)
-	err := r.within(func() error { return r.execute(ctx) })
+	err := r.within(func() error {
+		return r.withInputs(ctx, func(in *inputs) error { return r.execute(ctx, in, start) })
+	})
 	if err != nil {
 		r.summary.Status, r.summary.Error = StatusError, err.Error()
 	}
@@ -30,13 +32,7 @@ func Run(ctx context.Context, job Job, options ...Option) (Summary, error) {
 func Check(ctx context.Context, job Job) error {
 	r := newRun(job, nil)
 	return r.within(func() error {
-		in, err := openInputs(ctx, r.env, job)
-		if err != nil {
-			return err
-		}
-		defer in.close()
-		_, err = dataset.Check(job.Output.options(in.files()))
-		return err
+		return r.withInputs(ctx, func(*inputs) error { return nil })
 	})
 }
 
@@ -71,8 +67,8 @@ func (r *run) within(do func() error) error {
 	return do()
 }
 
-func (r *run) execute(ctx context.Context) error {
-	start := time.Now()
+// withInputs calls do with the open inputs, if the output is to be written.
+func (r *run) withInputs(ctx context.Context, do func(*inputs) error) error {
 	// An output that is to be skipped does not need its inputs any more.
 	if skip, err := dataset.Check(r.job.Output.options(nil)); skip || err != nil {
 		r.summary.Status = StatusSkipped
@@ -83,10 +79,13 @@ func (r *run) execute(ctx context.Context) error {
 		return err
 	}
 	defer in.close()
-	output := r.job.Output.options(in.files())
-	if _, err := dataset.Check(output); err != nil {
+	if _, err := dataset.Check(r.job.Output.options(in.files())); err != nil {
 		return err
 	}
+	return do(in)
+}
+
+func (r *run) execute(ctx context.Context, in *inputs, start time.Time) error {
 	operands, err := r.ingest(ctx, in)
 	if err != nil {
 		return err
@@ -100,7 +99,7 @@ func (r *run) execute(ctx context.Context) error {
 	}
 	start = time.Now()
 	defer func() { r.summary.Seconds.Multiply = time.Since(start).Seconds() }()
-	return r.write(ctx, operands, output)
+	return r.write(ctx, operands, r.job.Output.options(in.files()))
 }
 
 func (r *run) addWarning(warning string) {

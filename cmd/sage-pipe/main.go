@@ -55,21 +55,21 @@ func guard(do func() error) (err error) {
 type stopped struct{ signal syscall.Signal }
 
 func (s stopped) Error() string {
-	if s.signal == syscall.SIGINT {
-		return "stopped by SIGINT"
-	}
-	return "stopped by SIGTERM"
+	return "stopped by " + map[syscall.Signal]string{syscall.SIGHUP: "SIGHUP", syscall.SIGINT: "SIGINT", syscall.SIGTERM: "SIGTERM"}[s.signal]
 }
 
 // cleanUpGrace is how long further signals are ignored. Supervisors often send
 // two at once, to the process and to its group.
 const cleanUpGrace = 3 * time.Second
 
-// untilSignal returns a context that the first SIGINT or SIGTERM cancels.
+// untilSignal returns a context that the first SIGINT, SIGTERM or SIGHUP cancels.
 func untilSignal() context.Context {
 	ctx, cancel := context.WithCancelCause(context.Background())
 	signals := make(chan os.Signal, 1)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
+	if !signal.Ignored(syscall.SIGHUP) { // as under nohup
+		signal.Notify(signals, syscall.SIGHUP)
+	}
 	go func() {
 		number, _ := (<-signals).(syscall.Signal)
 		cancel(stopped{number})

@@ -5,9 +5,13 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -58,7 +62,7 @@ func examine(o Options) (t target, err error) {
 }
 
 func (t *target) examineExisting(o Options) error {
-	files, complete := []string{t.path}, true
+	files, complete := []string{t.path}, t.info.Size() > 0
 	if t.info.IsDir() {
 		entries, err := os.ReadDir(t.path)
 		if err != nil {
@@ -146,6 +150,9 @@ func overlapping(t target, inputs []string) string {
 		if info, err := os.Stat(input); err == nil && among(around, info) {
 			return input
 		}
+		if wouldMatch(input, t.path) {
+			return input
+		}
 		if t.info == nil {
 			continue
 		}
@@ -154,6 +161,25 @@ func overlapping(t target, inputs []string) string {
 		}
 	}
 	return ""
+}
+
+// wouldMatch reports whether a glob would take in the target on the job's next run.
+func wouldMatch(glob, target string) bool {
+	base, pattern := doublestar.SplitPattern(filepath.ToSlash(glob))
+	base, err := resolve(filepath.FromSlash(base))
+	if err != nil {
+		return false
+	}
+	below, err := filepath.Rel(base, filepath.Join(target, partName(0)))
+	if err != nil || !filepath.IsLocal(below) {
+		return false
+	}
+	for below = filepath.ToSlash(below); below != "."; below = path.Dir(below) {
+		if matches, _ := doublestar.Match(strings.TrimSuffix(pattern, "/"), below); matches {
+			return true
+		}
+	}
+	return false
 }
 
 // lineage describes a path and the folders above it, as far as they exist.

@@ -94,20 +94,20 @@ func (f *file) detectFormat(spec Spec) (format, error) {
 	if f.source.Size() == 0 {
 		return format{}, fault.Data.Errorf("the file is empty (write it again)")
 	}
-	if spec.Format != "" {
-		return formats[spec.Format], nil
-	}
 	var head [8]byte
 	n, err := f.source.ReadAt(head[:], 0)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return format{}, err
 	}
-	var byName format
-	for _, candidate := range formats {
+	byName := formats[spec.Format]
+	for name, candidate := range formats {
 		if slices.ContainsFunc(candidate.magics, func(magic string) bool { return strings.HasPrefix(string(head[:n]), magic) }) {
+			if spec.Format != "" && spec.Format != name {
+				return format{}, fault.Job.Errorf("the file is %s, but %s.format is %s (leave that key out)", name, spec.Key, spec.Format)
+			}
 			return candidate, nil
 		}
-		if slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(f.path))) {
+		if spec.Format == "" && slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(f.path))) {
 			byName = candidate
 		}
 	}

@@ -44,7 +44,7 @@ type Table struct {
 	RowType, ColType column.Type
 	RowName, ColName string // as the first file spells them
 	HasValues        bool
-	Float            bool // some file's values are floats or decimals
+	Float            bool // some file's values are floats or decimals; set it to scan any values as floats
 	Files            []string
 
 	spec       Spec

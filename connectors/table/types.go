@@ -74,7 +74,7 @@ func (t *Table) unifyIDs(role int) (column.Type, error) {
 			continue
 		}
 		for known := column.Int; known <= column.UUID; known++ {
-			if j, seen := firstWith[known]; seen && !comparableIDs(known, id) {
+			if j, seen := firstWith[known]; seen && !known.Matches(id) {
 				a, b := t.summaries[j].layout.Value().columns[role], file.layout.Value().columns[role]
 				return 0, fault.Data.Errorf("%s.columns.%s: %s is %s in %s, but %s is %s in %s (cast one, so that equal ids match)",
 					t.spec.Key, roleKeys[role], a.Name, a.Declared, t.Files[j], b.Name, b.Declared, t.Files[i])
@@ -88,13 +88,4 @@ func (t *Table) unifyIDs(role int) (column.Type, error) {
 		}
 	}
 	return column.Int, nil
-}
-
-// comparableIDs reports whether two different types spell an id the same way.
-// A UUID's 16 bytes are not its text.
-func comparableIDs(a, b column.Type) bool {
-	if a.IsBytes() && b.IsBytes() {
-		return a == column.Binary || b == column.Binary
-	}
-	return a.IsBytes() == b.IsBytes()
 }

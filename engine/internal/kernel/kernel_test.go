@@ -50,7 +50,7 @@ func plainSum[T number](row *Row) map[uint32]T {
 			for j := term.Start; j < term.Start+term.Len; j++ {
 				product := fromWord[T](term.Scale)
 				if len(terms.Values) > 0 {
-					product = T(product * fromWord[T](terms.Values[j]))
+					product = T(product * fromWord[T](terms.Values[j])) //nolint:unconvert // it must be rounded
 				}
 				sums[terms.Cols[j]] += product
 			}

@@ -53,7 +53,7 @@ func apply[Op operation, T number](a, b T) T {
 	if len(op) == len(plus{}) {
 		return a + b
 	}
-	return T(a * b) // the conversion keeps any platform from fusing it with an addition
+	return T(a * b) //nolint:unconvert // the conversion keeps any platform from fusing it with an addition
 }
 
 // identity returns the value that Op leaves any other unchanged by.

@@ -59,14 +59,15 @@ func (s *Sorter) sort(list *List, items []item, depth int) {
 		items[i].head = head(list.At(int(items[i].index))[depth:])
 	}
 	s.sortHeads(items)
-	for start, end := 0, 0; start < len(items); start = end {
-		tied := items[start].head
-		for end = start + 1; end < len(items) && items[end].head == tied; end++ {
+	for start := 0; start < len(items); {
+		tied, end := items[start].head, start+1
+		for ; end < len(items) && items[end].head == tied; end++ {
 			items[end].repeats = !isPartial(tied)
 		}
 		if end-start > 1 && isPartial(tied) {
 			s.sort(list, items[start:end], depth+headSize)
 		}
+		start = end
 	}
 }
 
