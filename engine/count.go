@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
+	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
@@ -15,18 +16,22 @@ import (
 )
 
 // counts is what one pass over left, with the lengths of right's rows, reveals.
+//
+// A row's work is its products, or with a mask a bound on those under it. Tasks and buffers follow the work.
 type counts struct {
 	products    int64
+	work        int64
 	rows        int64 // of left; one that spans blocks counts in each
-	mostInRow   int64 // the most products of a row, within one block
+	mostInRow   int64 // the most work of a row, within one block
 	longestLeft int   // the most entries of a row of left, within one block
 	touched     []int // the blocks of right that left points into
 	blocks      []blockCounts
 }
 
 type blockCounts struct {
-	offset      int64 // of the rows' product counts in scratch
+	offset      int64 // of the rows' work in scratch
 	products    int64
+	work        int64
 	mostInRow   int64
 	longestLeft int
 	mayOverflow bool // a product or a sum may leave int64
@@ -39,9 +44,10 @@ type counter struct {
 	block    []byte
 	products []int64
 	touched  []bool
+	mask     *selection.Cursor
 }
 
-// count fills in p.counts, and writes the products of each row of each block to
+// count fills in p.counts, and writes the work of each row of each block to
 // rowProducts. If the lengths of right's rows do not fit, it takes several passes.
 func (p *product) count(ctx context.Context, rowProducts *scratch.File) error {
 	mostRows := 0
@@ -57,12 +63,18 @@ func (p *product) count(ctx context.Context, rowProducts *scratch.File) error {
 	shift := max(0, bits.Len64(uint64(p.right.Rows))-touchBits)
 	ranges := int(p.right.Rows>>shift) + 1
 	each := int64(p.left.BufferSize() + 8*mostRows + ranges + p.right.BufferSize())
+	if p.Mask != nil {
+		each += int64(p.Mask.BufferSize())
+	}
 	budget := p.budget()
 	counters := make([]counter, p.env.Workers(budget/2, each))
 	arena := p.env.Memory.NewArena()
 	defer arena.Free()
 	for i := range counters {
-		counters[i] = counter{memory.Make[byte](arena, p.left.BufferSize()), memory.Make[int64](arena, mostRows), memory.Make[bool](arena, ranges)}
+		counters[i] = counter{block: memory.Make[byte](arena, p.left.BufferSize()), products: memory.Make[int64](arena, mostRows), touched: memory.Make[bool](arena, ranges)}
+		if p.Mask != nil {
+			counters[i].mask = selection.NewCursor(p.Mask, memory.Make[byte](arena, p.Mask.BufferSize()))
+		}
 	}
 	window := min(p.right.Rows, max(int64(p.right.MaxRowSpan()), (budget-each*int64(len(counters)))/4))
 	lengths := memory.Make[uint32](arena, int(window))
@@ -122,15 +134,19 @@ func (p *product) countBlock(c *counter, index int, rowProducts *scratch.File, f
 	}
 	start := uint32(0)
 	for i, end := range rows.Ends {
-		var sum int64
+		allowed, err := c.allowed(rows.IDs[i])
+		if err != nil {
+			return err
+		}
+		var sum, work int64
 		for _, inner := range rows.Cols[start:end] {
 			if row := int(inner - base); row < len(lengths) {
-				sum += int64(lengths[row])
+				sum, work = sum+int64(lengths[row]), work+int64(min(lengths[row], allowed))
 			}
 			c.touched[inner>>(shift&31)] = true
 		}
-		products[i] += sum
-		totals.products += sum
+		products[i] += work
+		totals.products, totals.work = totals.products+sum, totals.work+work
 		totals.mostInRow = max(totals.mostInRow, products[i])
 		totals.longestLeft = max(totals.longestLeft, int(end-start))
 		start = end
@@ -140,11 +156,26 @@ func (p *product) countBlock(c *counter, index int, rowProducts *scratch.File, f
 	return err
 }
 
+// allowed returns the most entries that a row of the product may have.
+func (c *counter) allowed(row uint32) (entries uint32, err error) {
+	if c.mask == nil {
+		return math.MaxUint32, nil
+	}
+	err = c.mask.Each(row, 0, math.MaxUint32, func(cols []uint32) error {
+		entries += uint32(len(cols))
+		return nil
+	})
+	return entries, err
+}
+
 // mayOverflow bounds each row's sums by the magnitudes of its values and of right's.
 func (p *product) mayOverflow(index int, rows *block.Rows) bool {
-	// The margin covers the rounding of the bound itself.
-	limit := math.MaxInt64 * 0.999 / float64(p.right.Magnitude)
-	if p.left.Float || float64(p.left.Magnitude)*float64(p.left.Cols) < limit {
+	largest := float64(p.left.Magnitude)
+	exceeds := func(largest, total float64) bool {
+		// The margin covers the rounding of the bound itself.
+		return p.Semiring.Bound(largest, total, float64(p.right.Magnitude)) >= math.MaxInt64*0.999
+	}
+	if p.left.Float || !exceeds(largest, largest*float64(p.left.Cols)) {
 		return false
 	}
 	if p.left.IsPiece(index) {
@@ -153,7 +184,7 @@ func (p *product) mayOverflow(index int, rows *block.Rows) bool {
 		for i := p.left.Find(rows.IDs[0]); i < len(p.left.Index) && p.left.Index[i].FirstRow == rows.IDs[0]; i++ {
 			entries += float64(p.left.Index[i].Entries)
 		}
-		return float64(p.left.Magnitude)*entries >= limit
+		return exceeds(largest, largest*entries)
 	}
 	for i := range rows.IDs {
 		start, end := rows.Span(i)
@@ -164,7 +195,7 @@ func (p *product) mayOverflow(index int, rows *block.Rows) bool {
 				sum += math.Abs(float64(int64(value)))
 			}
 		}
-		if sum >= limit {
+		if exceeds(min(largest, sum), sum) {
 			return true
 		}
 	}
@@ -174,7 +205,7 @@ func (p *product) mayOverflow(index int, rows *block.Rows) bool {
 func (p *product) totalCounts(counters []counter, shift int) {
 	c := &p.counts
 	for _, b := range c.blocks {
-		c.products += b.products
+		c.products, c.work = c.products+b.products, c.work+b.work
 		c.mostInRow = max(c.mostInRow, b.mostInRow)
 		c.longestLeft = max(c.longestLeft, b.longestLeft)
 	}

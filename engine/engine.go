@@ -9,6 +9,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
@@ -20,6 +21,8 @@ const DefaultAlpha = 0.125
 
 // Options configure a multiplication.
 type Options struct {
+	Semiring Semiring
+	Selection
 	// Alpha is the size of a worker's output buffer as a share of the largest
 	// row. The buffer is larger when memory is ample, and smaller when it is short.
 	Alpha float64
@@ -36,15 +39,18 @@ type tuning struct {
 	sharedProducts int64 // a row with more products is shared between workers
 	denseCols      int64 // the most columns of a dense accumulator
 	ampleRow       int64 // the output buffer's size when memory is ample, whatever α
+	// Panels are cut by column if that reads at most this many entries for each product that it keeps from spilling.
+	readsPerProduct int64
 }
 
-var defaultTuning = tuning{sharedProducts: 1 << 24, denseCols: 1 << 21, ampleRow: 1 << 20}
+var defaultTuning = tuning{sharedProducts: 1 << 24, denseCols: 1 << 21, ampleRow: 1 << 20, readsPerProduct: 4}
 
 // Stats describe a finished multiplication.
 type Stats struct {
 	Float        bool // the values were float64, not int64
 	Products     int64
 	Panels       int
+	ByColumn     bool // the panels were cut by column
 	SpilledBytes int64
 	Workers      int
 	SharedPieces int64 // pieces of rows that several workers shared
@@ -66,6 +72,11 @@ type product struct {
 	left, right *block.File
 	sink        block.Sink
 	arena       *memory.Arena
+
+	selects    bool             // there is a selection
+	norms      *selection.Norms // nil without a similarity
+	normsPaged bool             // those of the columns do not all fit
+	byColumn   bool             // panels are cut by column, so their sums are final
 
 	counts  counts
 	split   split
@@ -97,7 +108,7 @@ func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink b
 		options.tuning = defaultTuning
 	}
 	p := &product{
-		Options: options, env: env, left: left, right: right, sink: sink,
+		Options: options, env: env, left: left, right: right, sink: sink, selects: options.Selection != Selection{},
 		arena: env.Memory.NewArena(), runs: env.Scratch.NewDiskFile(),
 	}
 	defer p.close()
@@ -119,10 +130,13 @@ func (p *product) plan(ctx context.Context) error {
 	}
 	rowProducts := p.env.Scratch.NewFile()
 	defer rowProducts.Close()
-	if err := p.count(ctx, rowProducts); err != nil || p.counts.products == 0 {
+	if err := p.count(ctx, rowProducts); err != nil || p.counts.work == 0 {
 		return err
 	}
-	if err := p.splitMemory(); err != nil {
+	if err := p.computeNorms(ctx); err != nil {
+		return err
+	}
+	if err := p.splitMemory(ctx); err != nil {
 		return err
 	}
 	return p.cutTasks(ctx, rowProducts)
@@ -139,7 +153,7 @@ func (p *product) run(ctx context.Context) error {
 	defer closeLeft()
 	var largest int64
 	for _, panel := range p.panels {
-		largest = max(largest, panel.Size(p.right))
+		largest = max(largest, panel.Size(p.right)+p.normBytes()*panel.Width())
 	}
 	panelBuffer := memory.Make[byte](p.arena, int(largest))
 	for i := range p.split.workers {
@@ -149,7 +163,7 @@ func (p *product) run(ctx context.Context) error {
 		return err
 	}
 	for i, panel := range p.panels {
-		if p.rightBuffer, err = buffer.LoadRight(ctx, p.env.Memory, p.split.workers, p.right, panel, panelBuffer); err != nil {
+		if err := p.load(ctx, panel, panelBuffer); err != nil {
 			return err
 		}
 		if err := p.pass(ctx, leftFor(i), i == len(p.panels)-1); err != nil {
@@ -157,6 +171,25 @@ func (p *product) run(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+func (p *product) load(ctx context.Context, panel buffer.Panel, into []byte) (err error) {
+	if size := p.normBytes() * panel.Width(); size > 0 {
+		if err := p.norms.Hold(panel.FirstCol, memory.Cast[float64](into[:size])); err != nil {
+			return err
+		}
+		into = into[size:]
+	}
+	p.rightBuffer, err = buffer.LoadRight(ctx, p.env.Memory, p.split.workers, p.right, panel, into)
+	return err
+}
+
+// normBytes returns what a panel spends on the norm of each of its columns.
+func (p *product) normBytes() int64 {
+	if p.byColumn && p.normsPaged {
+		return 8
+	}
+	return 0
 }
 
 // pass streams left past the loaded panel.
@@ -195,16 +228,28 @@ func (p *product) spillTasks(ctx context.Context, first, next int) error {
 
 // finishRows delivers the rows of tasks first to next-1, none of which is long.
 func (p *product) finishRows(ctx context.Context, first, next int) error {
-	base := p.delivered
-	p.delivered += next - first
-	return work.Each(ctx, len(p.workers), next-first, func(ctx context.Context, worker, i int) error {
-		return p.workers[worker].finishRows(ctx, &p.tasks[first+i], base+i)
+	return p.deliverTasks(ctx, next-first, func(ctx context.Context, w *worker, i, number int) error {
+		return w.finishRows(ctx, &p.tasks[first+i], number)
 	})
 }
 
-func (p *product) advance(products int) {
+// deliverTasks has the workers write the sink's next n tasks: the i-th under the given number.
+func (p *product) deliverTasks(ctx context.Context, n int, write func(ctx context.Context, w *worker, i, number int) error) error {
+	base := p.delivered
+	p.delivered += n
+	return work.Each(ctx, len(p.workers), n, func(ctx context.Context, worker, i int) error {
+		if err := write(ctx, p.workers[worker], i, base+i); err != nil {
+			return err
+		}
+		return p.sink.Done(ctx, worker, base+i)
+	})
+}
+
+// advance reports that a task is through with the loaded panel.
+func (p *product) advance(t *task) {
 	if p.Progress != nil {
-		p.Progress(p.done.Add(int64(products)), p.counts.products)
+		share := float64(p.done.Add(t.products)) / float64(p.counts.work) / float64(len(p.panels))
+		p.Progress(int64(share*float64(p.counts.products)), p.counts.products)
 	}
 }
 
@@ -218,7 +263,7 @@ func (p *product) one() uint64 {
 
 func (p *product) stats() Stats {
 	s := Stats{
-		Float: p.left.Float, Products: p.counts.products, Panels: max(1, len(p.panels)), Workers: len(p.workers),
+		Float: p.left.Float, Products: p.counts.products, Panels: max(1, len(p.panels)), ByColumn: p.byColumn, Workers: len(p.workers),
 		SpilledBytes: p.runs.Size() + p.pieces.spilled,
 	}
 	for _, t := range p.tasks {
@@ -228,7 +273,7 @@ func (p *product) stats() Stats {
 	}
 	for _, w := range p.workers {
 		usage := w.accumulator.Usage()
-		s.Overflows += w.overflows
+		s.Overflows += w.overflowCount()
 		s.Kernels.Copy += usage.Copy
 		s.Kernels.Small += usage.Small
 		s.Kernels.Dense += usage.Dense
@@ -241,4 +286,7 @@ func (p *product) close() {
 	p.arena.Free()
 	p.runs.Close()
 	p.pieces.close()
+	if p.norms != nil {
+		p.norms.Close()
+	}
 }

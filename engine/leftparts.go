@@ -35,7 +35,7 @@ type leftPart struct {
 
 // splitLeft returns the loader of left's blocks for each panel.
 func (p *product) splitLeft(ctx context.Context) (leftFor func(panel int) buffer.Loader, done func(), err error) {
-	if len(p.panels) == 1 {
+	if len(p.panels) == 1 || p.byColumn {
 		return func(int) buffer.Loader { return p.left.Read }, func() {}, nil
 	}
 	l := &leftParts{left: p.left, file: p.env.Scratch.NewDiskFile(), tables: make([]int64, len(p.left.Index))}

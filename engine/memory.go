@@ -1,7 +1,9 @@
 package engine
 
 import (
+	"context"
 	"math"
+	"slices"
 	"sort"
 
 	"github.com/dustin/go-humanize"
@@ -9,6 +11,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
 	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
+	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -34,7 +37,7 @@ const (
 )
 
 // splitMemory sets p.split and p.panels.
-func (p *product) splitMemory() error {
+func (p *product) splitMemory(ctx context.Context) error {
 	whole := buffer.CutPanels(p.right, p.counts.touched, math.MaxInt64)
 	if len(whole) == 1 {
 		size := whole[0].Size(p.right)
@@ -59,6 +62,9 @@ func (p *product) splitMemory() error {
 		return err
 	}
 	budget := p.budget()
+	if err := p.tryColumns(ctx, budget); err != nil || p.byColumn {
+		return err
+	}
 	p.split = p.splitWorkers(budget*2/5, true)
 	forRight := budget - p.splitSize(p.split)
 	if forRight < 2*int64(p.right.BlockSize) {
@@ -67,6 +73,25 @@ func (p *product) splitMemory() error {
 	}
 	p.panels = buffer.CutPanels(p.right, p.counts.touched, forRight)
 	return nil
+}
+
+// tryColumns cuts right by columns if that pays. Each panel then makes final sums,
+// and only the selected ones are spilled; but each reads all of left and right.
+func (p *product) tryColumns(ctx context.Context, budget int64) (err error) {
+	if selective := p.TopK > 0 || p.MinValue != nil || p.normsPaged; !selective || p.Mask != nil {
+		return nil
+	}
+	p.byColumn = true
+	p.split = p.splitWorkers(budget*2/5, true)
+	whole, capacity := buffer.Join(p.right, p.counts.touched), budget-p.splitSize(p.split)
+	affordable := p.tuning.readsPerProduct * p.counts.products / (p.left.Entries + whole.Entries)
+	if whole.Size(p.right) < affordable*capacity {
+		p.panels, err = buffer.CutColumns(ctx, p.env.Memory, p.split.workers, p.right, whole, capacity, p.normBytes())
+	}
+	if p.byColumn = len(p.panels) > 0 && int64(len(p.panels)) <= affordable; !p.byColumn {
+		p.panels = nil
+	}
+	return err
 }
 
 // splitWorkers shares out the memory that is not for right.
@@ -82,7 +107,7 @@ func (p *product) splitWorkers(budget int64, merging bool) split {
 }
 
 func (p *product) sizeWorkers(budget int64, merging bool) split {
-	largestRow := min(p.counts.mostInRow, p.right.Cols)
+	largestRow := p.rowEntries(p.counts.mostInRow)
 	wanted := int(max(min(largestRow, p.tuning.ampleRow), int64(math.Ceil(p.Alpha*float64(largestRow)))))
 	sized := func(workers int) split {
 		each := budget / int64(workers)
@@ -115,21 +140,39 @@ func (p *product) hasLongRows(s split) bool {
 			return true
 		}
 	}
-	return false
+	return p.Mask != nil && slices.ContainsFunc(p.Mask.Index, func(info block.Info) bool { return p.maskSpans(info.FirstRow) })
+}
+
+// maskSpans reports whether a row of the mask spans blocks, which makes that row of the product long.
+func (p *product) maskSpans(row uint32) bool {
+	return p.Mask != nil && p.Mask.Continues(p.Mask.Find(row)+1) && p.Mask.Index[p.Mask.Find(row)].FirstRow == row
+}
+
+// rowEntries returns the room that a row of so much work needs. What lies under a mask is copied before it is summed.
+func (p *product) rowEntries(work int64) int64 {
+	if p.Mask != nil {
+		return work
+	}
+	return min(work, p.right.Cols)
 }
 
 func (p *product) isLongBlock(i int) bool { return p.left.IsPiece(i) || p.counts.blocks[i].mayOverflow }
 
 func (p *product) isLongRow(s split, products int64) bool {
-	return products > p.tuning.sharedProducts || min(products, p.right.Cols) > int64(s.row) ||
+	return products > p.tuning.sharedProducts || p.rowEntries(products) > int64(s.row) ||
 		s.merge > 0 && p.spilledEntries(products) > int64(s.merge)
 }
 
 // spilledEntries bounds the partial sums that a row leaves in all panels together.
 func (p *product) spilledEntries(products int64) int64 {
-	panels := len(p.panels)
-	if panels == 0 { // not cut yet
-		panels = len(p.counts.touched)
+	panels := int64(len(p.panels))
+	switch {
+	case p.byColumn && panels > 0 && p.TopK > 0:
+		return min(products, p.right.Cols, panels*min(p.TopK, p.right.Cols))
+	case p.byColumn:
+		panels = 1
+	case panels == 0: // not cut yet
+		panels = int64(len(p.counts.touched))
 	}
-	return min(products, int64(panels)*p.right.Cols)
+	return min(products, panels*p.right.Cols)
 }

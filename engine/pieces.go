@@ -63,11 +63,12 @@ func (p *product) colBits() int { return bits.Len64(uint64(p.right.Cols - 1)) }
 func (w *worker) spillPieces(ctx context.Context, index int) error {
 	t := &w.tasks[index]
 	exact := w.counts.blocks[t.block].mayOverflow
-	spilled := exact || len(w.panels) > 1
+	overflows := w.overflowCount()
 	cols, values := w.out.Cols[:cap(w.out.Cols)], w.out.Values[:cap(w.out.Values)]
 	used := 0 // values and keys that wait for a full batch
 	store := func(values []uint64) error {
 		used = 0
+		spilled := exact || len(w.panels) > 1 || w.overflowCount() > overflows
 		return w.pieces.append(w.env.Scratch, index, w.keys[:len(values)], values, spilled)
 	}
 	err := w.eachRow(t, func(id uint32) error {
@@ -77,18 +78,16 @@ func (w *worker) spillPieces(ctx context.Context, index int) error {
 		}
 		if !exact && limit < w.row.Products {
 			w.overflows++
-			spilled = true
 		}
 		return eachShare(&w.row, limit, func(share *kernel.Row) error {
-			start, end := 0, used
+			var n int
+			var err error
 			if !exact {
-				end += w.accumulator.Sum(share, cols[used:], values[used:])
-			} else if col, overflows := kernel.PlusTimes.Overflows(&share.Own); overflows {
-				return &OverflowError{id, col}
-			} else {
-				// The merge adds the bare products, in as many bits as it takes.
-				end += w.accumulator.Expand(&share.Own, cols[used:], values[used:])
+				n, _ = w.accumulator.Sum(share, cols[used:], values[used:]) // the merge sorts
+			} else if n, err = w.bareProducts(id, &share.Own, cols[used:], values[used:]); err != nil {
+				return err
 			}
+			start, end := 0, used+n
 			row := uint64(id) << w.colBits()
 			for _, col := range cols[used:end] {
 				w.keys[used] = row | uint64(col)
@@ -107,6 +106,39 @@ func (w *worker) spillPieces(ctx context.Context, index int) error {
 		return err
 	}
 	return store(values[:used])
+}
+
+// bareProducts writes the terms' products that the result has a place for, and
+// returns their number. The merge adds them in as many bits as it takes.
+func (w *worker) bareProducts(id uint32, terms *kernel.Terms, cols []uint32, values []uint64) (n int, err error) {
+	for _, term := range terms.List {
+		termCols, termValues := cols[n:][:term.Len], values[n:][:term.Len]
+		for j := range copy(termCols, terms.Cols[term.Start:]) {
+			if termValues[j] = 1; len(terms.Values) > 0 {
+				termValues[j] = terms.Values[int(term.Start)+j]
+			}
+		}
+		kept, err := w.selector.DropPositions(id, termCols, termValues, true)
+		if err != nil {
+			return 0, err
+		}
+		for j, value := range termValues[:kept] {
+			product, fits := w.Semiring.Product(int64(term.Scale), int64(value))
+			if !fits {
+				return 0, &OverflowError{id, termCols[j]}
+			}
+			termValues[j] = uint64(product)
+		}
+		n += kept
+	}
+	return n, nil
+}
+
+func (w *worker) overflowCount() int64 {
+	if w.masker != nil {
+		return w.overflows + w.masker.Overflows
+	}
+	return w.overflows
 }
 
 // eachShare cuts a row's own terms into shares of at most limit products. It uses the terms up.

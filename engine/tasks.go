@@ -36,16 +36,19 @@ const (
 // taskProducts returns the products to aim for in a task.
 func (p *product) taskProducts() int64 {
 	const tasksPerThread, mostTasks = 16, 1 << 17
-	size := min(fullTask, max(smallTask, p.counts.products/int64(tasksPerThread*p.env.Threads)))
-	return max(size, p.counts.products/mostTasks)
+	size := min(fullTask, max(smallTask, p.counts.work/int64(tasksPerThread*p.env.Threads)))
+	return max(size, p.counts.work/mostTasks)
 }
 
 // taskTableSize bounds the bytes of all tasks, by counting each reason for a cut.
 func (p *product) taskTableSize(s split) int64 {
-	products := p.counts.products
+	products := p.counts.work
 	cuts := 2 * products / p.taskProducts()
 	if s.merge > 0 {
 		cuts += (2*products + p.left.Rows) / int64(s.merge)
+	}
+	if p.Mask != nil {
+		cuts += int64(len(p.Mask.Index))
 	}
 	if p.isLongRow(s, p.counts.mostInRow) {
 		cuts += 2 * products / min(int64(s.row), p.tuning.sharedProducts)
@@ -73,7 +76,7 @@ func (p *product) cutTasks(ctx context.Context, rowProducts *scratch.File) error
 func (p *product) eachTask(ctx context.Context, rowProducts *scratch.File, found func(index, n int, t task)) error {
 	var blocks []int
 	for i, counts := range p.counts.blocks {
-		if counts.products > 0 {
+		if counts.work > 0 {
 			blocks = append(blocks, i)
 		}
 	}
@@ -128,7 +131,7 @@ func (c *cutter) add(row uint32, products int64) {
 		}
 		return
 	}
-	long, spilled, merge := c.longBlock || p.isLongRow(p.split, products), p.spilledEntries(products), int64(p.split.merge)
+	long, spilled, merge := c.longBlock || p.isLongRow(p.split, products) || p.maskSpans(row), p.spilledEntries(products), int64(p.split.merge)
 	if long != c.open.long || c.open.products+products > c.size ||
 		merge > 0 && !long && (c.spilled+spilled > merge || int64(row-c.open.firstRow) >= merge) {
 		c.flush()

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
 	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -21,7 +22,10 @@ type worker struct {
 	*product
 	number      int
 	accumulator kernel.Accumulator
-	merger      *spill.Merger // nil with one panel
+	merger      *spill.Merger     // nil with one panel
+	masker      *selection.Masker // nil without a mask
+	selector    *selection.Selector
+	ranker      *selection.Ranker
 
 	terms    []kernel.Term
 	products []int // the running total of the terms' lengths
@@ -33,7 +37,7 @@ type worker struct {
 }
 
 func (p *product) kernelConfig(s split) kernel.Config {
-	return kernel.Config{Float: p.left.Float, Cols: p.right.Cols, MaxRow: s.row, Dense: s.dense}
+	return kernel.Config{Semiring: p.Semiring, Float: p.left.Float, Cols: p.right.Cols, MaxRow: s.row, Dense: s.dense}
 }
 
 func (p *product) termCapacity(s split) int {
@@ -44,15 +48,17 @@ func (p *product) termCapacity(s split) int {
 // buffer, which serves to load right between passes.
 func (p *product) workerSize(s split) int64 {
 	size := max(p.left.BufferSize(), p.right.BufferSize()) + 24*(p.termCapacity(s)+1) + 12*(s.row+s.batch+kernel.Slack) + 16*s.batch
-	return int64(size) + p.kernelConfig(s).Memory() + spill.MergerMemory(s.merge)
+	return int64(size) + p.kernelConfig(s).Memory() + spill.MergerMemory(s.merge) + p.Selection.Memory(p.selectionRoom(s))
 }
 
 func newWorker(p *product, number int) *worker {
 	s, arena := p.split, p.arena
-	entries := s.row + s.batch + kernel.Slack
+	entries, room := s.row+s.batch+kernel.Slack, p.selectionRoom(s)
 	w := &worker{
 		product: p, number: number,
 		accumulator: kernel.New(p.kernelConfig(s), arena),
+		selector:    p.NewSelector(arena, room, p.left.Float, p.norms),
+		ranker:      p.NewRanker(arena, room, p.left.Float),
 		terms:       memory.Make[kernel.Term](arena, p.termCapacity(s)),
 		products:    memory.Make[int](arena, p.termCapacity(s)+1),
 		keys:        memory.Make[uint64](arena, s.batch),
@@ -64,6 +70,9 @@ func newWorker(p *product, number int) *worker {
 	if s.merge > 0 {
 		w.merger = spill.NewMerger(arena, s.merge)
 	}
+	if p.Mask != nil {
+		w.masker = p.NewMasker(arena, room)
+	}
 	w.clearOutput()
 	return w
 }
@@ -71,6 +80,7 @@ func newWorker(p *product, number int) *worker {
 // eachRow calls visit for each of a task's rows that has products in the loaded
 // panel, with w.row holding its terms.
 func (w *worker) eachRow(t *task, visit func(id uint32) error) error {
+	defer w.advance(t)
 	w.row = kernel.Row{Own: kernel.Terms{Cols: w.rightBuffer.Cols, Values: w.rightBuffer.Values}}
 	return w.leftBuffer.With(int(t.block), func(left *block.Rows) error {
 		first, _ := slices.BinarySearch(left.IDs, t.firstRow)
@@ -110,22 +120,36 @@ func (w *worker) eachRowOfBatch(left *block.Rows, first, next, start, end int, v
 		ahead := min(len(terms), to+prefetchAhead)
 		kernel.Prefetch(&w.row.Own, terms[max(fetched, ahead-4*prefetchAhead):ahead])
 		w.row.Own.List, w.row.Products = terms[from:to], w.products[to]-w.products[from]
-		if w.row.Products > 0 {
-			if err := visit(left.IDs[i]); err != nil {
-				return err
-			}
+		if err := w.narrow(left.IDs[i], visit); err != nil {
+			return err
 		}
 		from, fetched = to, ahead
 	}
-	w.advance(w.products[len(terms)])
 	return nil
 }
 
 // sum adds w.row to the output buffer, and passes that on when it holds a batch.
-func (w *worker) sum(id uint32, pass func(*block.Rows) error) error {
+func (w *worker) sum(id uint32, last bool, pass func(*block.Rows) error) (err error) {
 	out := &w.out
 	used := len(out.Cols)
-	used += w.accumulator.Sum(&w.row, out.Cols[used:cap(out.Cols)], out.Values[used:cap(out.Values)])
+	cols, values := out.Cols[used:cap(out.Cols)], out.Values[used:cap(out.Values)]
+	chosen := 0
+	if w.byColumn { // earlier panels left other columns, with nothing to add up
+		chosen = w.accumulator.Expand(&w.row.Earlier, cols, values)
+		w.row.Earlier.List, w.row.Products = nil, w.row.Products-chosen
+	}
+	n, ascending := w.accumulator.Sum(&w.row, cols[chosen:], values[chosen:])
+	if n += chosen; w.selects && (last || w.byColumn) {
+		if n, err = w.choose(id, cols[:n], values[:n], chosen, ascending); err != nil || n == 0 {
+			return err
+		}
+		if last && w.RankOrder {
+			w.ranker.Sort(cols[:n], values[:n])
+		}
+	} else if !ascending {
+		w.accumulator.Sort(cols[:n], values[:n])
+	}
+	used += n
 	out.IDs, out.Ends = append(out.IDs, id), append(out.Ends, uint32(used))
 	out.Cols, out.Values = out.Cols[:used], out.Values[:used]
 	if used < w.split.batch {
@@ -152,7 +176,7 @@ func (w *worker) spillRows(t *task) error {
 		t.latest, err = spill.Append(w.runs, t.latest, rows)
 		return err
 	}
-	if err := w.eachRow(t, func(id uint32) error { return w.sum(id, appendRun) }); err != nil {
+	if err := w.eachRow(t, func(id uint32) error { return w.sum(id, false, appendRun) }); err != nil {
 		return err
 	}
 	return w.flush(appendRun)
@@ -163,21 +187,18 @@ func (w *worker) finishRows(ctx context.Context, t *task, number int) error {
 	deliver := func(rows *block.Rows) error { return w.sink.Write(ctx, w.number, number, rows, 0) }
 	var err error
 	if t.latest == (spill.Run{}) {
-		err = w.eachRow(t, func(id uint32) error { return w.sum(id, deliver) })
+		err = w.eachRow(t, func(id uint32) error { return w.sum(id, true, deliver) })
 	} else {
 		err = w.mergeRows(t, deliver)
 	}
 	if err != nil {
 		return err
 	}
-	if err := w.flush(deliver); err != nil {
-		return err
-	}
-	return w.sink.Done(ctx, w.number, number)
+	return w.flush(deliver)
 }
 
 func (w *worker) mergeRows(t *task, deliver func(*block.Rows) error) error {
-	if err := w.merger.Load(w.runs, t.latest, t.firstRow, t.lastRow, kernel.PlusTimes.Neutral(w.left.Float)); err != nil {
+	if err := w.merger.Load(w.runs, t.latest, t.firstRow, t.lastRow, w.accumulator.Neutral()); err != nil {
 		return err
 	}
 	next := t.firstRow
@@ -185,7 +206,7 @@ func (w *worker) mergeRows(t *task, deliver func(*block.Rows) error) error {
 	catchUp := func(end uint32) error {
 		for w.row.Own.List = nil; next < end; next++ {
 			if w.row.Products = w.merger.Terms(next, &w.row.Earlier); w.row.Products > 0 {
-				if err := w.sum(next, deliver); err != nil {
+				if err := w.sum(next, true, deliver); err != nil {
 					return err
 				}
 			}
@@ -199,7 +220,7 @@ func (w *worker) mergeRows(t *task, deliver func(*block.Rows) error) error {
 		}
 		next++
 		w.row.Own.List, w.row.Products = own, products+w.merger.Terms(id, &w.row.Earlier)
-		return w.sum(id, deliver)
+		return w.sum(id, true, deliver)
 	})
 	if err != nil {
 		return err

@@ -8,12 +8,18 @@ import (
 )
 
 // Panel is blocks of right that fit in the right buffer together: whole rows,
-// or pieces of a single row that does not fit.
+// pieces of a single row that does not fit, or a range of their columns.
 type Panel struct {
 	Blocks            []int // the buffer index table
 	FirstRow, LastRow uint32
 	Entries           int64
+
+	ByColumn          bool
+	FirstCol, LastCol uint32
 }
+
+// Width returns the number of columns of a panel that is cut by column.
+func (p Panel) Width() int64 { return int64(p.LastCol-p.FirstCol) + 1 }
 
 // Entries are addressed by uint32.
 const maxPanelEntries = math.MaxUint32
@@ -34,6 +40,13 @@ func (p Panel) with(right *block.File, blocks []int) Panel {
 		p.Entries += int64(right.Index[i].Entries)
 	}
 	return p
+}
+
+// Join returns the panel of all the given blocks, whatever its size.
+func Join(right *block.File, blocks []int) Panel {
+	whole := Panel{}.with(right, blocks)
+	whole.Blocks = blocks
+	return whole
 }
 
 // CutPanels groups the given blocks of right into panels of at most capacity

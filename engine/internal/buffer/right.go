@@ -28,28 +28,36 @@ func LoadRight(ctx context.Context, ledger *memory.Ledger, workers int, file *bl
 		firstRow: panel.FirstRow, starts: words[panel.Entries:],
 	}
 	r.starts[len(r.starts)-1] = uint32(panel.Entries)
+	if panel.ByColumn {
+		return r, r.loadColumns(ctx, ledger, workers, file, panel)
+	}
 	offsets := make([]uint32, len(panel.Blocks)+1)
 	for i, index := range panel.Blocks {
 		offsets[i+1] = offsets[i] + file.Index[index].Entries
 	}
 	return r, EachRowList(ctx, ledger, workers, file, panel.Blocks, func(i int, rows *block.Rows) error {
-		// Each block fills in the starts after the last row of the block before it.
-		next, start := 0, offsets[i]
-		if i > 0 {
-			next = int(file.Index[panel.Blocks[i-1]].LastRow-r.firstRow) + 1
-		}
-		for j, id := range rows.IDs {
-			for ; next <= int(id-r.firstRow); next++ {
-				r.starts[next] = start
-			}
-			start = offsets[i] + rows.Ends[j]
-		}
+		r.setStarts(file, panel, i, rows, offsets[i])
 		var values []uint64
 		if !file.Ones {
 			values = r.Values[offsets[i]:offsets[i+1]]
 		}
 		return file.ReadEntries(panel.Blocks[i], r.Cols[offsets[i]:offsets[i+1]], values)
 	})
+}
+
+// setStarts fills in the starts from after the last row of the block before the
+// panel's i-th, whose entries lie at offset.
+func (r *Right) setStarts(file *block.File, panel Panel, i int, rows *block.Rows, offset uint32) {
+	next, start := 0, offset
+	if i > 0 {
+		next = int(file.Index[panel.Blocks[i-1]].LastRow-r.firstRow) + 1
+	}
+	for j, id := range rows.IDs {
+		for ; next <= int(id-r.firstRow); next++ {
+			r.starts[next] = start
+		}
+		start = offset + rows.Ends[j]
+	}
 }
 
 // EachRowList calls visit, in parallel, with the row ids and ends of each of

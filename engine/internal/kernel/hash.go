@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"math/bits"
+	"slices"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
@@ -10,8 +11,8 @@ import (
 // A slot is the column above the position plus one, or 0; all are 0 between rows.
 type hashBuffers struct {
 	slots []uint64
-	keys  []uint64 // the slots in use
-	sums  []uint64 // by position
+	keys  []uint64 // for sorting
+	sums  []uint64
 }
 
 // hashBits returns the size of a table that is at most half full.
@@ -30,7 +31,7 @@ func newHashBuffers(maxRow int, arena *memory.Arena) hashBuffers {
 func (a *accumulator[T, Add, Mul]) sumHash(row *Row, cols []uint32, values []uint64) int {
 	h := &a.hash
 	tableBits := hashBits(int(min(int64(row.Products), a.columns)))
-	slots, sums, n := h.slots[:1<<tableBits], memory.Cast[T](h.sums), 0
+	slots, sums, n := h.slots[:1<<tableBits], memory.Cast[T](values), 0
 	for _, terms := range [...]*Terms{&row.Earlier, &row.Own} {
 		for _, term := range terms.List {
 			scale, value := fromWord[T](term.Scale), T(1)
@@ -47,24 +48,37 @@ func (a *accumulator[T, Add, Mul]) sumHash(row *Row, cols []uint32, values []uin
 					*sum = apply[Add](*sum, product)
 				} else {
 					slots[i] = uint64(col)<<32 | uint64(n+1)
-					h.keys[n], sums[n] = slots[i], product
+					cols[n], sums[n] = col, product
 					n++
 				}
 			}
 		}
 	}
-	for j, key := range sortByColumn(h.keys[:n], slots[:n], a.columns) {
-		cols[j], values[j] = uint32(key>>32), h.sums[uint32(key)-1]
-	}
 	clear(slots)
 	return n
+}
+
+func (a *accumulator[T, Add, Mul]) Sort(cols []uint32, values []uint64) {
+	h := &a.hash
+	keys, spare := h.keys[:len(cols)], h.slots[:len(cols)]
+	for j, col := range cols {
+		keys[j], h.sums[j] = uint64(col)<<32|uint64(j), values[j]
+	}
+	for j, key := range sortByColumn(keys, spare, a.columns) {
+		cols[j], values[j] = uint32(key>>32), h.sums[uint32(key)]
+	}
+	clear(spare)
 }
 
 const goldenRatio = 0x9E3779B97F4A7C15 // 2^64/φ: it spreads neighbouring columns evenly
 
 // sortByColumn sorts keys by their high half, by radix, and returns them in one of the two slices.
 func sortByColumn(keys, spare []uint64, columns int64) []uint64 {
-	const digitBits = 8
+	const digitBits, few = 8, 48
+	if len(keys) <= few {
+		slices.Sort(keys)
+		return keys
+	}
 	for shift := 32; shift < 32+bits.Len64(uint64(columns-1)); shift += digitBits {
 		var starts [1 << digitBits]uint32
 		for _, key := range keys {

@@ -3,7 +3,7 @@
 //	C(i,:) = Σₖ A(i,k) × B(k,:)
 //
 // from its terms, each a row of B with its scale A(i,k). Every accumulator adds
-// in the order of the terms and returns ascending columns, so all give the same bits.
+// in the order of the terms, so all give the same bits.
 //
 //	copy    one term: scale it
 //	small   few products: expand them, sort them, add up equal columns
@@ -67,10 +67,14 @@ type Usage struct{ Copy, Small, Dense, Hash int64 }
 
 // Accumulator computes rows for one worker.
 type Accumulator interface {
-	// Sum writes the row's entries to cols and values, and returns their number.
-	Sum(row *Row, cols []uint32, values []uint64) int
+	// Sum writes the row's entries to cols and values, which have room for them and [Slack], and returns their number.
+	// If they do not ascend, Sort orders those that are still wanted.
+	Sum(row *Row, cols []uint32, values []uint64) (n int, ascending bool)
+	Sort(cols []uint32, values []uint64)
 	// Expand writes the terms' products one after another, and returns their number.
 	Expand(terms *Terms, cols []uint32, values []uint64) int
+	// Neutral returns the scale that leaves a term's values as they are.
+	Neutral() uint64
 	Usage() Usage
 }
 
@@ -94,24 +98,22 @@ func newAccumulator[T number, Add, Mul operation](c Config, arena *memory.Arena)
 
 func (a *accumulator[T, Add, Mul]) Usage() Usage { return a.usage }
 
-func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64) int {
-	room := int(min(int64(row.Products), a.columns)) + Slack
-	cols, values = cols[:room], values[:room]
+func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64) (n int, ascending bool) {
 	switch {
 	case row.Products == 0:
-		return 0
+		return 0, true
 	case len(row.Own.List) == 1 && len(row.Earlier.List) == 0:
 		a.usage.Copy++
-		return a.Expand(&row.Own, cols, values)
+		return a.Expand(&row.Own, cols, values), true
 	case row.Products <= smallRow:
 		a.usage.Small++
-		return a.sumSmall(row, cols, values)
+		return a.sumSmall(row, cols, values), true
 	case a.dense.sums != nil:
 		a.usage.Dense++
-		return a.sumDense(row, cols, values)
+		return a.sumDense(row, cols, values), true
 	default:
 		a.usage.Hash++
-		return a.sumHash(row, cols, values)
+		return a.sumHash(row, cols, values), false
 	}
 }
 

@@ -74,7 +74,10 @@ func checkRows[T number](t *testing.T, c Config) Usage {
 		row.Products += earlier
 		room := min(row.Products, int(c.Cols)) + Slack
 		cols, values := slices.Repeat([]uint32{guard}, room+1), slices.Repeat([]uint64{guard}, room+1)
-		n := a.Sum(&row, cols[:room], values[:room])
+		n, ascending := a.Sum(&row, cols[:room], values[:room])
+		if !ascending {
+			a.Sort(cols[:n], values[:n])
+		}
 		want := plainSum[T](&row)
 		if !slices.Equal(cols[:n], slices.Sorted(maps.Keys(want))) || cols[room] != guard || values[room] != guard {
 			t.Fatalf("%+v: wrong columns, or a write past the slack, for %+v", c, row)

@@ -4,6 +4,7 @@ import (
 	"math"
 	"unsafe"
 
+	"github.com/sage-pipe/sage-pipe/internal/fold"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
@@ -13,6 +14,10 @@ type Semiring uint8
 // The semirings.
 const (
 	PlusTimes Semiring = iota
+	MinPlus
+	MaxPlus
+	MaxTimes
+	MaxMin
 )
 
 // New returns an accumulator whose buffers come from the arena. Check the arena's error before using it.
@@ -24,15 +29,33 @@ func New(c Config, arena *memory.Arena) Accumulator {
 }
 
 func newFor[T number](c Config, arena *memory.Arena) Accumulator {
-	return newAccumulator[T, plus, times](c, arena)
+	return [...]func(Config, *memory.Arena) Accumulator{
+		PlusTimes: newAccumulator[T, plus, times],
+		MinPlus:   newAccumulator[T, minimum, plus],
+		MaxPlus:   newAccumulator[T, maximum, plus],
+		MaxTimes:  newAccumulator[T, maximum, times],
+		MaxMin:    newAccumulator[T, maximum, minimum],
+	}[c.Semiring](c, arena)
 }
 
-// Neutral returns the scale that leaves a term's values as they are.
-func (s Semiring) Neutral(float bool) uint64 {
-	if float {
-		return math.Float64bits(1)
+// Fold returns the semiring's sum, for partial sums that are merged by sorting.
+func (s Semiring) Fold(float bool) fold.Op {
+	ops := [2]fold.Op{fold.MaxInt, fold.MaxFloat}
+	switch s {
+	case PlusTimes:
+		ops = [2]fold.Op{fold.SumInt, fold.SumFloat}
+	case MinPlus:
+		ops = [2]fold.Op{fold.MinInt, fold.MinFloat}
 	}
-	return 1
+	if float {
+		return ops[1]
+	}
+	return ops[0]
+}
+
+func (a *accumulator[T, Add, Mul]) Neutral() uint64 {
+	neutral := identity[Mul, T]()
+	return *(*uint64)(unsafe.Pointer(&neutral))
 }
 
 type number interface{ int64 | float64 }
@@ -42,10 +65,14 @@ type number interface{ int64 | float64 }
 // lengths: a length is a constant in each compiled copy, and the choice in
 // apply costs nothing at run time.
 type (
-	plus  [1]byte
-	times [2]byte
+	plus    [1]byte
+	times   [2]byte
+	minimum [3]byte
+	maximum [4]byte
 
-	operation interface{ plus | times }
+	operation interface {
+		plus | times | minimum | maximum
+	}
 )
 
 func apply[Op operation, T number](a, b T) T {
@@ -53,12 +80,24 @@ func apply[Op operation, T number](a, b T) T {
 	if len(op) == len(plus{}) {
 		return a + b
 	}
+	if len(op) == len(minimum{}) {
+		return min(a, b)
+	}
+	if len(op) == len(maximum{}) {
+		return max(a, b)
+	}
 	return T(a * b) //nolint:unconvert // the conversion keeps any platform from fusing it with an addition
 }
 
 // identity returns the value that Op leaves any other unchanged by.
 func identity[Op operation, T number]() T {
-	return T(math.Copysign(0, -1)) // 0 would turn a sum of -0 into 0
+	lowest, highest := T(math.MinInt64), T(math.MaxInt64)
+	if isFloat[T]() {
+		lowest, highest = T(math.Inf(-1)), T(math.Inf(1))
+	}
+	var op Op
+	// Adding 0 would turn a sum of -0 into 0.
+	return [...]T{len(plus{}): T(math.Copysign(0, -1)), len(times{}): 1, len(minimum{}): highest, len(maximum{}): lowest}[len(op)]
 }
 
 func is[Op, Other operation]() bool { return len(*new(Op)) == len(*new(Other)) }

@@ -1,0 +1,166 @@
+package selection
+
+import (
+	"math"
+	"slices"
+
+	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+// Clip shortens a row's terms to the rule's triangle, and returns the products left.
+func (r *Rule) Clip(row uint32, terms *kernel.Terms) (products int) {
+	edge := row // the first column above the cut
+	if (r.Triangle == Upper) == r.NoDiagonal {
+		edge++
+	}
+	for i := range terms.List {
+		term := &terms.List[i]
+		below, _ := slices.BinarySearch(terms.Cols[term.Start:][:term.Len], edge)
+		if r.Triangle == Upper {
+			term.Start, term.Len = term.Start+uint32(below), term.Len-uint32(below)
+		} else {
+			term.Len = uint32(below)
+		}
+		products += int(term.Len)
+	}
+	return products
+}
+
+// A term this many times as long as the mask's row is searched, not scanned.
+const searchRatio = 24
+
+// Masker copies the parts of a row's terms that lie under the mask.
+type Masker struct {
+	// Overflows counts the times that the copy did not fit, and was passed on in shares.
+	Overflows int64
+
+	positions
+	hits [256]uint32  // entries of from that wait to be kept
+	from kernel.Terms // the row's terms, as given
+	kept kernel.Terms
+	pass func() error
+}
+
+func keptMemory(room Room) int64 { return int64(16*room.Terms + 12*room.Entries) }
+
+// NewMasker returns a masker for the rule's mask, with buffers from the arena.
+func (r *Rule) NewMasker(arena *memory.Arena, room Room) *Masker {
+	return &Masker{positions: newPositions(arena, r.Mask, room), kept: kernel.Terms{
+		List: memory.Make[kernel.Term](arena, room.Terms),
+		Cols: memory.Make[uint32](arena, room.Entries), Values: memory.Make[uint64](arena, room.Entries),
+	}}
+}
+
+// Restrict calls visit with the row's own terms replaced by what the mask leaves
+// of them, if anything. It calls once, unless the mask's row spans blocks or the copy overflows.
+func (m *Masker) Restrict(id uint32, row *kernel.Row, visit func(id uint32) error) error {
+	products := row.Products
+	m.from = row.Own
+	m.pass = func() error {
+		row.Own, row.Products = m.kept, len(m.kept.Cols)
+		m.clear()
+		if row.Products == 0 {
+			return nil
+		}
+		return visit(id)
+	}
+	m.clear()
+	err := m.Each(id, 0, math.MaxUint32, func(mask []uint32) error {
+		marked := worthMarking(mask, products)
+		if marked {
+			m.mark(mask)
+			defer m.unmark(mask)
+		}
+		for _, term := range m.from.List {
+			find := m.scan
+			if !marked || int(term.Len) > searchRatio*len(mask) {
+				find = m.search
+			}
+			if err := find(term, mask); err != nil {
+				return err
+			}
+		}
+		return m.pass()
+	})
+	row.Own = m.from
+	return err
+}
+
+func (m *Masker) clear() {
+	m.kept = kernel.Terms{List: m.kept.List[:0], Cols: m.kept.Cols[:0], Values: m.kept.Values[:0]}
+}
+
+// scan tests each of a term's columns against the marks.
+func (m *Masker) scan(term kernel.Term, mask []uint32) error {
+	for start, end, fresh := term.Start, term.Start+term.Len, true; start < end; {
+		next := start + min(end-start, uint32(len(m.hits)))
+		hits := m.hits[:findMarked(m.marks, m.from.Cols[start:next], start, &m.hits)]
+		if !m.exact {
+			hits = slices.DeleteFunc(hits, func(j uint32) bool { return !contains(mask, m.from.Cols[j]) })
+		}
+		if start = next; len(hits) > 0 {
+			if err := m.keep(hits, term.Scale, fresh); err != nil {
+				return err
+			}
+			fresh = false
+		}
+	}
+	return nil
+}
+
+// findMarked lists the marked columns by their position, counted from start. No branch depends on a mark.
+func findMarked(marks []uint64, cols []uint32, start uint32, hits *[256]uint32) (n int) {
+	last := uint32(len(marks) - 1)
+	for j, col := range cols {
+		hits[uint8(n)] = start + uint32(j)
+		n += int(marks[col/64&last] >> (col % 64) & 1)
+	}
+	return n
+}
+
+// search intersects a term with the mask in time that follows the shorter of them.
+func (m *Masker) search(term kernel.Term, mask []uint32) error {
+	cols, fresh := m.from.Cols[:term.Start+term.Len], true
+	for i, j := 0, int(term.Start); i < len(mask) && j < len(cols); {
+		switch {
+		case cols[j] < mask[i]:
+			j = gallop(cols, j, mask[i])
+		case cols[j] > mask[i]:
+			i = gallop(mask, i, cols[j])
+		default:
+			if err := m.keep([]uint32{uint32(j)}, term.Scale, fresh); err != nil {
+				return err
+			}
+			i, j, fresh = i+1, j+1, false
+		}
+	}
+	return nil
+}
+
+// keep copies entries of one term. Fresh says that they are its first.
+func (m *Masker) keep(hits []uint32, scale uint64, fresh bool) error {
+	for kept := &m.kept; len(hits) > 0; {
+		if len(kept.Cols) == cap(kept.Cols) {
+			m.Overflows++
+			if err := m.pass(); err != nil {
+				return err
+			}
+		}
+		if fresh || len(kept.List) == 0 {
+			kept.List = append(kept.List, kernel.Term{Start: uint32(len(kept.Cols)), Scale: scale})
+		}
+		n := min(len(hits), cap(kept.Cols)-len(kept.Cols))
+		kept.List[len(kept.List)-1].Len += uint32(n)
+		for _, j := range hits[:n] {
+			kept.Cols = append(kept.Cols, m.from.Cols[j])
+		}
+		if len(m.from.Values) > 0 {
+			for _, j := range hits[:n] {
+				kept.Values = append(kept.Values, m.from.Values[j])
+			}
+		}
+		hits = hits[n:]
+	}
+	return nil
+}

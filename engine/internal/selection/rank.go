@@ -1,0 +1,194 @@
+package selection
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+// Ranker finds and orders a row's best entries, for one worker. Of equal values
+// the smaller column is better, and NaN is the worst.
+type Ranker struct {
+	Order
+	k     int
+	words []uint64
+}
+
+// Order maps values to scores, which compare as integers: the higher, the better.
+type Order struct {
+	magnitude uint64 // the bits that count backwards in a negative value
+	flip      int64
+}
+
+// Order returns the rule's order for values of a type.
+func (r *Rule) Order(float bool) (o Order) {
+	if float {
+		o.magnitude = math.MaxInt64
+	}
+	if r.Smallest {
+		o.flip = -1
+	}
+	return o
+}
+
+const negativeZero = 1 << 63
+
+// rough is score, but for -0, which is off by one, and NaN.
+func (o Order) rough(value uint64) int64 {
+	return int64(value^uint64(int64(value)>>63)&o.magnitude) ^ o.flip
+}
+
+func (o Order) score(value uint64) int64 {
+	if size := value & o.magnitude; o.magnitude != 0 && size-1 >= math.Float64bits(math.Inf(1)) {
+		if size != 0 {
+			return math.MinInt64
+		}
+		value = 0
+	}
+	return o.rough(value)
+}
+
+// Pack returns an entry as a key that ascends with its rank, and a payload. [Order.Unpack] undoes it.
+func (o Order) Pack(col uint32, value uint64) (key, payload uint64) {
+	payload = uint64(col) << 1
+	if o.magnitude != 0 && value == negativeZero {
+		payload |= 1
+	}
+	return uint64(o.score(value)) ^ math.MaxInt64, payload
+}
+
+// Unpack returns the entry of a key and its payload.
+func (o Order) Unpack(key, payload uint64) (col uint32, value uint64) {
+	value = uint64(int64(key^math.MaxInt64) ^ o.flip)
+	return uint32(payload >> 1), value ^ uint64(int64(value)>>63)&o.magnitude | payload<<63
+}
+
+// candidates returns how many entries Best collects before it cuts them to k.
+func candidates(k int) int { return 2*k + 16 }
+
+func (r *Rule) rankingWords(room Room) int {
+	k, words := int(min(r.TopK, int64(room.Entries))), 0
+	if k > 0 {
+		words = 2 * min(room.Entries, candidates(k))
+	}
+	if r.RankOrder && k == 0 {
+		words = 2 * room.Entries
+	}
+	return words
+}
+
+// NewRanker returns a ranker with buffers from the arena.
+func (r *Rule) NewRanker(arena *memory.Arena, room Room, float bool) *Ranker {
+	return &Ranker{Order: r.Order(float), k: int(min(r.TopK, int64(room.Entries))), words: memory.Make[uint64](arena, r.rankingWords(room))}
+}
+
+// Best keeps the k best entries, and returns the number left. It takes linear
+// time, most of it in passing over values that are no better than the k-th so far.
+func (r *Ranker) Best(cols []uint32, values []uint64, ascending bool) int {
+	if r.k == 0 || len(cols) <= r.k {
+		return len(cols)
+	}
+	limit := min(len(cols), candidates(r.k))
+	for n, next := limit, limit; n > r.k; {
+		bar := r.cut(cols[:n], values[:n], ascending)
+		if !ascending { // ties are open, and -0 is off by one
+			bar = max(bar, math.MinInt64+2) - 2
+		}
+		for n = r.k; n < limit && next < len(cols); next++ {
+			if bar != math.MinInt64 {
+				next += r.firstAbove(values[next:len(cols)], bar)
+			}
+			if next < len(cols) {
+				cols[n], values[n] = cols[next], values[next]
+				n++
+			}
+		}
+	}
+	return r.k
+}
+
+func (o Order) firstAbove(values []uint64, bar int64) int {
+	for j, value := range values {
+		if o.rough(value) > bar {
+			return j
+		}
+	}
+	return len(values)
+}
+
+// cut keeps the k best of more entries, and returns the lowest score among them.
+func (r *Ranker) cut(cols []uint32, values []uint64, ascending bool) int64 {
+	words := memory.Cast[int64](r.words)
+	scores, spare := words[:len(cols)], words[len(cols):][:len(cols)]
+	for j, value := range values {
+		scores[j] = r.score(value)
+	}
+	copy(spare, scores)
+	bar := highest(spare, r.k)
+
+	// The entries that tie with the k-th fill the places left, by column.
+	places, tied := r.k, 0
+	for j, score := range scores {
+		spare[tied] = -int64(cols[j])
+		places, tied = places-count(score > bar), tied+count(score == bar)
+	}
+	lastCol := -spare[places-1]
+	if !ascending {
+		lastCol = -highest(spare[:tied], places)
+	}
+	n := 0
+	for j, score := range scores {
+		col := cols[j]
+		cols[n], values[n] = col, values[j]
+		n += count(score > bar) | count(score == bar)&count(int64(col) <= lastCol)
+	}
+	return bar
+}
+
+// highest returns the k-th highest of the scores, counted from 1, and reorders them.
+func highest(scores []int64, k int) int64 {
+	// The pivots are pseudo-random, so that no order of the input is slow.
+	for seed := uint32(len(scores)); ; {
+		seed = seed*1664525 + 1013904223
+		a, b, c := scores[0], scores[uint64(seed)*uint64(len(scores))>>32], scores[len(scores)-1]
+		pivot := max(min(a, b), min(max(a, b), c))
+		above, equal := 0, 0
+		for j, score := range scores {
+			scores[j], scores[above] = scores[above], score
+			above, equal = above+count(score > pivot), equal+count(score == pivot)
+		}
+		switch {
+		case k <= above:
+			scores = scores[:above]
+		case k <= above+equal:
+			return pivot
+		default:
+			below, n := scores[above:], 0
+			for _, score := range below {
+				below[n] = score
+				n += count(score < pivot)
+			}
+			scores, k = below[:n], k-above-equal
+		}
+	}
+}
+
+// Sort puts entries that Best has seen in rank order.
+func (r *Ranker) Sort(cols []uint32, values []uint64) {
+	type packed struct{ key, payload uint64 }
+	entries := memory.Cast[packed](r.words[:2*len(cols)])
+	for j := range entries {
+		entries[j].key, entries[j].payload = r.Pack(cols[j], values[j])
+	}
+	slices.SortFunc(entries, func(a, b packed) int {
+		if a.key != b.key {
+			return cmp.Compare(a.key, b.key)
+		}
+		return cmp.Compare(a.payload, b.payload)
+	})
+	for j, entry := range entries {
+		cols[j], values[j] = r.Unpack(entry.key, entry.payload)
+	}
+}
