@@ -5,7 +5,6 @@ import (
 	"errors"
 	"flag"
 	"math"
-	"math/big"
 	"math/rand/v2"
 	"os"
 	"testing"
@@ -24,47 +23,6 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-// reference computes C(i,j) = Σₖ A(i,k) × B(k,j) in ascending k. Integers are
-// exact, and those entries that leave int64 are listed apart.
-func reference(left, right matrix) (entries []entry, products int64, overflows map[OverflowError]bool) {
-	overflows = map[OverflowError]bool{}
-	for _, i := range sortedKeys(left.rows) {
-		floats, integers := map[uint32]float64{}, map[uint32]*big.Int{}
-		for _, k := range sortedKeys(left.rows[i]) {
-			a := left.rows[i][k]
-			for j, b := range right.rows[k] {
-				products++
-				if left.Float {
-					product := float64(math.Float64frombits(a) * math.Float64frombits(b))
-					if sum, seen := floats[j]; seen {
-						product += sum
-					}
-					floats[j] = product
-					continue
-				}
-				product := big.NewInt(int64(a))
-				if !product.Mul(product, big.NewInt(int64(b))).IsInt64() {
-					overflows[OverflowError{i, j}] = true
-				}
-				if sum, seen := integers[j]; seen {
-					product.Add(product, sum)
-				}
-				integers[j] = product
-			}
-		}
-		for _, j := range sortedKeys(floats) {
-			entries = append(entries, entry{i, j, math.Float64bits(floats[j])})
-		}
-		for _, j := range sortedKeys(integers) {
-			if !integers[j].IsInt64() {
-				overflows[OverflowError{i, j}] = true
-			}
-			entries = append(entries, entry{i, j, uint64(integers[j].Int64())})
-		}
-	}
-	return entries, products, overflows
-}
-
 // setup is the resources of one multiplication.
 type setup struct {
 	Threads int
@@ -73,16 +31,18 @@ type setup struct {
 }
 
 func drawSetup(t *rapid.T, left matrix) setup {
-	least := int64(left.BlockSize)*16 + 64*left.Rows/int64(left.MaxRowSpan()) // for a few blocks, and a task for each of left's
+	least := int64(left.BlockSize)*16 + 128*left.Rows/int64(left.MaxRowSpan()) // for a few blocks, and a task for each of left's
 	return setup{
 		Threads: rapid.SampledFrom([]int{1, 2, 3, 8}).Draw(t, "threads"),
-		Budget:  least + rapid.SampledFrom([]int64{96 << 10, 192 << 10, 1 << 20, 32 << 20}).Draw(t, "budget"),
+		Budget:  least + rapid.SampledFrom([]int64{96 << 10, 112 << 10, 192 << 10, 1 << 20, 32 << 20}).Draw(t, "budget"),
 		Options: Options{
 			Alpha: rapid.SampledFrom([]float64{0.0625, 0.125, 1}).Draw(t, "alpha"),
 			tuning: tuning{
 				sharedProducts: rapid.SampledFrom([]int64{1 << 24, 2000}).Draw(t, "shared"),
 				denseCols:      rapid.SampledFrom([]int64{1 << 21, 1}).Draw(t, "dense"),
 				ampleRow:       rapid.SampledFrom([]int64{1 << 20, 300}).Draw(t, "ample"),
+
+				readsPerProduct: rapid.SampledFrom([]int64{1000, 4}).Draw(t, "reads"),
 			},
 		},
 	}
@@ -92,20 +52,20 @@ func drawSetup(t *rapid.T, left matrix) setup {
 func drawOperands(t *rapid.T, float bool, value func(*rand.Rand) float64) (left, right matrix) {
 	r := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 	size := func(name string) int64 {
-		return rapid.SampledFrom([]int64{400, 40, 5000, 1, 3, 200_000}).Draw(t, name)
+		return rapid.SampledFrom([]int64{400, 2000, 400, 5000, 40, 1000, 1, 3, 200_000}).Draw(t, name)
 	}
 	rows, inner, cols := size("rows"), size("inner"), size("cols")
 	if rapid.IntRange(0, 9).Draw(t, "widest") == 9 {
 		cols = math.MaxUint32
 	}
-	blockSize := rapid.SampledFrom([]int{4 << 10, 512, 32 << 10}).Draw(t, "block size")
+	blockSize := rapid.SampledFrom([]int{2 << 10, 512, 4 << 10, 32 << 10}).Draw(t, "block size")
 	draw := func(name string, rows, cols int64, entries int) matrix {
 		skew := rapid.SampledFrom([]float64{1, 3, 12})
 		shape := block.Shape{Rows: rows, Cols: cols, Float: float, Ones: rapid.IntRange(0, 3).Draw(t, name+" ones") == 3, BlockSize: blockSize}
 		return randomMatrix(r, shape, entries, skew.Draw(t, name+" row skew"), skew.Draw(t, name+" col skew"), func() float64 { return value(r) })
 	}
-	right = draw("right", inner, cols, rapid.SampledFrom([]int{20_000, 2000, 30, 0}).Draw(t, "right entries"))
-	left = draw("left", rows, inner, rapid.SampledFrom([]int{3000, 300, 10, 0}).Draw(t, "left entries"))
+	right = draw("right", inner, cols, rapid.SampledFrom([]int{20_000, 12_000, 20_000, 12_000, 20_000, 2000, 30, 0}).Draw(t, "right entries"))
+	left = draw("left", rows, inner, rapid.SampledFrom([]int{3000, 1000, 3000, 300, 1000, 300, 10, 0}).Draw(t, "left entries"))
 	products := 0
 	for _, i := range sortedKeys(left.rows) {
 		for _, k := range sortedKeys(left.rows[i]) {
@@ -121,8 +81,18 @@ func drawOperands(t *rapid.T, float bool, value func(*rand.Rand) float64) (left,
 	return left, right
 }
 
-func (s setup) multiply(t *rapid.T, left, right matrix) ([]entry, Stats, error) {
+func (s setup) multiply(t *rapid.T, left, right matrix, q query) ([]entry, Stats, error) {
+	if q.mask != nil || q.exclude != nil {
+		s.Budget += 8 * int64(left.BlockSize)
+	}
 	env, sink := worktest.Env(t, s.Threads, s.Budget), newCollector()
+	s.Options.Semiring, s.Options.Selection = q.Semiring, q.Selection
+	if q.mask != nil {
+		s.Options.Mask = q.mask.store(t, env)
+	}
+	if q.exclude != nil {
+		s.Options.Exclude = q.exclude.store(t, env)
+	}
 	stats, err := Multiply(context.Background(), env, left.store(t, env), right.store(t, env), sink, s.Options)
 	if err != nil {
 		return nil, stats, err
@@ -138,7 +108,13 @@ func (r reached) note(s Stats) {
 		"copy": s.Kernels.Copy, "small": s.Kernels.Small, "dense": s.Kernels.Dense, "hash": s.Kernels.Hash,
 		"panels": int64(s.Panels - 1), "row overflow": s.Overflows, "shared rows": s.SharedPieces, "several workers": int64(s.Workers - 1),
 	} {
-		r[path] += int(min(1, max(0, count)))
+		r.noteIf(path, count > 0)
+	}
+}
+
+func (r reached) noteIf(path string, taken bool) {
+	if r[path] += 0; taken {
+		r[path]++
 	}
 }
 
@@ -156,9 +132,9 @@ func TestMatchesReference(t *testing.T) {
 	paths := reached{}
 	rapid.Check(t, func(t *rapid.T) {
 		left, right := drawOperands(t, rapid.Bool().Draw(t, "float"), func(r *rand.Rand) float64 { return float64(r.IntN(9) - 4) })
-		want, products, _ := reference(left, right)
+		want, products, _ := reference(left, right, query{})
 		for range 3 {
-			got, stats, err := drawSetup(t, left).multiply(t, left, right)
+			got, stats, err := drawSetup(t, left).multiply(t, left, right, query{})
 			must(t, err)
 			compareEntries(t, got, want, sameBits)
 			if stats.Products != products {
@@ -173,13 +149,13 @@ func TestMatchesReference(t *testing.T) {
 func TestFloatsRepeatUnlessSpilled(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		left, right := drawOperands(t, true, func(r *rand.Rand) float64 { return r.Float64() + 0.1 })
-		want, _, _ := reference(left, right)
+		want, _, _ := reference(left, right, query{})
 		s := drawSetup(t, left)
 		ample := setup{Threads: 1, Budget: 32 << 20, Options: Options{tuning: defaultTuning}}
 		ample.Options.tuning.sharedProducts = s.Options.tuning.sharedProducts
-		unspilled, _, err := ample.multiply(t, left, right)
+		unspilled, _, err := ample.multiply(t, left, right, query{})
 		must(t, err)
-		got, stats, err := s.multiply(t, left, right)
+		got, stats, err := s.multiply(t, left, right, query{})
 		must(t, err)
 		compareEntries(t, got, want, func(a, b uint64) bool {
 			return math.Abs(math.Float64frombits(a)/math.Float64frombits(b)-1) < 1e-12
@@ -187,7 +163,7 @@ func TestFloatsRepeatUnlessSpilled(t *testing.T) {
 		if stats.SpilledBytes == 0 {
 			compareEntries(t, got, unspilled, sameBits)
 		}
-		again, _, err := s.multiply(t, left, right)
+		again, _, err := s.multiply(t, left, right, query{})
 		must(t, err)
 		compareEntries(t, again, got, sameBits)
 	})
@@ -196,10 +172,11 @@ func TestFloatsRepeatUnlessSpilled(t *testing.T) {
 func TestOverflowIsExact(t *testing.T) {
 	outcomes := reached{"overflow": 0, "none": 0}
 	rapid.Check(t, func(t *rapid.T) {
-		largest := rapid.SampledFrom([]float64{1 << 28, 1 << 31, 1 << 33}).Draw(t, "largest")
+		largest := rapid.SampledFrom([]float64{1 << 28, 1 << 31, 1 << 33, 1<<62 + 1<<61}).Draw(t, "largest")
 		left, right := drawOperands(t, false, func(r *rand.Rand) float64 { return (2*r.Float64() - 1) * largest })
-		want, _, overflows := reference(left, right)
-		got, _, err := drawSetup(t, left).multiply(t, left, right)
+		q := drawPlaces(t, left, right)
+		want, _, overflows := reference(left, right, q)
+		got, _, err := drawSetup(t, left).multiply(t, left, right, q)
 		if len(overflows) == 0 {
 			must(t, err)
 			compareEntries(t, got, want, sameBits)

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -34,6 +35,8 @@ const (
 	leanRow = 1 << 16
 	// A larger merge buffer would only help rows that are nearly long anyway.
 	fullMerge = 1 << 20
+
+	mostColumnPanels = 256
 )
 
 // splitMemory sets p.split and p.panels.
@@ -81,11 +84,11 @@ func (p *product) tryColumns(ctx context.Context, budget int64) (err error) {
 	if selective := p.TopK > 0 || p.MinValue != nil || p.normsPaged; !selective || p.Mask != nil {
 		return nil
 	}
+	whole := buffer.Join(p.right, p.counts.touched)
+	affordable := min(mostColumnPanels, p.tuning.readsPerProduct*p.counts.products/(p.left.Entries+whole.Entries))
 	p.byColumn = true
 	p.split = p.splitWorkers(budget*2/5, true)
-	whole, capacity := buffer.Join(p.right, p.counts.touched), budget-p.splitSize(p.split)
-	affordable := p.tuning.readsPerProduct * p.counts.products / (p.left.Entries + whole.Entries)
-	if whole.Size(p.right) < affordable*capacity {
+	if capacity := budget - p.splitSize(p.split); whole.Size(p.right) < affordable*capacity {
 		p.panels, err = buffer.CutColumns(ctx, p.env.Memory, p.split.workers, p.right, whole, capacity, p.normBytes())
 	}
 	if p.byColumn = len(p.panels) > 0 && int64(len(p.panels)) <= affordable; !p.byColumn {
@@ -167,8 +170,8 @@ func (p *product) isLongRow(s split, products int64) bool {
 func (p *product) spilledEntries(products int64) int64 {
 	panels := int64(len(p.panels))
 	switch {
-	case p.byColumn && panels > 0 && p.TopK > 0:
-		return min(products, p.right.Cols, panels*min(p.TopK, p.right.Cols))
+	case p.byColumn && p.TopK > 0:
+		return min(products, p.right.Cols, cmp.Or(panels, mostColumnPanels)*min(p.TopK, p.right.Cols))
 	case p.byColumn:
 		panels = 1
 	case panels == 0: // not cut yet

@@ -45,7 +45,8 @@ func (p *product) taskTableSize(s split) int64 {
 	products := p.counts.work
 	cuts := 2 * products / p.taskProducts()
 	if s.merge > 0 {
-		cuts += (2*products + p.left.Rows) / int64(s.merge)
+		spilled := min(float64(products), float64(p.counts.rows)*float64(p.spilledEntries(p.counts.mostInRow)))
+		cuts += (2*int64(spilled) + p.left.Rows) / int64(s.merge)
 	}
 	if p.Mask != nil {
 		cuts += int64(len(p.Mask.Index))
