@@ -121,7 +121,7 @@ func TestFormatDetection(t *testing.T) {
 		{"x.txt", "1,2,3", "", "x.txt: the file is neither Parquet nor Arrow (convert it, or leave it out with a glob in left.path)"},
 		{"x.parquet", "FEA1....", "", "x.parquet: the file is Feather v1"},
 		{"x.FEATHER", "1,2,3", "", "x.FEATHER: the Arrow data is cut off or damaged"},
-		{"x", "PAR1....", "arrow", "x: the file is parquet, but left.format is arrow"},
+		{"x", "1,2,3", "arrow", "x: the Arrow data is cut off or damaged"},
 		{"x", "PAR1", "", "x: "},
 	} {
 		files{}.write(t)
