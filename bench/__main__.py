@@ -1,4 +1,4 @@
-"""Measures sage-pipe beside its peers, and prints a Markdown table. Exits with 1 if any contender failed."""
+"""Measures sage-pipe beside its peers, and prints Markdown tables. Exits with 1 if any contender failed."""
 
 import argparse
 import os
@@ -7,9 +7,9 @@ import time
 from pathlib import Path
 
 from bench import inputs, report
-from bench.contenders import CONTENDERS
 from bench.measure import Settings, measure
 from bench.process import ROOT
+from bench.suites import SUITES
 
 
 def _positive(text: str) -> int:
@@ -20,11 +20,13 @@ def _positive(text: str) -> int:
 
 def _arguments() -> argparse.Namespace:
     results = ROOT / "bench" / "results" / time.strftime("%Y%m%d-%H%M%S.json")
+    contenders = list(dict.fromkeys(name for suite in SUITES.values() for name in suite.contenders))
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     add = parser.add_argument
     add("--quick", action="store_true", help="default to small inputs and one run of each")
+    add("--suites", nargs="+", choices=SUITES, default=SUITES, metavar="NAME", help="of %(choices)s (default: all)")
     add("--inputs", nargs="+", choices=inputs.INPUTS, metavar="NAME", help="of %(choices)s (default: the large ones)")
-    add("--contenders", nargs="+", choices=CONTENDERS, default=list(CONTENDERS), metavar="NAME", help="of %(choices)s")
+    add("--contenders", nargs="+", choices=contenders, default=contenders, metavar="NAME", help="of %(choices)s")
     add("--repeats", type=_positive, help="runs of each contender on each input (default: 5)")
     add("--threads", type=_positive, default=os.cpu_count(), help="for every contender (default: %(default)s)")
     add("--timeout", type=_positive, default=300, help="seconds for one run (default: %(default)s)")
@@ -33,6 +35,11 @@ def _arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if not arguments.folder.is_dir():
         parser.error(f"{arguments.folder} is not a folder (pick one with --folder)")
+    arguments.suites = [
+        s for s in SUITES if s in arguments.suites and SUITES[s].contenders.keys() & arguments.contenders
+    ]
+    if not arguments.suites:
+        parser.error("none of these contenders runs in these suites")
     return arguments
 
 
@@ -46,13 +53,14 @@ def main() -> int:
         folder=str(arguments.folder.resolve()),
     )
     measurements = []
-    for name in arguments.inputs or (inputs.QUICK if arguments.quick else inputs.FULL):
-        try:
-            measurements.append(measure(name, settings))
-        except inputs.UnavailableError as error:
-            print(f"Skipping {name}: {error}", file=sys.stderr)
-            continue
-        report.save(arguments.json, measurements, settings)
+    for suite in arguments.suites:
+        for name in arguments.inputs or (inputs.QUICK if arguments.quick else SUITES[suite].inputs):
+            try:
+                measurements.append(measure(suite, name, settings))
+            except inputs.UnavailableError as error:
+                print(f"Skipping {suite} on {name}: {error}", file=sys.stderr)
+                continue
+            report.save(arguments.json, measurements, settings)
     if not measurements:
         return 0
     print(report.markdown(measurements, settings))

@@ -1,9 +1,9 @@
-"""Who runs, and who is compared with whom. To add a peer, write a module in peers/ and add it to the two tables."""
+"""How each contender is run. The suites say who runs what."""
 
 import json
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from bench.trial import WARM_RUNS, Digest, Sample, Trial
 _HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 
 # Huge pages, and a heap that keeps what it has touched: a warm run then has no page faults.
-_WARM_HEAP = {"GLIBC_TUNABLES": f"glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold={1 << 40}"}
+WARM_HEAP = {"GLIBC_TUNABLES": f"glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold={1 << 40}"}
 
 
 class FailedError(Exception):
@@ -31,62 +31,46 @@ def _run(command: Sequence[str | Path], trial: Trial, settings: Mapping[str, str
     return finished
 
 
-def _job_file(trial: Trial) -> Path:
+def _job_file(trial: Trial, keys: Mapping[str, object]) -> Path:
     job = {
         "left": {"path": trial.left},
         "right": "left" if trial.right == trial.left else {"path": trial.right},
         "output": {"path": trial.output},
         "engine": {"threads": trial.threads, "temp_dir": trial.scratch},
+        **keys,
     }
     path = Path(trial.scratch, "job.json")
     path.write_text(json.dumps(job).replace("$", "$$"))
     return path
 
 
-def _our_multiply(trial: Trial) -> Sample:
-    finished = _run([process.ROOT / "bin" / "multiply", "-repeat", str(WARM_RUNS), _job_file(trial)], trial, {})
-    answer = finished.summary()
-    return Sample(min(answer["seconds"]), finished.peak_bytes, Digest(answer["entries"], answer["checksum"]))
+@dataclass(frozen=True)
+class OurMultiply:
+    keys: Mapping[str, object] = field(default_factory=dict)  # of the job, over those of the plain product
+
+    def __call__(self, trial: Trial) -> Sample:
+        job = _job_file(trial, self.keys)
+        finished = _run([process.ROOT / "bin" / "multiply", "-repeat", str(WARM_RUNS), job], trial, {})
+        answer = finished.summary()
+        return Sample(min(answer["seconds"]), finished.peak_bytes, Digest(answer["entries"], answer["checksum"]))
 
 
-def _our_job(trial: Trial) -> Sample:
-    finished = _run([process.SAGE_PIPE, "run", _job_file(trial)], trial, {})
+def our_job(trial: Trial) -> Sample:
+    finished = _run([process.SAGE_PIPE, "run", _job_file(trial, {})], trial, {})
     return Sample(finished.seconds, finished.peak_bytes, readback.digest(Path(trial.output)))
 
 
 @dataclass(frozen=True)
-class _Peer:
+class Peer:
     """Runs a module of peers/. It times itself, so that starting Python does not count against it."""
 
     module: str
     settings: Mapping[str, str] = field(default_factory=dict)
+    arguments: Sequence[str] = ()  # after the trial
 
     def __call__(self, trial: Trial) -> Sample:
-        command = [sys.executable, "-m", f"bench.peers.{self.module}", json.dumps(asdict(trial))]
+        command = [sys.executable, "-m", f"bench.peers.{self.module}", json.dumps(asdict(trial)), *self.arguments]
         finished = _run(command, trial, self.settings)
         answer = finished.summary()
         digest = Digest(**answer["digest"]) if answer["digest"] else readback.digest(Path(trial.output))
         return Sample(answer["seconds"], finished.peak_bytes, digest)
-
-
-CONTENDERS: dict[str, Callable[[Trial], Sample]] = {
-    "sage-multiply": _our_multiply,
-    "graphblas": _Peer("graphblas_mxm", _WARM_HEAP),
-    "sage-job": _our_job,
-    "duckdb": _Peer("duckdb_join"),
-}
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """How many times faster `ours` is than the fastest of `peers` on each input."""
-
-    title: str
-    ours: str
-    peers: tuple[str, ...]
-
-
-COMPARISONS = (
-    Comparison("multiply vs GraphBLAS", "sage-multiply", ("graphblas",)),
-    Comparison("job vs DuckDB", "sage-job", ("duckdb",)),
-)

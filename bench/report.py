@@ -8,28 +8,35 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import metadata
+from itertools import groupby
 from pathlib import Path
 
-from bench.contenders import COMPARISONS, Comparison
 from bench.measure import Measurement, Series, Settings
+from bench.suites import SUITES, Comparison, Suite
 
 
 def markdown(measurements: Sequence[Measurement], settings: Settings) -> str:
-    comparisons = [c for c in COMPARISONS if {c.ours, *c.peers} <= set(settings.contenders)]
-    header = ["input", "entries out", *settings.contenders, *(c.title for c in comparisons)]
+    caption = f"Median of {settings.repeats} runs, and peak memory. {settings.threads} threads on {_processor()}.\n"
+    tables = (_table(SUITES[name], list(group)) for name, group in groupby(measurements, lambda m: m.suite))
+    return "\n".join([caption, *tables])
+
+
+def _table(suite: Suite, measurements: Sequence[Measurement]) -> str:
+    contenders = list(measurements[0].series)
+    comparisons = [c for c in suite.comparisons if {c.ours, *c.peers} <= set(contenders)]
+    header = ["input", "entries out", *contenders, *(c.title for c in comparisons)]
     rows = [header, ["---"] + ["---:"] * (len(header) - 1)]
     for m in measurements:
         times = [_time(series) for series in m.series.values()]
         rows.append([m.input, f"{m.expected.entries:,}", *times, *(_speedup(c, [m]) for c in comparisons)])
     if comparisons:
-        blanks = [""] * (1 + len(settings.contenders))
+        blanks = [""] * (1 + len(contenders))
         rows.append(["**geometric mean**", *blanks, *(_speedup(c, measurements) for c in comparisons)])
 
-    caption = f"Median of {settings.repeats} runs, and peak memory. {settings.threads} threads on {_processor()}."
-    lines = [caption, "", *(f"| {' | '.join(row)} |" for row in rows), ""]
+    lines = [f"### {suite.title}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
     for m in measurements:
         lines += [f"- {name} on {m.input}: {s.failure}" for name, s in m.series.items() if s.failure]
-    return "\n".join(lines)
+    return "\n".join(lines).rstrip() + "\n"
 
 
 def _time(series: Series) -> str:

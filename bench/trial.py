@@ -1,6 +1,5 @@
 """What a contender is asked to do, and what it answers."""
 
-import math
 from dataclasses import dataclass
 
 # A multiply in memory runs this often in one process and its best time counts, so that heap and caches are warm.
@@ -10,10 +9,20 @@ WARM_RUNS = 3
 ROW_MODULUS = 7
 COL_MODULUS = 11
 
+TOP_K = 10
+
+
+@dataclass(frozen=True)
+class Operands:
+    """Parquet files of row, col and, unless all are ones, value. They may be the same file."""
+
+    left: str
+    right: str
+
 
 @dataclass(frozen=True)
 class Trial:
-    """One product. Left and right are Parquet files of row, col and value, and may be the same file."""
+    """One product. Left and right are as in Operands."""
 
     left: str
     right: str
@@ -29,9 +38,11 @@ class Digest:
 
     entries: int
     checksum: float
+    slack: float = 0  # how far the breaking of ties can move the checksum
 
-    def matches(self, other: "Digest") -> bool:
-        return self.entries == other.entries and math.isclose(self.checksum, other.checksum, rel_tol=1e-9)
+    def matches(self, expected: "Digest") -> bool:
+        tolerance = expected.slack + 1e-9 * abs(expected.checksum)
+        return self.entries == expected.entries and abs(self.checksum - expected.checksum) <= tolerance
 
 
 @dataclass(frozen=True)

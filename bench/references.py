@@ -1,0 +1,51 @@
+"""The right answers, by SciPy."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from bench import matrices
+from bench.trial import COL_MODULUS, TOP_K, Digest, Operands
+
+# A reference multiplies this many rows at a time, so that it never holds a whole result.
+_SLICE_ROWS = 4096
+
+# Values this close, as a ratio, may rank either way: contenders round their sums differently.
+_TIE = 1e-12
+
+
+def _slices(matrix: sparse.csr_array) -> Iterator[slice]:
+    return (slice(first, first + _SLICE_ROWS) for first in range(0, matrix.shape[0], _SLICE_ROWS))
+
+
+def product(operands: Operands) -> Digest:
+    """Left × right."""
+    a, b = matrices.read_pair(operands.left, operands.right)
+    u, v = matrices.checksum_weights((a.shape[0], b.shape[1]))
+    return Digest(sum((a[rows] @ b).nnz for rows in _slices(a)), float((u @ a) @ (b @ v)))
+
+
+def top_k(operands: Operands) -> Digest:
+    """The largest entries of each row of left × rightᵀ. Where the last place is tied, any column may take it."""
+    a, b = matrices.read_pair(operands.left, operands.right, transpose=True)
+    u, v = matrices.checksum_weights((a.shape[0], b.shape[1]))
+    entries, checksum, slack = 0, 0.0, 0.0
+    for rows in _slices(a):
+        c = a[rows] @ b
+        for weight, (start, end) in zip(u[rows], pairwise(c.indptr), strict=True):
+            cols, values = c.indices[start:end], c.data[start:end]
+            if len(values) > TOP_K:
+                order = np.argpartition(-values, TOP_K)
+                runner_up, cols, values = values[order[TOP_K]], cols[order[:TOP_K]], values[order[:TOP_K]]
+                slack += weight * (COL_MODULUS - 1) * values[values <= runner_up * (1 + _TIE)].sum()
+            entries += len(values)
+            checksum += weight * (values @ v[cols])
+    return Digest(entries, float(checksum), float(slack))
+
+
+def masked(operands: Operands, transpose: bool = False) -> Digest:
+    """Left × right, or left × rightᵀ, where left has an entry. Both hold ones."""
+    a, b = matrices.read_pair(operands.left, operands.right, transpose)
+    return matrices.digest(sparse.vstack([(a[rows] @ b).multiply(a[rows]) for rows in _slices(a)]))
