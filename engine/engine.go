@@ -277,6 +277,7 @@ func (p *product) stats() Stats {
 		s.Kernels.Copy += usage.Copy
 		s.Kernels.Small += usage.Small
 		s.Kernels.Dense += usage.Dense
+		s.Kernels.Sweep += usage.Sweep
 		s.Kernels.Hash += usage.Hash
 	}
 	return s

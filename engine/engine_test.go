@@ -105,7 +105,7 @@ type reached map[string]int
 
 func (r reached) note(s Stats) {
 	for path, count := range map[string]int64{
-		"copy": s.Kernels.Copy, "small": s.Kernels.Small, "dense": s.Kernels.Dense, "hash": s.Kernels.Hash,
+		"copy": s.Kernels.Copy, "small": s.Kernels.Small, "dense": s.Kernels.Dense, "sweep": s.Kernels.Sweep, "hash": s.Kernels.Hash,
 		"panels": int64(s.Panels - 1), "row overflow": s.Overflows, "shared rows": s.SharedPieces, "several workers": int64(s.Workers - 1),
 	} {
 		r.noteIf(path, count > 0)

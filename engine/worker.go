@@ -37,7 +37,10 @@ type worker struct {
 }
 
 func (p *product) kernelConfig(s split) kernel.Config {
-	return kernel.Config{Semiring: p.Semiring, Float: p.left.Float, Cols: p.right.Cols, MaxRow: s.row, Dense: s.dense}
+	return kernel.Config{
+		Semiring: p.Semiring, Float: p.left.Float, Cols: p.right.Cols, MaxRow: s.row, Dense: s.dense,
+		Solid: p.Semiring == PlusTimes && p.left.Solid && p.right.Solid,
+	}
 }
 
 func (p *product) termCapacity(s split) int {

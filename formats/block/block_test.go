@@ -162,7 +162,7 @@ func TestLayoutOfVersion1(t *testing.T) {
 		}
 		entries, rows := littleEndian(t, values, []uint32{4, 6, 3}), littleEndian(t, []uint32{2, 5}, []uint32{2, 3})
 		index := littleEndian(t, uint64(72), []uint32{2, 5, 4, 3, 2, 3, crc(entries), crc(rows)})
-		head := littleEndian(t, []byte("SAGEBLK\n"), []uint32{1, uint32(flags)},
+		head := littleEndian(t, []byte("SAGEBLK\n"), []uint32{1, []uint32{0, 1, 2 + 4}[flags]},
 			[]uint64{64, 10, 20, magnitude, uint64(72 + len(entries) + len(rows))}, []uint32{1, crc(index)})
 		want := littleEndian(t, head, []uint32{crc(head), 0}, entries, rows, index)
 		if got := write(t, shape, []entry{{2, 4, 7}, {2, 6, 1<<64 - 9}, {5, 3, 8}}); !bytes.Equal(got, want) {
@@ -198,7 +198,7 @@ func TestEveryFlippedBitAndWrongLengthIsRefused(t *testing.T) {
 func TestNonsenseWithRightChecksumsIsRefused(t *testing.T) {
 	index := len(twoBlocks(t)) - 2*infoSize
 	for words, change := range map[string][2]int{
-		"not a block file": {0, 0}, "version 2": {8, 2}, "unknown flag": {12, 4}, "larger than": {16, 8}, "its size": {56, 1 << 30},
+		"not a block file": {0, 0}, "version 2": {8, 2}, "unknown flag": {12, 8}, "larger than": {16, 8}, "its size": {56, 1 << 30},
 		"outside": {index, index - 1}, "empty row": {index + 24, 3}, "row order": {index + infoSize + 8, 0},
 	} {
 		data := twoBlocks(t)

@@ -15,7 +15,8 @@
 //	        | last col u32 | rows u32 | entries u32 | entries CRC u32 | rows CRC u32
 //
 // Flag 1 says that values are float64, not int64. Flag 2 says that all values
-// are 1, and blocks then store none. All checksums are CRC-32C: the entries
+// are 1, and blocks then store none. Flag 4 says that every integer is above 0,
+// or that no float is within 2^-500 of 0. All checksums are CRC-32C: the entries
 // CRC covers a block's values and cols, the rows CRC its ids and ends, and the
 // header CRC the bytes before it. First and last col are those of the block's
 // first and last entry, and order the blocks of a long row.
@@ -29,6 +30,7 @@ const (
 
 	flagFloat = 1
 	flagOnes  = 2
+	flagSolid = 4
 
 	// MinSize is the smallest block size.
 	MinSize = 64

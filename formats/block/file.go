@@ -14,6 +14,8 @@ type File struct {
 	Index     []Info // the object index table
 	Entries   int64
 	Magnitude uint64 // no integer value is further from zero
+	// Solid says that integers are above 0, or floats so far from it that no product rounds to 0.
+	Solid bool
 
 	in io.ReaderAt
 }
@@ -35,7 +37,7 @@ func Open(in io.ReaderAt, size int64) (*File, error) {
 		return nil, fault.Data.Errorf("block file has format version %d, and this sage-pipe reads version %d", head.Version, version)
 	case head.HeaderCRC != checksum(memory.Bytes(heads)[:headerChecked]) || head.Reserved != 0:
 		return nil, damaged("its header fails its checksum")
-	case head.Flags&^(flagFloat|flagOnes) != 0:
+	case head.Flags&^(flagFloat|flagOnes|flagSolid) != 0:
 		return nil, damaged("its header has an unknown flag")
 	case head.IndexOffset < headerSize || head.IndexOffset != size-int64(head.Blocks)*infoSize:
 		return nil, damaged("its size is not the one in its header")
@@ -45,7 +47,7 @@ func Open(in io.ReaderAt, size int64) (*File, error) {
 			Rows: head.Rows, Cols: head.Cols, BlockSize: int(head.BlockSize),
 			Float: head.Flags&flagFloat != 0, Ones: head.Flags&flagOnes != 0,
 		},
-		Index: make([]Info, head.Blocks), Magnitude: head.Magnitude, in: in,
+		Index: make([]Info, head.Blocks), Magnitude: head.Magnitude, Solid: head.Flags&flagSolid != 0, in: in,
 	}
 	if err := readChecked(in, head.IndexOffset, head.IndexCRC, memory.Bytes(f.Index)); err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package block
 import (
 	"cmp"
 	"io"
+	"math"
 	"slices"
 	"sort"
 	"sync"
@@ -19,11 +20,12 @@ type Writer struct {
 	end       int64
 	index     []Info
 	magnitude uint64
+	solid     bool
 }
 
 // NewWriter starts a block file.
 func NewWriter(out io.WriterAt, shape Shape) *Writer {
-	return &Writer{out: out, shape: shape, end: headerSize, magnitude: 1}
+	return &Writer{out: out, shape: shape, end: headerSize, magnitude: 1, solid: true}
 }
 
 // Write stores rows, whose columns ascend, in new blocks, and overwrites
@@ -69,7 +71,7 @@ func (w *Writer) writeBlock(rows *Rows, first, next, start int) error {
 		FirstCol: cols[0], LastCol: cols[len(cols)-1],
 		Rows: uint32(len(ids)), Entries: uint32(len(cols)),
 		EntriesCRC: checksum(parts[:2]...), RowsCRC: checksum(parts[2:]...),
-	}, w.largestMagnitude(values))
+	}, values)
 	for _, part := range parts {
 		if _, err := w.out.WriteAt(part, offset); err != nil {
 			return err
@@ -79,23 +81,28 @@ func (w *Writer) writeBlock(rows *Rows, first, next, start int) error {
 	return nil
 }
 
-func (w *Writer) largestMagnitude(values []uint64) (largest uint64) {
+func (w *Writer) describe(values []uint64) (magnitude uint64, solid bool) {
+	least := int64(math.MaxInt64)
 	if w.shape.Float {
-		return 0
+		for _, v := range values {
+			least = min(least, int64(v&math.MaxInt64))
+		}
+		return 0, math.Float64frombits(uint64(least)) > 0x1p-500 || least == math.MaxInt64
 	}
 	for _, v := range values {
-		largest = max(largest, min(v, -v))
+		magnitude, least = max(magnitude, min(v, -v)), min(least, int64(v))
 	}
-	return largest
+	return magnitude, least > 0
 }
 
-func (w *Writer) place(info Info, magnitude uint64) int64 {
+func (w *Writer) place(info Info, values []uint64) int64 {
+	magnitude, solid := w.describe(values)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	info.Offset = w.end
 	w.end += int64(w.shape.sizeOf(info))
 	w.index = append(w.index, info)
-	w.magnitude = max(w.magnitude, magnitude)
+	w.magnitude, w.solid = max(w.magnitude, magnitude), w.solid && solid
 	return info.Offset
 }
 
@@ -115,6 +122,9 @@ func (w *Writer) Close() (int64, error) {
 	}
 	if w.shape.Ones {
 		head[0].Flags |= flagOnes
+	}
+	if w.solid {
+		head[0].Flags |= flagSolid
 	}
 	head[0].HeaderCRC = checksum(memory.Bytes(head)[:headerChecked])
 	if _, err := w.out.WriteAt(index, w.end); err != nil {

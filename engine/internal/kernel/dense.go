@@ -1,80 +1,91 @@
 package kernel
 
 import (
-	"math"
+	"bytes"
 	"math/bits"
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
-// Between rows, every sum is the identity and no bit is set.
+// Between rows, every sum is the identity and every mark is 0. Marks are bytes,
+// not bits: setting a bit must first read its neighbours, which stalls where columns are close together.
 type denseBuffers struct {
 	sums   []uint64
-	filled bool     // sums has been set to the identity
-	bitmap []uint64 // the columns in use
-	words  []uint32 // room to list the bitmap's non-zero words
+	marks  []byte   // by column: 1 if it is in use
+	groups []byte   // by group of 64 columns: 1 if any may be
+	listed []uint32 // room to list the groups in use
 }
 
-// Vector code scans the bitmap this many words at a time.
-const scanWords = 16
+const groupCols = 64
 
-func bitmapWords(cols int64) int { return int(cols/64) + 2*scanWords }
+// groupCount rounds up to whole vectors of groups.
+func groupCount(cols int64) int { return int(cols/groupCols/64+1) * 64 }
 
-func denseMemory(cols int64) int64 { return 8*cols + 12*int64(bitmapWords(cols)) }
+func denseMemory(cols int64) int64 { return 8*cols + (groupCols+5)*int64(groupCount(cols)) + 8*Slack }
 
-func newDenseBuffers(cols int64, arena *memory.Arena) denseBuffers {
-	return denseBuffers{
-		sums:   memory.Make[uint64](arena, int(cols)),
-		bitmap: memory.Make[uint64](arena, bitmapWords(cols)),
-		words:  memory.Make[uint32](arena, bitmapWords(cols)),
+func newDenseBuffers(cols int64, identity uint64, arena *memory.Arena) denseBuffers {
+	d := denseBuffers{
+		sums:   memory.Make[uint64](arena, int(cols+15)&^15), // whole vectors
+		marks:  memory.Make[byte](arena, groupCols*groupCount(cols)),
+		groups: memory.Make[byte](arena, groupCount(cols)),
+		listed: memory.Make[uint32](arena, groupCount(cols)+Slack),
 	}
+	for col := range d.sums {
+		d.sums[col] = identity
+	}
+	return d
 }
 
 func (a *accumulator[T, Add, Mul]) sumDense(row *Row, cols []uint32, values []uint64) int {
-	d := &a.dense
-	sums, zero := first[T](d.sums), identity[Add, T]()
-	if !d.filled {
-		for col := range d.sums {
-			*at(sums, col) = zero
-		}
-		d.filled = true
-	}
-	lowest, highest := uint32(math.MaxUint32), uint32(0)
-	for _, terms := range [...]*Terms{&row.Earlier, &row.Own} {
-		for _, term := range terms.List {
-			if term.Len == 0 {
-				continue
-			}
-			termCols := terms.Cols[term.Start:][:term.Len]
-			lowest, highest = min(lowest, termCols[0]), max(highest, termCols[term.Len-1])
-			if scale := fromWord[T](term.Scale); len(terms.Values) == 0 {
-				scatterSame[Add](sums, &d.bitmap[0], termCols, apply[Mul](scale, 1))
-			} else {
-				scatter[Add, Mul](sums, &d.bitmap[0], termCols, first[T](terms.Values[term.Start:]), scale)
-			}
-		}
-	}
-	n := d.takeColumns(int(lowest/64), int(highest/64)+1, cols)
-	gather(sums, cols[:n], first[T](values), zero)
+	a.scatter(&row.Earlier, true)
+	a.scatter(&row.Own, true)
+	n := a.dense.takeColumns(cols)
+	gather(first[T](a.dense.sums), cols[:n], first[T](values), identity[Add, T]())
 	return n
 }
 
-//go:noinline
-func scatter[Add, Mul operation, T number](sums *T, bitmap *uint64, cols []uint32, values *T, scale T) {
-	for j, col := range cols {
-		sum := at(sums, col)
-		*sum = apply[Add](*sum, apply[Mul](scale, *at(values, j)))
-		*at(bitmap, col/64) |= 1 << (col % 64)
+// Marking costs a product about as much as sweeping costs this many columns.
+const sweepRatio = 10
+
+func (a *accumulator[T, Add, Mul]) sumSweep(row *Row, cols []uint32, values []uint64) (n int) {
+	a.scatter(&row.Earlier, false)
+	a.scatter(&row.Own, false)
+	sums, unused := a.dense.sums, toWord(identity[Add, T]())
+	if useAVX512 {
+		return sweepAVX512(sums, unused, unsafe.SliceData(cols), unsafe.SliceData(values))
 	}
+	for col, sum := range sums {
+		cols[n], values[n], sums[col] = uint32(col), sum, unused
+		if sum != unused {
+			n++
+		}
+	}
+	return n
 }
 
-//go:noinline
-func scatterSame[Add operation, T number](sums *T, bitmap *uint64, cols []uint32, product T) {
-	for _, col := range cols {
-		sum := at(sums, col)
-		*sum = apply[Add](*sum, product)
-		*at(bitmap, col/64) |= 1 << (col % 64)
+func (a *accumulator[T, Add, Mul]) scatter(terms *Terms, mark bool) {
+	d := &a.dense
+	if len(terms.List) == 0 {
+		return
+	}
+	if useAVX512 && is[Add, plus]() {
+		scatterPlusTimes(terms, d, isFloat[T](), mark)
+		return
+	}
+	sums, marks, groups := first[T](d.sums), &d.marks[0], &d.groups[0]
+	for _, term := range terms.List {
+		scale, value := fromWord[T](term.Scale), T(1)
+		for j, col := range terms.Cols[term.Start:][:term.Len] {
+			if len(terms.Values) > 0 {
+				value = *at(first[T](terms.Values), int(term.Start)+j)
+			}
+			sum := at(sums, col)
+			*sum = apply[Add](*sum, apply[Mul](scale, value))
+			if mark {
+				*at(marks, col), *at(groups, col/groupCols) = 1, 1
+			}
+		}
 	}
 }
 
@@ -86,18 +97,28 @@ func gather[T number](sums *T, cols []uint32, values *T, zero T) {
 	}
 }
 
-// takeColumns lists and clears the bits of words from to to-1.
-func (d *denseBuffers) takeColumns(from, to int, cols []uint32) int {
+// takeColumns lists the columns in use, and clears their marks.
+func (d *denseBuffers) takeColumns(cols []uint32) int {
 	if useAVX512 {
-		return takeColumnsAVX512(&d.bitmap[0], from, to, &d.words[0], unsafe.SliceData(cols))
+		return takeColumnsAVX512(d, unsafe.SliceData(cols))
 	}
 	n := 0
-	for i := from; i < to; i++ {
-		for word := d.bitmap[i]; word != 0; word &= word - 1 {
-			cols[n] = uint32(i*64 + bits.TrailingZeros64(word))
+	for group := 0; ; group++ {
+		skip := bytes.IndexByte(d.groups[group:], 1)
+		if skip < 0 {
+			return n
+		}
+		group += skip
+		// Each multiplication gathers eight marks into a byte.
+		marks, word := memory.Cast[uint64](d.marks[group*groupCols:][:groupCols]), uint64(0)
+		for i, eight := range marks {
+			word |= eight * 0x0102040810204080 >> 56 << (8 * i)
+		}
+		for ; word != 0; word &= word - 1 {
+			cols[n] = uint32(group*groupCols + bits.TrailingZeros64(word))
 			n++
 		}
+		clear(marks)
+		d.groups[group] = 0
 	}
-	clear(d.bitmap[from:to])
-	return n
 }

@@ -1,5 +1,6 @@
 //go:build !purego
 
+#include "go_asm.h"
 #include "textflag.h"
 
 // The bytes 0 to 63.
@@ -13,74 +14,211 @@ DATA ·counting+48(SB)/8, $0x3736353433323130
 DATA ·counting+56(SB)/8, $0x3f3e3d3c3b3a3938
 GLOBL ·counting(SB), RODATA|NOPTR, $64
 
-// WIDEN stores 16 bit positions, given as bytes, as columns.
+// PRODUCT adds the i-th entry from AX on to the sum of its column, DX.
+#define PRODUCT(ADD, MARK, i) \
+	MOVL (4*i)(SI)(AX*4), DX \
+	ADD(i)                   \
+	MARK
+
+#define MARKED \
+	MOVB R13, (R9)(DX*1) \
+	SHRL $6, DX          \
+	MOVB R13, (R10)(DX*1)
+
+#define UNMARKED
+
+#define FLOATS(i) \
+	VMULSD (8*i)(DI)(AX*8), X0, X1 \
+	VADDSD (R8)(DX*8), X1, X1      \
+	VMOVSD X1, (R8)(DX*8)
+
+#define FLOAT_ONES(i) \
+	VADDSD (R8)(DX*8), X0, X1 \
+	VMOVSD X1, (R8)(DX*8)
+
+#define INTEGERS(i) \
+	MOVQ  (8*i)(DI)(AX*8), R15 \
+	IMULQ R12, R15             \
+	ADDQ  R15, (R8)(DX*8)
+
+#define INTEGER_ONES(i) ADDQ R12, (R8)(DX*8)
+
+// SCATTER is a routine that runs through CX terms from BX on.
+#define SCATTER(name, ADD, MARK) \
+TEXT name<>(SB), NOSPLIT, $0-0  \
+term:                           \
+	MOVL   Term_Start(BX), AX   \
+	MOVL   Term_Len(BX), R11    \
+	MOVQ   Term_Scale(BX), R12  \
+	VMOVSD Term_Scale(BX), X0   \
+	SUBQ   $4, R11              \
+	JL     rest                 \
+four:                           \
+	PRODUCT(ADD, MARK, 0)       \
+	PRODUCT(ADD, MARK, 1)       \
+	PRODUCT(ADD, MARK, 2)       \
+	PRODUCT(ADD, MARK, 3)       \
+	ADDQ   $4, AX               \
+	SUBQ   $4, R11              \
+	JGE    four                 \
+rest:                           \
+	ADDQ   $4, R11              \
+	JZ     next                 \
+one:                            \
+	PRODUCT(ADD, MARK, 0)       \
+	INCQ   AX                   \
+	DECQ   R11                  \
+	JNZ    one                  \
+next:                           \
+	ADDQ   $Term__size, BX      \
+	DECQ   CX                   \
+	JNZ    term                 \
+	RET
+
+SCATTER(floats, FLOATS, UNMARKED)
+SCATTER(floatOnes, FLOAT_ONES, UNMARKED)
+SCATTER(integers, INTEGERS, UNMARKED)
+SCATTER(integerOnes, INTEGER_ONES, UNMARKED)
+SCATTER(markedFloats, FLOATS, MARKED)
+SCATTER(markedFloatOnes, FLOAT_ONES, MARKED)
+SCATTER(markedIntegers, INTEGERS, MARKED)
+SCATTER(markedIntegerOnes, INTEGER_ONES, MARKED)
+
+// The routines, at 4 × mark + 2 × float + whether there are values.
+DATA scatters<>+0(SB)/8, $integerOnes<>(SB)
+DATA scatters<>+8(SB)/8, $integers<>(SB)
+DATA scatters<>+16(SB)/8, $floatOnes<>(SB)
+DATA scatters<>+24(SB)/8, $floats<>(SB)
+DATA scatters<>+32(SB)/8, $markedIntegerOnes<>(SB)
+DATA scatters<>+40(SB)/8, $markedIntegers<>(SB)
+DATA scatters<>+48(SB)/8, $markedFloatOnes<>(SB)
+DATA scatters<>+56(SB)/8, $markedFloats<>(SB)
+GLOBL scatters<>(SB), RODATA, $64
+
+// func scatterPlusTimes(terms *Terms, d *denseBuffers, float, mark bool)
+TEXT ·scatterPlusTimes(SB), NOSPLIT, $0-18
+	MOVQ    terms+0(FP), AX
+	MOVQ    d+8(FP), DX
+	MOVQ    Terms_List(AX), BX
+	MOVQ    (Terms_List+8)(AX), CX
+	MOVQ    Terms_Cols(AX), SI
+	MOVQ    Terms_Values(AX), DI
+	MOVQ    denseBuffers_sums(DX), R8
+	MOVQ    denseBuffers_marks(DX), R9
+	MOVQ    denseBuffers_groups(DX), R10
+	MOVL    $1, R13
+	MOVBQZX mark+17(FP), DX
+	MOVBQZX float+16(FP), R11
+	LEAQ    (R11)(DX*2), DX
+	MOVQ    (Terms_Values+8)(AX), R11
+	NEGQ    R11                       // sets the carry unless there are no values
+	ADCQ    DX, DX
+	LEAQ    scatters<>(SB), AX
+	JMP     (AX)(DX*8)
+
+// func sweepAVX512(sums []uint64, unused uint64, cols *uint32, values *uint64) int
+TEXT ·sweepAVX512(SB), NOSPLIT, $0-56
+	MOVQ         sums_base+0(FP), SI
+	MOVQ         sums_len+8(FP), CX
+	VPBROADCASTQ unused+24(FP), Z0
+	MOVQ         cols+32(FP), DI
+	MOVQ         values+40(FP), R8
+	VPMOVZXBD    ·counting(SB), Z1
+	MOVL         $16, AX
+	VPBROADCASTD AX, Z2
+	XORL         AX, AX
+
+sixteen:
+	VMOVDQU64     (SI), Z3
+	VMOVDQU64     64(SI), Z4
+	VMOVDQU64     Z0, (SI)
+	VMOVDQU64     Z0, 64(SI)
+	VPCMPQ        $4, Z0, Z3, K1
+	VPCMPQ        $4, Z0, Z4, K2
+	KUNPCKBW      K1, K2, K3
+	VPCOMPRESSQ   Z3, K1, Z3
+	VPCOMPRESSQ   Z4, K2, Z4
+	VMOVDQA32     Z1, Z5
+	VPCOMPRESSD   Z5, K3, Z5
+	KMOVB         K1, BX
+	KMOVW         K3, DX
+	POPCNTL       BX, BX
+	POPCNTL       DX, DX
+	ADDQ          AX, BX
+	VMOVDQU64     Z3, (R8)(AX*8)
+	VMOVDQU64     Z4, (R8)(BX*8)
+	VMOVDQU32     Z5, (DI)(AX*4)
+	ADDQ          DX, AX
+	VPADDD        Z2, Z1, Z1
+	ADDQ          $128, SI
+	SUBQ          $16, CX
+	JG            sixteen
+	MOVQ          AX, ret+48(FP)
+	VZEROUPPER
+	RET
+
+// WIDEN stores 16 positions, given as bytes and counted from Z2, as numbers.
 #define WIDEN(bytes, offset) \
 	VPMOVZXBD bytes, Z3  \
 	VPADDD    Z2, Z3, Z3 \
-	VMOVDQU32 Z3, offset(DI)(AX*4)
+	VMOVDQU32 Z3, offset(DI)
 
-// func takeColumnsAVX512(bitmap *uint64, from, to int, words, cols *uint32) int
-TEXT ·takeColumnsAVX512(SB), NOSPLIT, $0-48
-	MOVQ         bitmap+0(FP), SI
-	MOVQ         from+8(FP), BX
-	MOVQ         to+16(FP), CX
-	MOVQ         words+24(FP), R8
-	MOVQ         cols+32(FP), DI
-	ANDQ         $-8, BX
-	VMOVDQU64    ·counting(SB), Z0
-	VPMOVZXBD    X0, Z1
+// TAKE lists the positions of the 64 marks at from that are set, and clears them.
+#define TAKE(from, done) \
+	VPTESTMB      from, Z6, K1   \
+	VMOVDQU64     Z5, from       \
+	KMOVQ         K1, DX         \
+	POPCNTQ       DX, DX         \
+	VPCOMPRESSB.Z Z0, K1, Z1     \
+	WIDEN(X1, 0)                 \
+	CMPQ          DX, $16        \
+	JLE           done           \
+	VEXTRACTI32X4 $1, Z1, X4     \
+	WIDEN(X4, 64)                \
+	VEXTRACTI32X4 $2, Z1, X4     \
+	WIDEN(X4, 128)               \
+	VEXTRACTI32X4 $3, Z1, X4     \
+	WIDEN(X4, 192)               \
+done:                            \
+	LEAQ          (DI)(DX*4), DI
+
+// func takeColumnsAVX512(d *denseBuffers, cols *uint32) int
+TEXT ·takeColumnsAVX512(SB), NOSPLIT, $0-24
+	MOVQ       d+0(FP), AX
+	MOVQ       denseBuffers_groups(AX), SI
+	MOVQ       (denseBuffers_groups+8)(AX), CX
+	MOVQ       denseBuffers_listed(AX), DI
+	MOVQ       DI, R8
+	VMOVDQU64  ·counting(SB), Z0
+	VPXORD     Z5, Z5, Z5
+	VPTERNLOGD $0xff, Z6, Z6, Z6
+	XORL       BX, BX
+
+groups:
 	VPBROADCASTD BX, Z2
-	VPADDD       Z2, Z1, Z1
-	MOVL         $16, AX
-	VPBROADCASTD AX, Z2
-	MOVQ         R8, R9
+	TAKE((SI)(BX*1), groupsTaken)
+	ADDQ         $64, BX
+	CMPQ         BX, CX
+	JLT          groups
 
-	// List the words that are not zero, with no branch on their content.
-scan:
-	VMOVDQU64     (SI)(BX*8), Z3
-	VMOVDQU64     64(SI)(BX*8), Z4
-	VPTESTMQ      Z3, Z3, K1
-	VPTESTMQ      Z4, Z4, K2
-	KUNPCKBW      K1, K2, K1
-	VPCOMPRESSD.Z Z1, K1, Z3
-	VMOVDQU32     Z3, (R9)
-	KMOVW         K1, DX
-	POPCNTL       DX, DX
-	LEAQ          (R9)(DX*4), R9
-	VPADDD        Z2, Z1, Z1
-	ADDQ          $16, BX
-	CMPQ          BX, CX
-	JLT           scan
-
-	XORL AX, AX
+	MOVQ DI, R9
+	MOVQ denseBuffers_marks(AX), SI
+	MOVQ cols+8(FP), DI
 	CMPQ R8, R9
 	JEQ  done
 
-word:
-	MOVL          (R8), BX
-	KMOVQ         (SI)(BX*8), K1
-	POPCNTQ       (SI)(BX*8), DX
-	MOVQ          $0, (SI)(BX*8)
-	VPBROADCASTD  (R8), Z2
-	VPSLLD        $6, Z2, Z2
-	VPCOMPRESSB.Z Z0, K1, Z1
-	WIDEN(X1, 0)
-	CMPQ          DX, $16
-	JLE           next
-	VEXTRACTI32X4 $1, Z1, X4
-	WIDEN(X4, 64)
-	VEXTRACTI32X4 $2, Z1, X4
-	WIDEN(X4, 128)
-	VEXTRACTI32X4 $3, Z1, X4
-	WIDEN(X4, 192)
-
-next:
-	ADDQ DX, AX
-	ADDQ $4, R8
-	CMPQ R8, R9
-	JNE  word
+group:
+	MOVL         (R8), BX
+	SHLL         $6, BX
+	VPBROADCASTD BX, Z2
+	TAKE((SI)(BX*1), marksTaken)
+	ADDQ         $4, R8
+	CMPQ         R8, R9
+	JNE          group
 
 done:
-	MOVQ AX, ret+40(FP)
+	SUBQ cols+8(FP), DI
+	SHRQ $2, DI
+	MOVQ DI, ret+16(FP)
 	VZEROUPPER
 	RET

@@ -8,6 +8,7 @@
 //	copy    one term: scale it
 //	small   few products: expand them, sort them, add up equal columns
 //	dense   an array with a slot for each column, and a map of the slots in use
+//	sweep   products for a good part of the columns: the array alone, read from end to end
 //	hash    too many columns for that: a hash table, sorted afterwards
 //
 // Integer arithmetic wraps. The caller rules out overflow beforehand.
@@ -51,6 +52,7 @@ type Config struct {
 	Float    bool
 	Cols     int64 // the number of columns
 	MaxRow   int   // no row given has both more products and more columns than this
+	Solid    bool  // no sum is the semiring's identity, so a slot in use can be told by its content
 	Dense    bool  // use the dense accumulator, not the hash table
 }
 
@@ -63,7 +65,7 @@ func (c Config) Memory() int64 {
 }
 
 // Usage counts the rows that each accumulator computed.
-type Usage struct{ Copy, Small, Dense, Hash int64 }
+type Usage struct{ Copy, Small, Dense, Sweep, Hash int64 }
 
 // Accumulator computes rows for one worker.
 type Accumulator interface {
@@ -80,6 +82,7 @@ type Accumulator interface {
 
 type accumulator[T number, Add, Mul operation] struct {
 	columns int64
+	solid   bool
 	usage   Usage
 	small   smallBuffers
 	dense   denseBuffers
@@ -87,9 +90,9 @@ type accumulator[T number, Add, Mul operation] struct {
 }
 
 func newAccumulator[T number, Add, Mul operation](c Config, arena *memory.Arena) Accumulator {
-	a := &accumulator[T, Add, Mul]{columns: c.Cols}
+	a := &accumulator[T, Add, Mul]{columns: c.Cols, solid: c.Solid}
 	if c.Dense {
-		a.dense = newDenseBuffers(c.Cols, arena)
+		a.dense = newDenseBuffers(c.Cols, toWord(identity[Add, T]()), arena)
 	} else {
 		a.hash = newHashBuffers(c.MaxRow, arena)
 	}
@@ -108,6 +111,9 @@ func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64)
 	case row.Products <= smallRow:
 		a.usage.Small++
 		return a.sumSmall(row, cols, values), true
+	case a.dense.sums != nil && a.solid && int64(row.Products)*sweepRatio > a.columns:
+		a.usage.Sweep++
+		return a.sumSweep(row, cols, values), true
 	case a.dense.sums != nil:
 		a.usage.Dense++
 		return a.sumDense(row, cols, values), true

@@ -53,10 +53,7 @@ func (s Semiring) Fold(float bool) fold.Op {
 	return ops[0]
 }
 
-func (a *accumulator[T, Add, Mul]) Neutral() uint64 {
-	neutral := identity[Mul, T]()
-	return *(*uint64)(unsafe.Pointer(&neutral))
-}
+func (a *accumulator[T, Add, Mul]) Neutral() uint64 { return toWord(identity[Mul, T]()) }
 
 type number interface{ int64 | float64 }
 
@@ -103,5 +100,7 @@ func identity[Op operation, T number]() T {
 func is[Op, Other operation]() bool { return len(*new(Op)) == len(*new(Other)) }
 
 func isFloat[T number]() bool { return T(1)/2 != 0 }
+
+func toWord[T number](value T) uint64 { return *(*uint64)(unsafe.Pointer(&value)) }
 
 func fromWord[T number](word uint64) T { return *(*T)(unsafe.Pointer(&word)) }

@@ -22,7 +22,17 @@ func expandTimesAVX512(terms *Terms, cols *uint32, values *uint64, float bool) i
 //go:noescape
 func sortKeysAVX512(keys *[smallRow]uint32, cols *uint32, n, dropped int)
 
-// takeColumnsAVX512 is takeColumns. The bitmap must be zero for scanWords after to.
+// takeColumnsAVX512 is takeColumns.
 //
 //go:noescape
-func takeColumnsAVX512(bitmap *uint64, from, to int, words, cols *uint32) int
+func takeColumnsAVX512(d *denseBuffers, cols *uint32) int
+
+// scatterPlusTimes is scatter for that semiring, and at least one term.
+//
+//go:noescape
+func scatterPlusTimes(terms *Terms, d *denseBuffers, float, mark bool)
+
+// sweepAVX512 moves the sums that differ from unused, and their positions, to values and cols.
+//
+//go:noescape
+func sweepAVX512(sums []uint64, unused uint64, cols *uint32, values *uint64) int

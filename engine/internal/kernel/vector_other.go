@@ -11,4 +11,8 @@ func expandTimesAVX512(*Terms, *uint32, *uint64, bool) int { panic("no AVX-512")
 
 func sortKeysAVX512(*[smallRow]uint32, *uint32, int, int) { panic("no AVX-512") }
 
-func takeColumnsAVX512(*uint64, int, int, *uint32, *uint32) int { panic("no AVX-512") }
+func takeColumnsAVX512(*denseBuffers, *uint32) int { panic("no AVX-512") }
+
+func scatterPlusTimes(*Terms, *denseBuffers, bool, bool) { panic("no AVX-512") }
+
+func sweepAVX512([]uint64, uint64, *uint32, *uint64) int { panic("no AVX-512") }
