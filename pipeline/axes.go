@@ -43,12 +43,48 @@ func (a *axis) join(b *axis, reason string) error {
 	return nil
 }
 
+// A comparison is two axes whose ids must match, and why.
+type comparison struct {
+	a, b   *axis
+	reason string
+}
+
+// comparisons lists all that the job compares.
+func (in *inputs) comparisons(m Multiply) []comparison {
+	rows, leftInner := in.left.axes()
+	rightInner, cols := in.right.axes()
+	all := []comparison{{leftInner, rightInner, "left's columns must match right's rows"}}
+	square := func(key string, wanted bool, rows, cols *axis) {
+		if wanted {
+			all = append(all, comparison{rows, cols, key + " compares row ids with column ids"})
+		}
+	}
+	for _, s := range in.sources {
+		square(s.key+".symmetrize", s.Symmetrize, s.rows, s.cols)
+		square(s.key+".triangle", isHalf(s.Triangle), s.rows, s.cols)
+		square(s.key+".diagonal", s.NoDiagonal, s.rows, s.cols)
+	}
+	square("multiply.triangle", isHalf(m.Triangle), rows, cols)
+	square("multiply.diagonal", m.NoDiagonal, rows, cols)
+	overlay := func(key string, v view) {
+		if v.source != nil {
+			ownRows, ownCols := v.axes()
+			all = append(all,
+				comparison{ownRows, rows, key + "'s rows must match left's rows"},
+				comparison{ownCols, cols, key + "'s columns must match right's columns"})
+		}
+	}
+	overlay(maskKey, in.mask)
+	overlay(excludeKey, in.exclude)
+	return all
+}
+
 // joinAxes gives every axis its space.
-func (in *inputs) joinAxes(env work.Env) error {
-	_, leftInner := in.left.axes()
-	rightInner, _ := in.right.axes()
-	if err := leftInner.join(rightInner, "left's columns must match right's rows"); err != nil {
-		return err
+func (in *inputs) joinAxes(env work.Env, m Multiply) error {
+	for _, c := range in.comparisons(m) {
+		if err := c.a.join(c.b, c.reason); err != nil {
+			return err
+		}
 	}
 	for _, s := range in.sources {
 		for _, a := range []*axis{s.rows, s.cols} {

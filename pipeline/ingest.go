@@ -14,15 +14,16 @@ const defaultBlockSize = 1 << 20
 
 // operands are what the engine multiplies, and the way back to the user's ids.
 type operands struct {
-	left, right      *block.File
-	rows, cols       *ids.Space
-	rowType, colType column.Type
+	left, right           *block.File
+	mask, exclude         *block.File // nil if the job has none
+	leftInner, rightInner string      // the columns that are matched, for messages
+	rows, cols            *ids.Space
+	rowType, colType      column.Type
 }
 
 // ingest turns the inputs into block files, which last until the inputs are closed.
 func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
-	float := in.left.table.Float || in.right.table.Float
-	in.left.table.Float, in.right.table.Float = float, float
+	float := in.chooseValueType(r.job.Multiply)
 	for _, s := range in.sources {
 		if s.staged, err = ingest.Stage(ctx, r.env, s.table, s.rows.space, s.cols.space, r.meter.stage("read")); err != nil {
 			return nil, err
@@ -35,19 +36,16 @@ func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
 			return nil, err
 		}
 	}
-	rows, _ := in.left.axes()
-	_, cols := in.right.axes()
-	o := &operands{rows: rows.space, cols: cols.space}
+	rows, leftInner := in.left.axes()
+	rightInner, cols := in.right.axes()
+	o := &operands{rows: rows.space, cols: cols.space, leftInner: leftInner.name, rightInner: rightInner.name}
 	if o.rowType, err = in.left.idType(rows); err != nil {
 		return nil, err
 	}
 	if o.colType, err = in.right.idType(cols); err != nil {
 		return nil, err
 	}
-	if o.left, err = r.blocks(ctx, in.left); err != nil {
-		return nil, err
-	}
-	if o.right, err = r.blocks(ctx, in.right); err != nil {
+	if err := r.makeBlocks(ctx, in, float, o); err != nil {
 		return nil, err
 	}
 	for _, s := range in.sources {
@@ -59,21 +57,64 @@ func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
 	return o, nil
 }
 
+// chooseValueType reports whether the product is computed in float64, and has each table read to suit.
+func (in *inputs) chooseValueType(m Multiply) (float bool) {
+	givesFloats := func(v view) bool { return v.table.Float && m.valuesOf(v.Matrix) == ingest.Combined }
+	float = m.Similarity != "" || givesFloats(in.left) || givesFloats(in.right)
+	for _, s := range in.sources {
+		// Values that are ignored must not be refused as too large for int64.
+		ignored := s != in.left.source && s != in.right.source || m.valuesOf(s.Matrix) == ingest.Ones
+		s.table.Float = s.table.Float || float || ignored
+	}
+	return float
+}
+
 // idType returns the type of an output column that holds the ids of one of the source's axes.
 func (s *source) idType(a *axis) (column.Type, error) {
+	if s.Symmetrize {
+		return s.staged.JointType()
+	}
 	if a == s.rows {
 		return s.staged.RowType()
 	}
 	return s.staged.ColType()
 }
 
-// blocks returns a view's block file, which it makes unless another view has.
-func (r *run) blocks(ctx context.Context, v view) (*block.File, error) {
+// makeBlocks sets the operands' block files. The masks come last, because a file
+// of left or right serves them whatever its values.
+func (r *run) makeBlocks(ctx context.Context, in *inputs, float bool, o *operands) (err error) {
+	m := r.job.Multiply
+	if o.left, err = r.blocks(ctx, in.left, m.valuesOf(in.left.Matrix), float); err != nil {
+		return err
+	}
+	if o.right, err = r.blocks(ctx, in.right, m.valuesOf(in.right.Matrix), float); err != nil {
+		return err
+	}
+	if o.mask, err = r.blocks(ctx, in.mask, ingest.Ones, false); err != nil {
+		return err
+	}
+	o.exclude, err = r.blocks(ctx, in.exclude, ingest.Ones, false)
+	return err
+}
+
+// blocks returns a view's block file, which it makes unless another view has. A view without a source has none.
+func (r *run) blocks(ctx context.Context, v view, values ingest.Values, float bool) (*block.File, error) {
+	if v.source == nil {
+		return nil, nil
+	}
+	if symmetric := v.Symmetrize && !isHalf(v.Triangle); symmetric {
+		v.transposed = false
+	}
 	if v.made[v.transposed] == nil {
-		m, err := v.staged.Repartition(ctx, ingest.Options{
-			Key: v.key, Duplicates: v.Duplicates, Transpose: v.transposed,
-			BlockSize: int(cmp.Or(r.job.Engine.BlockSize, defaultBlockSize)),
-		}, r.meter.stage("sort"))
+		o := ingest.Options{
+			Key: v.key, Symmetrize: v.Symmetrize, Duplicates: v.Duplicates, Values: values, Transpose: v.transposed,
+			NoUpper: v.Triangle == "lower", NoDiagonal: v.NoDiagonal, NoLower: v.Triangle == "upper",
+			Float: float, BlockSize: int(cmp.Or(r.job.Engine.BlockSize, defaultBlockSize)),
+		}
+		if v.transposed != v.Transpose { // a reference transposes after the triangle is cut
+			o.NoUpper, o.NoLower = o.NoLower, o.NoUpper
+		}
+		m, err := v.staged.Repartition(ctx, o, r.meter.stage("sort"))
 		if err != nil {
 			return nil, err
 		}

@@ -11,9 +11,10 @@ import (
 
 // inputs are a job's tables, and how its matrices are made of them.
 type inputs struct {
-	sources     []*source
-	left, right view
-	spaces      []*axis // one axis of each id space
+	sources       []*source
+	left, right   view
+	mask, exclude view    // without a source if the job has none
+	spaces        []*axis // one axis of each id space
 }
 
 // A source is a matrix that the job gives by its files.
@@ -44,10 +45,9 @@ func (v view) axes() (rows, cols *axis) {
 // openInputs lists the job's files, finds their columns, and checks that ids that must match can.
 func openInputs(ctx context.Context, env work.Env, job Job) (*inputs, error) {
 	in := &inputs{}
-	matrices := map[string]Matrix{"left": job.Left, "right": job.Right}
 	views := map[string]view{}
-	for _, key := range []string{"left", "right"} {
-		if m := matrices[key]; m.Ref == "" {
+	for key, m := range job.matrices {
+		if m.Ref == "" {
 			s, err := openSource(ctx, env, key, m)
 			if err != nil {
 				return nil, err
@@ -55,13 +55,14 @@ func openInputs(ctx context.Context, env work.Env, job Job) (*inputs, error) {
 			in.sources, views[key] = append(in.sources, s), view{s, m.Transpose}
 		}
 	}
-	for _, key := range []string{"left", "right"} {
-		if target, transposed := strings.CutSuffix(matrices[key].Ref, ".T"); target != "" {
+	// A mask may refer to a reference, which is resolved by then.
+	for key, m := range job.matrices {
+		if target, transposed := strings.CutSuffix(m.Ref, ".T"); target != "" {
 			views[key] = view{views[target].source, views[target].transposed != transposed}
 		}
 	}
-	in.left, in.right = views["left"], views["right"]
-	return in, in.joinAxes(env)
+	in.left, in.right, in.mask, in.exclude = views[leftKey], views[rightKey], views[maskKey], views[excludeKey]
+	return in, in.joinAxes(env, job.Multiply)
 }
 
 func openSource(ctx context.Context, env work.Env, key string, m Matrix) (*source, error) {

@@ -9,6 +9,7 @@ import "cmp"
 // Fields may be added to these types, so name them in literals.
 type Job struct {
 	Left, Right Matrix
+	Multiply    Multiply
 	Output      Output
 	Engine      Engine
 }
@@ -23,8 +24,28 @@ type Matrix struct {
 	Format     string   // "parquet" or "arrow"; by default from the content, then the name
 	Columns    Columns  // by default, recognised by their names
 	Nulls      string   // "error" (the default) or "skip"
+	Symmetrize bool     // add (j, i) for every (i, j) off the diagonal
 	Duplicates string   // "sum" (the default), "min", "max" or "error"
+	Binary     bool     // every distinct entry becomes 1
 	Transpose  bool
+	Triangle   string // "all" (the default), "upper" (row ≤ col) or "lower"
+	NoDiagonal bool   // the key diagonal: false
+}
+
+// Multiply says how the product is computed and which of its entries are kept.
+// Its options apply in the order of the fields.
+type Multiply struct {
+	// Semiring is "plus_times" (the default), "plus_pair", "min_plus",
+	// "max_plus", "max_times", "max_min" or "or_and".
+	Semiring      string
+	Mask, Exclude *Matrix // keep only, or drop, the positions that these store
+	Triangle      string  // "all" (the default), "upper" (row ≤ col) or "lower"
+	NoDiagonal    bool    // the key diagonal: false
+	Similarity    string  // "cosine" on values; "jaccard", "dice" or "overlap" on stored positions
+	DropZeros     bool
+	MinValue      *float64 // keep values that are at least this
+	TopK          int      // keep the best so many of each row; by default all
+	Rank          string   // what is best: "largest" (the default) or "smallest"
 }
 
 // Columns says where a table keeps its entries. Without Value, every entry is 1.
@@ -44,6 +65,7 @@ type Output struct {
 	Format       string // "parquet"
 	Layout       string // "csr" (the default) or "coo"
 	Columns      ColumnNames
+	Sort         string // the order within a row: "col" (the default), or "rank" for the best first
 	ValueType    string // "float32" or "float64"; by default as computed
 	Compression  string // "snappy" (the default), "zstd", "gzip" or "none"
 	RowGroupSize int64  // a target in bytes; by default up to 64 MiB
@@ -65,6 +87,24 @@ type Engine struct {
 	Alpha     float64 // the share of the longest row that each thread buffers, up to 1; by default 0.125
 	TempDir   string  // the folder for scratch files; by default the system's
 	MaxTemp   int64   // the most scratch to use; by default no cap
+}
+
+// The keys of a job's matrices.
+const (
+	leftKey    = "left"
+	rightKey   = "right"
+	maskKey    = "multiply.mask"
+	excludeKey = "multiply.exclude"
+)
+
+// matrices yields the matrices that the job has, with their keys.
+func (j Job) matrices(yield func(key string, m Matrix) bool) {
+	keys := []string{leftKey, rightKey, maskKey, excludeKey}
+	for i, m := range []*Matrix{&j.Left, &j.Right, j.Multiply.Mask, j.Multiply.Exclude} {
+		if m != nil && !yield(keys[i], *m) {
+			return
+		}
+	}
 }
 
 // columnNames returns the names that the output's columns get.

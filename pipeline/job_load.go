@@ -28,10 +28,11 @@ func LoadJob(path string, overrides ...string) (Job, error) {
 
 func (j *Job) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
-		"left":   j.Left.decoder(),
-		"right":  j.Right.decoder(),
-		"output": j.Output.decoder(),
-		"engine": j.Engine.decoder(),
+		"left":     j.Left.decoder(),
+		"right":    j.Right.decoder(),
+		"multiply": j.Multiply.decoder(),
+		"output":   j.Output.decoder(),
+		"engine":   j.Engine.decoder(),
 	})
 }
 
@@ -45,9 +46,28 @@ func (m *Matrix) decoder() jobfile.Decoder {
 			"value": m.Columns.Value.decoder(),
 		}),
 		"nulls":      jobfile.Text(&m.Nulls),
+		"symmetrize": jobfile.Bool(&m.Symmetrize),
 		"duplicates": jobfile.Text(&m.Duplicates),
+		"binary":     jobfile.Bool(&m.Binary),
 		"transpose":  jobfile.Bool(&m.Transpose),
+		"triangle":   jobfile.Text(&m.Triangle),
+		"diagonal":   jobfile.Negated(&m.NoDiagonal),
 	}).Or(jobfile.Text(&m.Ref))
+}
+
+func (m *Multiply) decoder() jobfile.Decoder {
+	return jobfile.Mapping(jobfile.Keys{
+		"semiring":   jobfile.Text(&m.Semiring),
+		"mask":       jobfile.Optional(&m.Mask, (*Matrix).decoder),
+		"exclude":    jobfile.Optional(&m.Exclude, (*Matrix).decoder),
+		"triangle":   jobfile.Text(&m.Triangle),
+		"diagonal":   jobfile.Negated(&m.NoDiagonal),
+		"similarity": jobfile.Text(&m.Similarity),
+		"drop_zeros": jobfile.Bool(&m.DropZeros),
+		"min_value":  jobfile.Number(&m.MinValue),
+		"top_k":      jobfile.Count(&m.TopK),
+		"rank":       jobfile.Text(&m.Rank),
+	})
 }
 
 func (c *Column) decoder() jobfile.Decoder {
@@ -75,6 +95,7 @@ func (o *Output) decoder() jobfile.Decoder {
 			"col":   jobfile.Text(&o.Columns.Col),
 			"value": jobfile.Text(&o.Columns.Value),
 		}),
+		"sort":           jobfile.Text(&o.Sort),
 		"value_type":     jobfile.Text(&o.ValueType),
 		"compression":    jobfile.Text(&o.Compression),
 		"row_group_size": jobfile.Size(&o.RowGroupSize),

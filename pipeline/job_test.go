@@ -146,7 +146,7 @@ func TestLoadJobNamesEachMistakeOnce(t *testing.T) {
 		{text: "", want: "job.yaml: this is not a job"},
 		{text: "left: {path: a}\nright: left", want: "job.yaml: output.path: is missing"},
 		{text: "left: {pth: a}\nright: left\noutput: {path: out}", want: `job.yaml:1: left: unknown key "pth" (did you mean path?)`},
-		{text: smallestJob + "multiply: {}", want: `job.yaml:4: unknown key "multiply" (use engine, left, output or right)`},
+		{text: smallestJob + "product: {}", want: `job.yaml:4: unknown key "product" (use engine, left, multiply, output or right)`},
 		{text: smallestJob + "right: left.T", want: `job.yaml:4: "right" is already set on line 2`},
 		{text: smallestJob + "---\nleft: right", want: "job.yaml:5: a second YAML document"},
 		{text: smallestJob + "engine:\n  threads:\n  alpha: 1", want: "job.yaml:5: engine.threads: has no value"},

@@ -2,6 +2,8 @@ package pipeline
 
 import (
 	"fmt"
+	"maps"
+	"math"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -20,9 +22,11 @@ func (j Job) Validate() error {
 
 func (j Job) validate(mistakes *jobfile.Mistakes) {
 	r := rules{mistakes}
-	r.matrix("left", j.Left)
-	r.matrix("right", j.Right)
+	for key, m := range j.matrices {
+		r.matrix(key, m)
+	}
 	r.cycles(j)
+	r.multiply(j.Multiply)
 	r.output(j.Output)
 	r.engine(j.Engine)
 }
@@ -52,6 +56,29 @@ func (r rules) matrix(key string, m Matrix) {
 	}
 	r.oneOf(key+".nulls", m.Nulls, "error", "skip")
 	r.oneOf(key+".duplicates", m.Duplicates, "sum", "min", "max", "error")
+	r.triangle(key+".triangle", m.Triangle)
+}
+
+func (r rules) triangle(key, value string) { r.oneOf(key, value, "all", "upper", "lower") }
+
+func (r rules) multiply(m Multiply) {
+	r.oneOf("multiply.semiring", m.Semiring, slices.Sorted(maps.Keys(semirings))...)
+	r.triangle("multiply.triangle", m.Triangle)
+	r.oneOf("multiply.similarity", m.Similarity, slices.Sorted(maps.Keys(similarities))...)
+	_, knownSemiring := semirings[m.Semiring]
+	if _, known := similarities[m.Similarity]; known && knownSemiring && m.Semiring != "plus_times" {
+		switch {
+		case m.Semiring != "plus_pair":
+			r.Add("multiply.similarity", "%s scales a sum of products, which the semiring %s does not compute (remove one of the two keys)", m.Similarity, m.Semiring)
+		case m.Similarity == "cosine":
+			r.Add("multiply.similarity", "cosine works on values, which plus_pair ignores (remove multiply.semiring; for a cosine of positions, set binary: true on the inputs)")
+		}
+	}
+	if m.MinValue != nil && math.IsNaN(*m.MinValue) {
+		r.Add("multiply.min_value", "must be a number, not NaN")
+	}
+	r.count("multiply.top_k", m.TopK)
+	r.oneOf("multiply.rank", m.Rank, "largest", "smallest")
 }
 
 func (r rules) reference(key string, m Matrix) {
@@ -112,6 +139,7 @@ func (r rules) output(o Output) {
 	r.oneOf("output.format", o.Format, "parquet")
 	r.oneOf("output.layout", o.Layout, "csr", "coo")
 	r.distinct(o.columnNames())
+	r.oneOf("output.sort", o.Sort, "col", "rank")
 	r.oneOf("output.value_type", o.ValueType, "float32", "float64")
 	r.oneOf("output.compression", o.Compression, "snappy", "zstd", "gzip", "none")
 	r.sizeAtLeast("output.row_group_size", o.RowGroupSize, 1)
@@ -128,9 +156,7 @@ func (r rules) distinct(n ColumnNames) {
 
 func (r rules) engine(e Engine) {
 	r.sizeAtLeast("engine.memory", e.Memory, leastMemory)
-	if e.Threads < 0 {
-		r.Add("engine.threads", "must be at least 1, not %d", e.Threads)
-	}
+	r.count("engine.threads", e.Threads)
 	r.sizeAtLeast("engine.block_size", e.BlockSize, 4<<10)
 	r.sizeAtMost("engine.block_size", e.BlockSize, 64<<20)
 	if valid := 0 <= e.Alpha && e.Alpha <= 1; !valid {
@@ -149,6 +175,12 @@ func (r rules) oneOf(key, value string, choices ...string) {
 		hint = fmt.Sprintf(" (did you mean %s?)", nearest)
 	}
 	r.Add(key, "must be %s, not %q%s", jobfile.Alternatives(choices), value, hint)
+}
+
+func (r rules) count(key string, n int) {
+	if n < 0 {
+		r.Add(key, "must be at least 1, not %d", n)
+	}
 }
 
 func (r rules) sizeAtLeast(key string, size, least int64) {

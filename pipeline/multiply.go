@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/sage-pipe/sage-pipe/connectors/dataset"
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
@@ -17,7 +18,7 @@ const outputShare = 4
 
 // write multiplies into the output, and publishes it.
 func (r *run) write(ctx context.Context, o *operands, output dataset.Options) error {
-	schema := dataset.Schema{Row: o.rowType, Col: o.colType, Float: o.left.Float, ColsSorted: true}
+	schema := dataset.Schema{Row: o.rowType, Col: o.colType, Float: o.left.Float, ColsSorted: r.job.Output.Sort != "rank"}
 	writer, err := dataset.Create(r.env, output, schema, r.env.Memory.Limit()/outputShare)
 	if err != nil {
 		return err
@@ -28,6 +29,9 @@ func (r *run) write(ctx context.Context, o *operands, output dataset.Options) er
 	stats, err := r.multiply(ctx, env, o, writer)
 	if err != nil {
 		return err
+	}
+	if stats.Products == 0 && o.left.Entries > 0 && o.right.Entries > 0 {
+		r.addWarning(fmt.Sprintf("the result is empty, because no id in %s occurs in %s (are row and col swapped on one side?)", o.leftInner, o.rightInner))
 	}
 	r.meter.stage("publish")
 	written, err := writer.Publish(ctx)
@@ -49,9 +53,11 @@ func (r *run) multiply(ctx context.Context, env work.Env, o *operands, out ids.O
 	defer restorer.Close()
 	env.Threads = env.Workers(env.Memory.Limit()/(2*outputShare), restorer.WorkerMemory())
 	stats, err := engine.Multiply(ctx, env, o.left, o.right, restorer, engine.Options{
-		Alpha:    r.job.Engine.Alpha,
-		Reserved: int64(env.Threads) * restorer.WorkerMemory(),
-		Progress: r.meter.stage("multiply"),
+		Semiring:  r.job.Multiply.semiring().engine,
+		Selection: r.job.selection(o),
+		Alpha:     r.job.Engine.Alpha,
+		Reserved:  int64(env.Threads) * restorer.WorkerMemory(),
+		Progress:  r.meter.stage("multiply"),
 	})
 	if overflow, ok := errors.AsType[*engine.OverflowError](err); ok {
 		return stats, fault.Data.Errorf("the product's entry at row %s, column %s overflows int64 (cast the values of left or right to a float type)",

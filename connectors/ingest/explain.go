@@ -14,26 +14,30 @@ import (
 func (r *repartition) explain(ctx context.Context, err error) error {
 	if overflow, ok := errors.AsType[*fold.OverflowError](err); ok {
 		return fault.Data.Errorf("%s: the values of the entries with %s sum to more than int64 holds (cast them to a float type, or set %s.duplicates: min or max)",
-			r.key, r.describe(overflow.Key), r.key)
+			r.Key, r.describe(overflow.Key), r.Key)
 	}
 	if duplicate, ok := errors.AsType[*fold.DuplicateError](err); ok {
 		where, err := r.findSecond(ctx, duplicate.Key)
 		if err != nil {
-			return fmt.Errorf("%s: looking for the second entry with %s: %w", r.key, r.describe(duplicate.Key), err)
+			return fmt.Errorf("%s: looking for the second entry with %s: %w", r.Key, r.describe(duplicate.Key), err)
+		}
+		entry := r.describe(duplicate.Key)
+		if r.Symmetrize {
+			entry += ", counting those that " + r.Key + ".symmetrize adds"
 		}
 		return fault.Data.Errorf("%s: a second entry with %s (set %s.duplicates: sum, min or max to combine such entries)",
-			where, r.describe(duplicate.Key), r.key)
+			where, entry, r.Key)
 	}
 	return err
 }
 
 // describe names a key's ids as the table has them, before any transposing.
 func (r *repartition) describe(key uint64) string {
-	row, col := uint32(key>>r.colBits), uint32(key&(1<<r.colBits-1))
-	if r.transpose {
+	row, col := r.split(key)
+	if r.Transpose {
 		row, col = col, row
 	}
-	return fmt.Sprintf("%s = %s, %s = %s", r.table.RowName, r.rows.Describe(row), r.table.ColName, r.cols.Describe(col))
+	return fmt.Sprintf("%s = %s, %s = %s", r.table.RowName, r.rows.Describe(uint32(row)), r.table.ColName, r.cols.Describe(uint32(col)))
 }
 
 // findSecond names the file and row of a key's second entry.
@@ -44,7 +48,7 @@ func (r *repartition) findSecond(ctx context.Context, key uint64) (string, error
 	)
 	_, err := r.eachChunk(ctx, 1, func(chunk int, keys []uint64) error {
 		for i := range keys {
-			if keys[i] != key {
+			if matches := keys[i] == key || r.Symmetrize && r.mirror(keys[i]) == key; !matches {
 				continue
 			}
 			if seen++; seen == 2 {

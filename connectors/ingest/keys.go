@@ -12,20 +12,25 @@ import (
 // read gives the sort a chunk.
 func (r *repartition) read(worker, chunk int, keys, values []uint64) error {
 	defer r.progress.add(int64(len(keys)))
-	if err := r.readKeys(worker, chunk, keys); err != nil {
+	c := r.chunks[chunk]
+	if err := r.readKeys(worker, chunk, keys[:c.rows.Len]); err != nil {
 		return err
 	}
-	if stored := r.chunks[chunk].values; stored.Size > 0 {
-		return r.values.Read(stored.Offset, memory.Bytes(values))
+	if values == nil || c.values.Size == 0 {
+		fill(values, r.one())
+	} else if err := r.values.Read(c.values.Offset, memory.Bytes(values[:c.rows.Len])); err != nil {
+		return err
 	}
-	fill(values, r.one())
+	if r.Symmetrize {
+		r.addMirrored(c.rows.Len, keys, values)
+	}
 	return nil
 }
 
-// readKeys fills keys with exactly a chunk's.
+// readKeys fills keys with exactly a chunk's, without mirror images.
 func (r *repartition) readKeys(worker, chunk int, keys []uint64) error {
 	w, c := r.workers[worker], r.chunks[chunk]
-	if r.transpose {
+	if r.Transpose {
 		w.rows, w.cols, c.rows, c.cols = w.cols, w.rows, c.cols, c.rows
 	}
 	ordinals, colBits := w.numbers[:len(keys)], r.colBits&63

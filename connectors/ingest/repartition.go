@@ -12,21 +12,10 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
-	"github.com/sage-pipe/sage-pipe/internal/fold"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/radix"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
-
-// Options say what matrix to make of a table.
-type Options struct {
-	Key        string // the matrix's key in the job, such as "left", for messages
-	Duplicates string // "sum" (or empty), "min", "max" or "error"
-	Transpose  bool
-	// Float stores float64 even if the table has integers, whose duplicates are first combined exactly.
-	Float     bool
-	BlockSize int
-}
 
 // Matrix is a block file in scratch.
 type Matrix struct {
@@ -41,23 +30,13 @@ func (m *Matrix) Close() { m.file.Close() }
 // one worker still fits the smallest memory budget. No block is longer than its leaf.
 const maxLeaf = 1 << 19
 
-// folds gives each way to treat duplicates its operation, by what the values are.
-var folds = map[string]struct{ ones, ints, floats fold.Op }{
-	"":      {fold.Count, fold.SumInt, fold.SumFloat},
-	"sum":   {fold.Count, fold.SumInt, fold.SumFloat},
-	"min":   {fold.First, fold.MinInt, fold.MinFloat},
-	"max":   {fold.First, fold.MaxInt, fold.MaxFloat},
-	"error": {fold.Refuse, fold.Refuse, fold.Refuse},
-}
-
 // errNotOnes ends an attempt to store no values.
-var errNotOnes = errors.New("duplicates sum to more than 1")
+var errNotOnes = errors.New("a value is not 1")
 
 // repartition is the state of one call of Repartition.
 type repartition struct {
 	*Staged
-	key         string
-	transpose   bool
+	Options
 	sortsFloats bool // the sort's values are float64, not integers or counts
 	colBits     uint
 	shape       block.Shape
@@ -77,9 +56,13 @@ func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done,
 	if o.BlockSize < block.MinSize {
 		return nil, fault.Job.Errorf("engine.block_size must be at least %d bytes", block.MinSize)
 	}
-	r := &repartition{Staged: s, key: o.Key, transpose: o.Transpose}
-	src := radix.Source{Read: r.read, Values: slices.ContainsFunc(s.chunks, func(c chunk) bool { return c.values.Size > 0 })}
-	r.shape = block.Shape{Rows: s.rows.Len(), Cols: s.cols.Len(), Float: o.Float || s.table.Float, Ones: !src.Values, BlockSize: o.BlockSize}
+	r := &repartition{Staged: s, Options: o}
+	src := radix.Source{Read: r.read}
+	src.Values = o.Values != Ones && slices.ContainsFunc(s.chunks, func(c chunk) bool { return c.values.Size > 0 })
+	r.shape = block.Shape{
+		Rows: s.rows.Len(), Cols: s.cols.Len(), BlockSize: o.BlockSize,
+		Float: o.Float || s.table.Float && o.Values == Combined, Ones: !src.Values || o.Values == NonZero,
+	}
 	if o.Transpose {
 		r.shape.Rows, r.shape.Cols = r.shape.Cols, r.shape.Rows
 	}
@@ -90,12 +73,21 @@ func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done,
 	for _, c := range s.chunks {
 		src.Chunks, entries = append(src.Chunks, c.rows.Len), entries+int64(c.rows.Len)
 	}
+	if o.Symmetrize {
+		// Until they are counted, plan on a mirror image of every entry.
+		for i := range src.Chunks {
+			src.Chunks[i] *= 2
+		}
+		entries *= 2
+	}
 	r.progress = newMeter(progress, 2*entries)
 
 	sorting := radix.Options{Leaf: min(o.BlockSize/4, maxLeaf), GroupBits: int(r.colBits)}
 	switch ops, known := folds[o.Duplicates]; {
 	case !known:
 		return nil, fault.Job.Errorf("%s.duplicates: %q is not one of sum, min, max, error", o.Key, o.Duplicates)
+	case o.Values == Ones:
+		sorting.Fold = ops.positions
 	case !src.Values:
 		sorting.Fold = ops.ones
 	case s.table.Float:
@@ -124,7 +116,7 @@ func (r *repartition) hire(arena *memory.Arena, src radix.Source, sorting *radix
 	each, spare := own+src.WorkerMemory(sorting.Leaf), r.env.Spare()
 	if each > spare {
 		return fault.Resource.Errorf("%s: making blocks of %s needs %s of memory, and %s is left (lower engine.block_size or raise engine.memory)",
-			r.key, humanize.IBytes(uint64(r.shape.BlockSize)), humanize.IBytes(uint64(each)), humanize.IBytes(uint64(spare)))
+			r.Key, humanize.IBytes(uint64(r.shape.BlockSize)), humanize.IBytes(uint64(each)), humanize.IBytes(uint64(spare)))
 	}
 	sorting.Workers = r.env.Workers(spare, each)
 	sorting.Budget = spare - own*int64(sorting.Workers)
@@ -143,7 +135,12 @@ func (r *repartition) dismiss(arena *memory.Arena) {
 }
 
 func (r *repartition) sortAndWrite(ctx context.Context, src radix.Source, sorting radix.Options) (_ *Matrix, err error) {
-	if src.Ascending, err = r.ascends(ctx); err != nil {
+	if r.Symmetrize {
+		err = r.countMirrored(ctx, src.Chunks)
+	} else {
+		src.Ascending, err = r.ascends(ctx)
+	}
+	if err != nil {
 		return nil, err
 	}
 	sorter, err := radix.Start(ctx, r.env, src, sorting)
@@ -169,10 +166,16 @@ func (r *repartition) write(ctx context.Context, sorter *radix.Sorter) (m *Matri
 	}()
 	out := block.NewWriter(file, r.shape)
 	_, err = sorter.Emit(ctx, func(_ context.Context, worker, _ int, keys, values []uint64) error {
-		if r.shape.Ones && values != nil {
+		defer r.progress.add(int64(len(keys)))
+		if keys, values = r.clip(keys, values); len(keys) == 0 {
+			return nil
+		}
+		if r.Values == NonZero {
+			r.toTruths(values)
+		}
+		if r.shape.Ones && slices.ContainsFunc(values, func(v uint64) bool { return v != 1 }) {
 			return errNotOnes
 		}
-		defer r.progress.add(int64(len(keys)))
 		rows := r.splitKeys(keys, r.workers[worker].numbers)
 		if !r.shape.Ones {
 			rows.Values = r.storedValues(values, keys)
@@ -215,7 +218,7 @@ func (r *repartition) storedValues(values, spare []uint64) []uint64 {
 		values = spare
 		fill(values, 1)
 	}
-	if r.shape.Float && !r.sortsFloats {
+	if r.shape.Float && (!r.sortsFloats || r.Values == NonZero) {
 		for i, v := range values {
 			values[i] = math.Float64bits(float64(int64(v)))
 		}

@@ -99,6 +99,17 @@ func (s *Staged) ColType() (column.Type, error) {
 	return s.outputType(s.table.ColType, s.table.ColName, func(c chunk) ids.Chunk { return c.cols })
 }
 
+// JointType returns the type of an output column that holds both the row ids and the column ids.
+func (s *Staged) JointType() (column.Type, error) {
+	t, declared := s.table, s.table.RowType
+	if t.ColType == column.Uint || t.ColType == column.Binary {
+		declared = t.ColType
+	}
+	return s.outputType(declared, t.RowName+", together with "+t.ColName+",", func(c chunk) ids.Chunk {
+		return ids.Chunk{HasNegative: c.rows.HasNegative || c.cols.HasNegative, HasAboveInt64: c.rows.HasAboveInt64 || c.cols.HasAboveInt64}
+	})
+}
+
 func (s *Staged) outputType(declared column.Type, name string, idsOf func(chunk) ids.Chunk) (column.Type, error) {
 	negative := slices.ContainsFunc(s.chunks, func(c chunk) bool { return idsOf(c).HasNegative })
 	aboveInt64 := slices.ContainsFunc(s.chunks, func(c chunk) bool { return idsOf(c).HasAboveInt64 })

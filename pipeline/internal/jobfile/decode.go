@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"math/big"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,6 +31,14 @@ func (decode Decoder) Or(short Decoder) Decoder {
 		} else {
 			decode(n, key, mistakes)
 		}
+	}
+}
+
+// Optional makes a value only if its key is there, and fills it with the decoder that it gives.
+func Optional[T any](target **T, decoder func(*T) Decoder) Decoder {
+	return func(n *node, key string, mistakes *Mistakes) {
+		*target = new(T)
+		decoder(*target)(n, key, mistakes)
 	}
 }
 
@@ -98,16 +107,39 @@ func Text(target *string) Decoder {
 }
 
 // Bool decodes true or false, in any letter case.
-func Bool(target *bool) Decoder {
+func Bool(target *bool) Decoder { return flag(target, "true") }
+
+// Negated is like [Bool], but stores the opposite. It is for a key whose default is true.
+func Negated(target *bool) Decoder { return flag(target, "false") }
+
+func flag(target *bool, setBy string) Decoder {
 	return Scalar(func(v Value) error {
-		if *target = strings.EqualFold(v.Text, "true"); !*target && !strings.EqualFold(v.Text, "false") {
+		if !strings.EqualFold(v.Text, "true") && !strings.EqualFold(v.Text, "false") {
 			return fmt.Errorf("must be true or false, not %q", v.Text)
 		}
+		*target = strings.EqualFold(v.Text, setBy)
 		return nil
 	})
 }
 
-// The decoders of numbers refuse 0, which would pass for the default.
+// Number decodes any number, except a whole one that float64 would round.
+func Number(target **float64) Decoder {
+	return Scalar(func(v Value) error {
+		number, err := strconv.ParseFloat(v.Text, 64)
+		if err != nil {
+			return fmt.Errorf("must be a number, such as 2 or 0.25, not %q", v.Text)
+		}
+		if whole, ok := new(big.Int).SetString(strings.ReplaceAll(v.Text, "_", ""), 10); ok {
+			if _, accuracy := whole.Float64(); accuracy != big.Exact {
+				return fmt.Errorf("float64 cannot hold %s exactly (the nearest that it can is %.0f)", v.Text, number)
+			}
+		}
+		*target = &number
+		return nil
+	})
+}
+
+// The decoders below refuse 0, which would pass for the default.
 
 // Count decodes a whole number from 1.
 func Count(target *int) Decoder {
