@@ -25,13 +25,19 @@ type floats = record[int64, float64]
 func byIDs(a, b floats) int { return cmp.Or(cmp.Compare(a.Row, b.Row), cmp.Compare(a.Col, b.Col)) }
 
 // oracle sorts and combines records in the plainest way.
-func oracle(records []floats, o ingest.Options) (want []entry) {
-	records = slices.Clone(records)
-	for i, r := range records {
+func oracle(given []floats, o ingest.Options) (want []entry) {
+	var records []floats
+	for _, r := range given {
 		if o.Transpose {
-			records[i].Row, records[i].Col = r.Col, r.Row
+			r.Row, r.Col = r.Col, r.Row
+		}
+		if records = append(records, r); o.Symmetrize && r.Row != r.Col {
+			records = append(records, floats{r.Col, r.Row, r.Value})
 		}
 	}
+	records = slices.DeleteFunc(records, func(r floats) bool {
+		return o.NoUpper && r.Row < r.Col || o.NoDiagonal && r.Row == r.Col || o.NoLower && r.Row > r.Col
+	})
 	slices.SortStableFunc(records, byIDs)
 	for i, r := range records {
 		if i == 0 || byIDs(r, records[i-1]) != 0 {
@@ -104,10 +110,13 @@ func TestBlocksAgreeWithOracleWhateverTheResources(t *testing.T) {
 				writeFile(t, dir, i, whole, groups)
 			}
 
-			how := staging{noValues: ones == n && r.IntN(2) == 0, oneSpace: r.IntN(2) == 0}
+			how := staging{noValues: ones == n && r.IntN(2) == 0, oneSpace: r.IntN(2) == 0 || seed == 0}
 			small, large := stage(t, worktest.Env(t, 1+r.IntN(2), 12<<20), dir, how), stage(t, worktest.Env(t, 5, 256<<20), dir, how)
 			for _, transpose := range []bool{false, true} {
 				o := ingest.Options{Duplicates: []string{"sum", "sum", "min", "max"}[r.IntN(4)], Transpose: transpose, Float: r.IntN(3) == 0, BlockSize: blockSize}
+				if how.oneSpace {
+					o.Symmetrize, o.NoUpper, o.NoDiagonal, o.NoLower = r.IntN(2) == 0 || n > 100_000, r.IntN(4) == 0, r.IntN(4) == 0, r.IntN(4) == 0
+				}
 				want := oracle(records, o)
 				file, got := small.repartition(t, o)
 				if !slices.Equal(got, want) {
