@@ -157,15 +157,11 @@ func (p *product) countBlock(c *counter, index int, rowProducts *scratch.File, f
 }
 
 // allowed returns the most entries that a row of the product may have.
-func (c *counter) allowed(row uint32) (entries uint32, err error) {
+func (c *counter) allowed(row uint32) (uint32, error) {
 	if c.mask == nil {
 		return math.MaxUint32, nil
 	}
-	err = c.mask.Each(row, 0, math.MaxUint32, func(cols []uint32) error {
-		entries += uint32(len(cols))
-		return nil
-	})
-	return entries, err
+	return c.mask.Len(row)
 }
 
 // mayOverflow bounds each row's sums by the magnitudes of its values and of right's.

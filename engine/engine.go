@@ -73,10 +73,12 @@ type product struct {
 	sink        block.Sink
 	arena       *memory.Arena
 
-	selects    bool             // there is a selection
+	selects    bool             // there is a selection, other than a mask
 	norms      *selection.Norms // nil without a similarity
 	normsPaged bool             // those of the columns do not all fit
 	byColumn   bool             // panels are cut by column, so their sums are final
+
+	longMaskRows []uint32 // those that span blocks
 
 	counts  counts
 	split   split
@@ -108,10 +110,11 @@ func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink b
 		options.tuning = defaultTuning
 	}
 	p := &product{
-		Options: options, env: env, left: left, right: right, sink: sink, selects: options.Selection != Selection{},
+		Options: options, env: env, left: left, right: right, sink: sink, selects: options.Selection != Selection{Mask: options.Mask},
 		arena: env.Memory.NewArena(), runs: env.Scratch.NewDiskFile(),
 	}
 	defer p.close()
+	p.findLongMaskRows()
 	if err := p.plan(ctx); err != nil {
 		return Stats{}, err
 	}
@@ -278,6 +281,7 @@ func (p *product) stats() Stats {
 		s.Kernels.Small += usage.Small
 		s.Kernels.Dense += usage.Dense
 		s.Kernels.Sweep += usage.Sweep
+		s.Kernels.Masked += usage.Masked
 		s.Kernels.Hash += usage.Hash
 	}
 	return s

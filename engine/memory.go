@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"slices"
 	"sort"
 
 	"github.com/dustin/go-humanize"
@@ -12,7 +11,6 @@ import (
 	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
 	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
-	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -143,12 +141,7 @@ func (p *product) hasLongRows(s split) bool {
 			return true
 		}
 	}
-	return p.Mask != nil && slices.ContainsFunc(p.Mask.Index, func(info block.Info) bool { return p.maskSpans(info.FirstRow) })
-}
-
-// maskSpans reports whether a row of the mask spans blocks, which makes that row of the product long.
-func (p *product) maskSpans(row uint32) bool {
-	return p.Mask != nil && p.Mask.Continues(p.Mask.Find(row)+1) && p.Mask.Index[p.Mask.Find(row)].FirstRow == row
+	return len(p.longMaskRows) > 0
 }
 
 // rowEntries returns the room that a row of so much work needs. What lies under a mask is copied before it is summed.

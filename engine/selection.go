@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"slices"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
 	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
@@ -58,15 +59,30 @@ func (p *product) selectionRoom(s split) selection.Room {
 	return selection.Room{Cols: p.right.Cols, Terms: p.termCapacity(s), Entries: max(s.row, s.batch), Marks: 256 * s.batch}
 }
 
-// narrow visits w.row with its terms cut down to the triangle and the mask.
-func (w *worker) narrow(id uint32, visit func(id uint32) error) error {
+func (p *product) findLongMaskRows() {
+	for i := 0; p.Mask != nil && i < len(p.Mask.Index); i++ {
+		if p.Mask.Continues(i+1) && !p.Mask.Continues(i) {
+			p.longMaskRows = append(p.longMaskRows, p.Mask.Index[i].FirstRow)
+		}
+	}
+}
+
+// maskSpans reports whether a row of the mask spans blocks, which makes that row of the product long.
+func (p *product) maskSpans(row uint32) bool {
+	_, found := slices.BinarySearch(p.longMaskRows, row)
+	return found
+}
+
+// narrow visits w.row with its terms cut down to the triangle, and to the mask
+// unless the dense accumulator will see to that.
+func (w *worker) narrow(t *task, id uint32, visit func(id uint32) error) error {
 	if w.Triangle != selection.Whole {
 		w.row.Products = w.Clip(id, &w.row.Own)
 	}
 	switch {
 	case w.row.Products == 0:
 		return nil
-	case w.Mask != nil:
+	case w.Mask != nil && (t.long || !w.split.dense):
 		return w.masker.Restrict(id, &w.row, visit)
 	}
 	return visit(id)

@@ -55,7 +55,7 @@ func drawQuery(t *rapid.T, left, right matrix) query {
 }
 
 func TestSelectionMatchesReference(t *testing.T) {
-	paths := reached{"column panels": 0, "masked long rows": 0, "ranked long rows": 0}
+	paths := reached{}
 	rapid.Check(t, func(t *rapid.T) {
 		float := rapid.Bool().Draw(t, "float")
 		special := float && sometimes(t, "special")
@@ -78,6 +78,7 @@ func TestSelectionMatchesReference(t *testing.T) {
 			}
 			paths.note(stats)
 			long := stats.Overflows+stats.SharedPieces > 0
+			paths.noteIf("masked kernel", stats.Kernels.Masked > 0)
 			paths.noteIf("column panels", stats.ByColumn && stats.Panels > 1)
 			paths.noteIf("masked long rows", long && q.mask != nil)
 			paths.noteIf("ranked long rows", long && q.Ranks())

@@ -100,7 +100,7 @@ func (w *worker) eachRow(t *task, visit func(id uint32) error) error {
 			for limit := start + min(lookupBatch, len(w.terms)); batch < next && int(left.Ends[batch]) <= limit; batch++ {
 				end = int(left.Ends[batch])
 			}
-			if err := w.eachRowOfBatch(left, first, batch, start, end, visit); err != nil {
+			if err := w.eachRowOfBatch(t, left, first, batch, start, end, visit); err != nil {
 				return err
 			}
 			first = batch
@@ -110,7 +110,7 @@ func (w *worker) eachRow(t *task, visit func(id uint32) error) error {
 }
 
 // eachRowOfBatch visits rows first to next-1, which have the entries from start to end-1.
-func (w *worker) eachRowOfBatch(left *block.Rows, first, next, start, end int, visit func(id uint32) error) error {
+func (w *worker) eachRowOfBatch(t *task, left *block.Rows, first, next, start, end int, visit func(id uint32) error) error {
 	var values []uint64
 	if len(left.Values) > 0 {
 		values = left.Values[start:end]
@@ -123,7 +123,7 @@ func (w *worker) eachRowOfBatch(left *block.Rows, first, next, start, end int, v
 		ahead := min(len(terms), to+prefetchAhead)
 		kernel.Prefetch(&w.row.Own, terms[max(fetched, ahead-4*prefetchAhead):ahead])
 		w.row.Own.List, w.row.Products = terms[from:to], w.products[to]-w.products[from]
-		if err := w.narrow(left.IDs[i], visit); err != nil {
+		if err := w.narrow(t, left.IDs[i], visit); err != nil {
 			return err
 		}
 		from, fetched = to, ahead
@@ -141,7 +141,14 @@ func (w *worker) sum(id uint32, last bool, pass func(*block.Rows) error) (err er
 		chosen = w.accumulator.Expand(&w.row.Earlier, cols, values)
 		w.row.Earlier.List, w.row.Products = nil, w.row.Products-chosen
 	}
-	n, ascending := w.accumulator.Sum(&w.row, cols[chosen:], values[chosen:])
+	n, ascending := 0, true
+	if w.Mask == nil || !w.split.dense {
+		n, ascending = w.accumulator.Sum(&w.row, cols[chosen:], values[chosen:])
+	} else if err := w.masker.Attach(id, &w.row); err != nil {
+		return err
+	} else if n = w.accumulator.SumMasked(&w.row, cols, values); n == 0 {
+		return nil
+	}
 	if n += chosen; w.selects && (last || w.byColumn) {
 		if n, err = w.choose(id, cols[:n], values[:n], chosen, ascending); err != nil || n == 0 {
 			return err

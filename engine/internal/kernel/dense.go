@@ -12,6 +12,7 @@ import (
 // not bits: setting a bit must first read its neighbours, which stalls where columns are close together.
 type denseBuffers struct {
 	sums   []uint64
+	dirty  bool     // but not at first, nor after a masked row
 	marks  []byte   // by column: 1 if it is in use
 	groups []byte   // by group of 64 columns: 1 if any may be
 	listed []uint32 // room to list the groups in use
@@ -24,20 +25,55 @@ func groupCount(cols int64) int { return int(cols/groupCols/64+1) * 64 }
 
 func denseMemory(cols int64) int64 { return 8*cols + (groupCols+5)*int64(groupCount(cols)) + 8*Slack }
 
-func newDenseBuffers(cols int64, identity uint64, arena *memory.Arena) denseBuffers {
-	d := denseBuffers{
+func newDenseBuffers(cols int64, arena *memory.Arena) denseBuffers {
+	return denseBuffers{
+		dirty:  true,
 		sums:   memory.Make[uint64](arena, int(cols+15)&^15), // whole vectors
 		marks:  memory.Make[byte](arena, groupCols*groupCount(cols)),
 		groups: memory.Make[byte](arena, groupCount(cols)),
 		listed: memory.Make[uint32](arena, groupCount(cols)+Slack),
 	}
+}
+
+func (d *denseBuffers) clean(identity uint64) {
+	if !d.dirty {
+		return
+	}
 	for col := range d.sums {
 		d.sums[col] = identity
 	}
-	return d
+	clear(d.marks)
+	clear(d.groups)
+	d.dirty = false
+}
+
+func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []uint64) (n int) {
+	a.usage.Masked++
+	a.dense.dirty = true
+	sums, marks, unused := &a.dense.sums[0], &a.dense.marks[0], toWord(identity[Add, T]())
+	for _, col := range row.Mask {
+		if *at(sums, col) = unused; !a.solid {
+			*at(marks, col) = 0
+		}
+	}
+	a.scatter(&row.Earlier, !a.solid)
+	a.scatter(&row.Own, !a.solid)
+	for _, col := range row.Mask {
+		sum, used := *at(sums, col), 0
+		if sum != unused {
+			used = 1
+		}
+		if !a.solid {
+			used = int(*at(marks, col))
+		}
+		cols[n], values[n] = col, sum
+		n += used
+	}
+	return n
 }
 
 func (a *accumulator[T, Add, Mul]) sumDense(row *Row, cols []uint32, values []uint64) int {
+	a.dense.clean(toWord(identity[Add, T]()))
 	a.scatter(&row.Earlier, true)
 	a.scatter(&row.Own, true)
 	n := a.dense.takeColumns(cols)
@@ -49,9 +85,10 @@ func (a *accumulator[T, Add, Mul]) sumDense(row *Row, cols []uint32, values []ui
 const sweepRatio = 10
 
 func (a *accumulator[T, Add, Mul]) sumSweep(row *Row, cols []uint32, values []uint64) (n int) {
+	sums, unused := a.dense.sums, toWord(identity[Add, T]())
+	a.dense.clean(unused)
 	a.scatter(&row.Earlier, false)
 	a.scatter(&row.Own, false)
-	sums, unused := a.dense.sums, toWord(identity[Add, T]())
 	if useAVX512 {
 		return sweepAVX512(sums, unused, unsafe.SliceData(cols), unsafe.SliceData(values))
 	}

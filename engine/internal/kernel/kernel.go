@@ -9,6 +9,7 @@
 //	small   few products: expand them, sort them, add up equal columns
 //	dense   an array with a slot for each column, and a map of the slots in use
 //	sweep   products for a good part of the columns: the array alone, read from end to end
+//	masked  the array again, of which only the mask's slots are set and read
 //	hash    too many columns for that: a hash table, sorted afterwards
 //
 // Integer arithmetic wraps. The caller rules out overflow beforehand.
@@ -44,6 +45,8 @@ type Row struct {
 	Earlier  Terms // partial sums from earlier panels, which are added first
 	Own      Terms
 	Products int // the sum of all terms' lengths
+	// Mask is the columns wanted, for SumMasked.
+	Mask []uint32
 }
 
 // Config describes an accumulator.
@@ -65,7 +68,7 @@ func (c Config) Memory() int64 {
 }
 
 // Usage counts the rows that each accumulator computed.
-type Usage struct{ Copy, Small, Dense, Sweep, Hash int64 }
+type Usage struct{ Copy, Small, Dense, Sweep, Masked, Hash int64 }
 
 // Accumulator computes rows for one worker.
 type Accumulator interface {
@@ -73,6 +76,8 @@ type Accumulator interface {
 	// If they do not ascend, Sort orders those that are still wanted.
 	Sum(row *Row, cols []uint32, values []uint64) (n int, ascending bool)
 	Sort(cols []uint32, values []uint64)
+	// SumMasked is Sum for the row's mask alone. It needs a dense accumulator.
+	SumMasked(row *Row, cols []uint32, values []uint64) int
 	// Expand writes the terms' products one after another, and returns their number.
 	Expand(terms *Terms, cols []uint32, values []uint64) int
 	// Neutral returns the scale that leaves a term's values as they are.
@@ -92,7 +97,7 @@ type accumulator[T number, Add, Mul operation] struct {
 func newAccumulator[T number, Add, Mul operation](c Config, arena *memory.Arena) Accumulator {
 	a := &accumulator[T, Add, Mul]{columns: c.Cols, solid: c.Solid}
 	if c.Dense {
-		a.dense = newDenseBuffers(c.Cols, toWord(identity[Add, T]()), arena)
+		a.dense = newDenseBuffers(c.Cols, arena)
 	} else {
 		a.hash = newHashBuffers(c.MaxRow, arena)
 	}

@@ -1,6 +1,7 @@
 package selection
 
 import (
+	"iter"
 	"math"
 	"slices"
 
@@ -28,9 +29,9 @@ func (r *Rule) Clip(row uint32, terms *kernel.Terms) (products int) {
 }
 
 // A term this many times as long as the mask's row is searched, not scanned.
-const searchRatio = 24
+const searchRatio = 48
 
-// Masker copies the parts of a row's terms that lie under the mask.
+// Masker cuts a row's terms down to the mask.
 type Masker struct {
 	// Overflows counts the times that the copy did not fit, and was passed on in shares.
 	Overflows int64
@@ -42,14 +43,34 @@ type Masker struct {
 	pass func() error
 }
 
-func keptMemory(room Room) int64 { return int64(16*room.Terms + 12*room.Entries) }
+func keptMemory(room Room) int64 { return int64(16*room.Terms + 28*room.Entries) }
 
 // NewMasker returns a masker for the rule's mask, with buffers from the arena.
 func (r *Rule) NewMasker(arena *memory.Arena, room Room) *Masker {
 	return &Masker{positions: newPositions(arena, r.Mask, room), kept: kernel.Terms{
-		List: memory.Make[kernel.Term](arena, room.Terms),
+		List: memory.Make[kernel.Term](arena, room.Terms+room.Entries),
 		Cols: memory.Make[uint32](arena, room.Entries), Values: memory.Make[uint64](arena, room.Entries),
 	}}
+}
+
+// Attach gives a row its mask, for an accumulator that applies it. Terms that
+// are far longer than the mask give way to a term for each entry under it.
+func (m *Masker) Attach(id uint32, row *kernel.Row) (err error) {
+	if row.Mask, err = m.Row(id); err != nil || row.Products <= searchRatio*len(row.Mask) {
+		return err
+	}
+	list := m.kept.List[:0]
+	for _, term := range row.Own.List {
+		if int(term.Len) <= searchRatio*len(row.Mask) {
+			list = append(list, term)
+			continue
+		}
+		for j := range intersect(row.Own.Cols, term, row.Mask) {
+			list = append(list, kernel.Term{Start: j, Len: 1, Scale: term.Scale})
+		}
+	}
+	row.Own.List = list
+	return nil
 }
 
 // Restrict calls visit with the row's own terms replaced by what the mask leaves
@@ -119,23 +140,34 @@ func findMarked(marks []uint64, cols []uint32, start uint32, hits *[256]uint32) 
 	return n
 }
 
-// search intersects a term with the mask in time that follows the shorter of them.
 func (m *Masker) search(term kernel.Term, mask []uint32) error {
-	cols, fresh := m.from.Cols[:term.Start+term.Len], true
-	for i, j := 0, int(term.Start); i < len(mask) && j < len(cols); {
-		switch {
-		case cols[j] < mask[i]:
-			j = gallop(cols, j, mask[i])
-		case cols[j] > mask[i]:
-			i = gallop(mask, i, cols[j])
-		default:
-			if err := m.keep([]uint32{uint32(j)}, term.Scale, fresh); err != nil {
-				return err
-			}
-			i, j, fresh = i+1, j+1, false
+	fresh := true
+	for j := range intersect(m.from.Cols, term, mask) {
+		if err := m.keep([]uint32{j}, term.Scale, fresh); err != nil {
+			return err
 		}
+		fresh = false
 	}
 	return nil
+}
+
+// intersect yields a term's entries under the mask, in time that follows the shorter of the two.
+func intersect(cols []uint32, term kernel.Term, mask []uint32) iter.Seq[uint32] {
+	return func(yield func(uint32) bool) {
+		cols := cols[:term.Start+term.Len]
+		for i, j := 0, int(term.Start); i < len(mask) && j < len(cols); {
+			switch {
+			case cols[j] < mask[i]:
+				j = gallop(cols, j, mask[i])
+			case cols[j] > mask[i]:
+				i = gallop(mask, i, cols[j])
+			case !yield(uint32(j)):
+				return
+			default:
+				i, j = i+1, j+1
+			}
+		}
+	}
 }
 
 // keep copies entries of one term. Fresh says that they are its first.

@@ -110,6 +110,9 @@ func (r *Ranker) Best(cols []uint32, values []uint64, ascending bool) int {
 }
 
 func (o Order) firstAbove(values []uint64, bar int64) int {
+	if useAVX512 {
+		return firstAboveAVX512(values, o.magnitude, o.flip, bar)
+	}
 	for j, value := range values {
 		if o.rough(value) > bar {
 			return j
