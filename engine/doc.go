@@ -12,9 +12,11 @@
 //  4. For each panel but the last, run every task and spill its partial sums.
 //     With the last, merge those in and hand finished rows to the sink (worker.go).
 //
+// internal/selection thins terms and finished rows (selection.go).
+//
 // A row is long if it spans blocks, has a great many products, or may not fit
 // the output buffer. Workers share it in pieces, which an external sort then
-// merges (longrows.go).
+// merges (longrows.go) and, if need be, ranks (longranks.go).
 //
 // Products are added in ascending inner ordinal, and rows are shared at places
 // that the data and the block size decide. So float results depend on threads

@@ -106,6 +106,7 @@ type cutter struct {
 	p         *product
 	block     int32
 	longBlock bool
+	plain     bool // no row is long, and nothing spills
 	size      int64
 	emit      func(task)
 
@@ -115,12 +116,18 @@ type cutter struct {
 }
 
 func (p *product) newCutter(index int, emit func(task)) *cutter {
-	return &cutter{p: p, block: int32(index), longBlock: p.isLongBlock(index), size: p.taskProducts(), emit: emit}
+	c := &cutter{p: p, block: int32(index), longBlock: p.isLongBlock(index), size: p.taskProducts(), emit: emit}
+	c.plain = !c.longBlock && !p.isLongRow(p.split, p.counts.blocks[index].mostInRow) && len(p.longMaskRows) == 0 && p.split.merge == 0
+	return c
 }
 
 func (c *cutter) add(row uint32, products int64) {
 	c.rows++
 	if products == 0 {
+		return
+	}
+	if c.plain && c.open.products > 0 && c.open.products+products <= c.size {
+		c.open.lastRow, c.open.products = row, c.open.products+products
 		return
 	}
 	p := c.p

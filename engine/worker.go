@@ -9,6 +9,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 const (
@@ -34,6 +35,7 @@ type worker struct {
 	keys     []uint64   // for long rows
 
 	overflows int64
+	_         work.Pad
 }
 
 func (p *product) kernelConfig(s split) kernel.Config {

@@ -21,6 +21,9 @@ type Env struct {
 	Scratch *scratch.Space
 }
 
+// Pad ends a struct that one worker keeps changing, so that no other's shares its cache lines.
+type Pad [128]byte
+
 // Spare returns the bytes that a stage may plan on: those that neither a
 // buffer holds nor scratch files may yet claim.
 func (e Env) Spare() int64 { return max(0, e.Memory.Available()-e.Scratch.Unclaimed()) }

@@ -81,8 +81,8 @@ func (a *accumulator[T, Add, Mul]) sumDense(row *Row, cols []uint32, values []ui
 	return n
 }
 
-// Marking costs a product about as much as sweeping costs this many columns.
-const sweepRatio = 10
+// Marking costs a product about as much as sweeping costs this many columns: 3 to 6 measure alike, and 10 is slower.
+const sweepRatio = 4
 
 func (a *accumulator[T, Add, Mul]) sumSweep(row *Row, cols []uint32, values []uint64) (n int) {
 	sums, unused := a.dense.sums, toWord(identity[Add, T]())

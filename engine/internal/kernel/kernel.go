@@ -22,6 +22,7 @@ import (
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 // Slack is the room that output slices need beyond their entries, for whole-vector stores.
@@ -92,6 +93,7 @@ type accumulator[T number, Add, Mul operation] struct {
 	small   smallBuffers
 	dense   denseBuffers
 	hash    hashBuffers
+	_       work.Pad
 }
 
 func newAccumulator[T number, Add, Mul operation](c Config, arena *memory.Arena) Accumulator {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 // Cursor reads the rows of a block file, holding one block at a time. It is fastest when rows ascend.
@@ -13,6 +14,7 @@ type Cursor struct {
 	index  int // of the block held, or -1
 	rows   block.Rows
 	at     int // where in rows the last search ended
+	_      work.Pad
 }
 
 // NewCursor returns a cursor that reads into buffer, which holds the file's largest block.

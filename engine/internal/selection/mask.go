@@ -7,6 +7,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 // Clip shortens a row's terms to the rule's triangle, and returns the products left.
@@ -41,6 +42,7 @@ type Masker struct {
 	from kernel.Terms // the row's terms, as given
 	kept kernel.Terms
 	pass func() error
+	_    work.Pad
 }
 
 func keptMemory(room Room) int64 { return int64(16*room.Terms + 28*room.Entries) }

@@ -150,6 +150,7 @@ type vectorReader struct {
 	pageStart int64
 	pageEnd   int64
 	err       error
+	_         work.Pad
 }
 
 func (r *vectorReader) at(i int64) float64 {
