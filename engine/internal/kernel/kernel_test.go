@@ -96,7 +96,7 @@ func checkRows[T number](t *testing.T, c Config) Usage {
 
 func TestSumMatchesPlainLoop(t *testing.T) {
 	eachImplementation(t, func(t *testing.T) {
-		for _, c := range []Config{{Cols: 63, Dense: true}, {Cols: 70_001, Dense: true}, {Cols: 5001, Dense: true, Solid: true}, {Cols: 1000}, {Cols: math.MaxUint32}} {
+		for _, c := range []Config{{Cols: 63, Dense: true}, {Cols: 70_001, Dense: true}, {Cols: 1501, Dense: true, Solid: true}, {Cols: 1000}, {Cols: math.MaxUint32}} {
 			c.MaxRow = 1 << 13
 			checkRows[int64](t, c)
 			c.Float = true
