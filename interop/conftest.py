@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 from bench import process
@@ -20,12 +21,15 @@ class Result:
 
 @pytest.fixture
 def multiply(tmp_path):
-    """Runs a job that must succeed and leave no scratch. A Path stands for a matrix with no other keys."""
+    """Runs a job that must succeed and leave no scratch. A Path stands for a matrix with no other keys.
+
+    Other keyword arguments are the keys of the job's `multiply`.
+    """
     numbers = itertools.count()
     scratch = tmp_path / "scratch"
     scratch.mkdir()
 
-    def run(left, right, *, suffix="", output=None, engine=None):
+    def run(left, right, *, suffix="", output=None, engine=None, **options):
         name = f"product-{next(numbers)}"
         path = tmp_path / (name + suffix)
         job = {
@@ -34,6 +38,8 @@ def multiply(tmp_path):
             "output": {"path": path, **(output or {})},
             "engine": {"temp_dir": scratch, **(engine or {})},
         }
+        if options:
+            job["multiply"] = options
         job_file = tmp_path / f"{name}.json"
         job_file.write_text(json.dumps(job, default=str).replace("$", "$$"))
         finished = process.run([process.SAGE_PIPE, "run", job_file], timeout=300)
@@ -45,9 +51,23 @@ def multiply(tmp_path):
 
 
 @pytest.fixture
-def graph():
-    """Finds a real graph by its name."""
-    datasets = os.environ.get("SAGE_DATASETS")
-    if not datasets:
+def save(tmp_path):
+    def save_table(table, name="matrix"):
+        pq.write_table(table, tmp_path / f"{name}.parquet")
+        return tmp_path / f"{name}.parquet"
+
+    return save_table
+
+
+@pytest.fixture
+def datasets():
+    folder = os.environ.get("SAGE_DATASETS")
+    if not folder:
         pytest.skip("SAGE_DATASETS does not name the folder of real inputs")
-    return lambda name: Path(datasets, "graphs", f"{name}.parquet").resolve()
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def graph(datasets):
+    """Finds a real graph by its name."""
+    return lambda name: datasets / "graphs" / f"{name}.parquet"

@@ -32,6 +32,14 @@ def product(left, right):
     return connection.sql(PRODUCT.format(type="BIGINT" if integers else "DOUBLE") + " ORDER BY ALL").to_arrow_table()
 
 
+def scattered(salt, span):
+    return f"hash(i + {salt << 40}) % {span}"
+
+
+def fingerprint(entries):
+    return entries.aggregate('count(*), sum(hash("row", col, value))').fetchall()
+
+
 def as_tuples(table):
     return list(zip(*(table[name].to_pylist() for name in ("row", "col", "value")), strict=True))
 

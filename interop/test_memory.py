@@ -2,7 +2,7 @@
 
 import duckdb
 import pytest
-from oracle import PRODUCT
+from oracle import PRODUCT, fingerprint, scattered
 
 from bench import readback
 
@@ -16,31 +16,26 @@ def generate(path, entries, row, col):
     return path
 
 
-def scattered(salt, span):
-    return f"hash(i + {salt << 40}) % {span}"
-
-
-def fingerprint(entries):
-    return entries.aggregate('count(*), sum(hash("row", col, value))').fetchall()
-
-
-def expected_fingerprint(left, right):
+def expected_fingerprint(left, right, join="", mask=None):
     connection = duckdb.connect()
     connection.read_parquet(str(left)).create_view("l")
     connection.read_parquet(str(right)).create_view("r")
-    return fingerprint(connection.sql(PRODUCT.format(type="BIGINT")))
+    entries = connection.sql(PRODUCT.format(type="BIGINT"))
+    if mask:
+        entries = entries.join(connection.read_parquet(str(mask)), '"row", col', join)
+    return fingerprint(entries)
 
 
 @pytest.fixture
 def within_budget(multiply):
     """Runs a job with the smallest budget and an ample one, and returns the first's summary and fingerprint."""
 
-    def run(left, right):
-        tight = multiply(left, right, engine={"memory": BUDGET})
+    def run(left, right, **options):
+        tight = multiply(left, right, engine={"memory": BUDGET}, **options)
         assert tight.peak_bytes <= BUDGET, f"the peak was {tight.peak_bytes / 2**20:.1f} MiB"
         assert tight.summary["peak_memory_bytes"] == pytest.approx(tight.peak_bytes, rel=0.1)
 
-        ample = multiply(left, right, engine={"memory": "8GiB"})
+        ample = multiply(left, right, engine={"memory": "8GiB"}, **options)
         assert ample.summary["panels"] == 1
         assert tight.summary["products"] == ample.summary["products"]
         result = fingerprint(readback.entries(tight.path))
@@ -83,3 +78,14 @@ def test_inner_product_larger_than_memory(within_budget, tmp_path):
 
     assert (summary["products"], summary["entries"]) == (20_000_000, 1)
     assert result == expected_fingerprint(left, right)
+
+
+@pytest.mark.parametrize(("key", "join"), [("mask", "semi"), ("exclude", "anti")])
+def test_mask_larger_than_memory(within_budget, tmp_path, key, join):
+    left = generate(tmp_path / "left.parquet", 100_000, scattered(6, 20_000), scattered(7, 5_000))
+    right = generate(tmp_path / "right.parquet", 100_000, scattered(8, 5_000), scattered(9, 20_000))
+    mask = generate(tmp_path / "mask.parquet", 40_000_000, "i // 2000", scattered(10, 20_000))
+
+    _, result = within_budget(left, right, **{key: {"path": mask}})
+
+    assert result == expected_fingerprint(left, right, join, mask)

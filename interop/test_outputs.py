@@ -41,15 +41,6 @@ def layout(request):
     return request.param
 
 
-@pytest.fixture
-def save(tmp_path):
-    def save_table(table, name="matrix"):
-        pq.write_table(table, tmp_path / f"{name}.parquet")
-        return tmp_path / f"{name}.parquet"
-
-    return save_table
-
-
 @pytest.mark.parametrize("floats", [False, True], ids=["integers", "floats"])
 @pytest.mark.parametrize("codec", ["snappy", "zstd", "gzip", "none"])
 def test_codecs(multiply, save, layout, codec, floats):
