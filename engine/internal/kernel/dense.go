@@ -6,6 +6,7 @@ import (
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/simd"
 )
 
 // Between rows, every sum is the identity and every mark is 0. Marks are bytes,
@@ -19,6 +20,15 @@ type denseBuffers struct {
 }
 
 const groupCols = 64
+
+// marking is what a product sets beside its sum.
+type marking uint8
+
+const (
+	noMarks marking = iota
+	columnMarks
+	groupMarks // and column marks
+)
 
 // groupCount rounds up to whole vectors of groups.
 func groupCount(cols int64) int { return int(cols/groupCols/64+1) * 64 }
@@ -56,8 +66,11 @@ func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []u
 			*at(marks, col) = 0
 		}
 	}
-	a.scatter(&row.Earlier, !a.solid)
-	a.scatter(&row.Own, !a.solid)
+	if a.solid {
+		a.scatter(row, noMarks)
+	} else {
+		a.scatter(row, columnMarks)
+	}
 	for _, col := range row.Mask {
 		sum, used := *at(sums, col), 0
 		if sum != unused {
@@ -72,10 +85,19 @@ func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []u
 	return n
 }
 
+// With this many products for each group, marking the groups costs more than visiting them all.
+const groupRatio = 4
+
 func (a *accumulator[T, Add, Mul]) sumDense(row *Row, cols []uint32, values []uint64) int {
 	a.dense.clean(toWord(identity[Add, T]()))
-	a.scatter(&row.Earlier, true)
-	a.scatter(&row.Own, true)
+	if groups := int(a.columns/groupCols) + 1; row.Products < groupRatio*groups {
+		a.scatter(row, groupMarks)
+	} else {
+		a.scatter(row, columnMarks)
+		for i := range (groups + 7) / 8 {
+			memory.Cast[uint64](a.dense.groups)[i] = 0x0101010101010101
+		}
+	}
 	n := a.dense.takeColumns(cols)
 	gather(first[T](a.dense.sums), cols[:n], first[T](values), identity[Add, T]())
 	return n
@@ -87,10 +109,12 @@ const sweepRatio = 4
 func (a *accumulator[T, Add, Mul]) sumSweep(row *Row, cols []uint32, values []uint64) (n int) {
 	sums, unused := a.dense.sums, toWord(identity[Add, T]())
 	a.dense.clean(unused)
-	a.scatter(&row.Earlier, false)
-	a.scatter(&row.Own, false)
-	if useAVX512 {
+	a.scatter(row, noMarks)
+	switch simd.Best {
+	case simd.AVX512:
 		return sweepAVX512(sums, unused, unsafe.SliceData(cols), unsafe.SliceData(values))
+	case simd.AVX2:
+		return sweepAVX2(sums, unused, unsafe.SliceData(cols), unsafe.SliceData(values))
 	}
 	for col, sum := range sums {
 		cols[n], values[n], sums[col] = uint32(col), sum, unused
@@ -101,12 +125,18 @@ func (a *accumulator[T, Add, Mul]) sumSweep(row *Row, cols []uint32, values []ui
 	return n
 }
 
-func (a *accumulator[T, Add, Mul]) scatter(terms *Terms, mark bool) {
-	d := &a.dense
-	if len(terms.List) == 0 {
-		return
+func (a *accumulator[T, Add, Mul]) scatter(row *Row, mark marking) {
+	if len(row.Earlier.List) > 0 {
+		a.scatterTerms(&row.Earlier, mark)
 	}
-	if useAVX512 && is[Add, plus]() {
+	if len(row.Own.List) > 0 {
+		a.scatterTerms(&row.Own, mark)
+	}
+}
+
+func (a *accumulator[T, Add, Mul]) scatterTerms(terms *Terms, mark marking) {
+	d := &a.dense
+	if simd.Best != simd.Portable && is[Add, plus]() {
 		scatterPlusTimes(terms, d, isFloat[T](), mark)
 		return
 	}
@@ -119,8 +149,11 @@ func (a *accumulator[T, Add, Mul]) scatter(terms *Terms, mark bool) {
 			}
 			sum := at(sums, col)
 			*sum = apply[Add](*sum, apply[Mul](scale, value))
-			if mark {
-				*at(marks, col), *at(groups, col/groupCols) = 1, 1
+			if mark != noMarks {
+				*at(marks, col) = 1
+			}
+			if mark == groupMarks {
+				*at(groups, col/groupCols) = 1
 			}
 		}
 	}
@@ -136,8 +169,11 @@ func gather[T number](sums *T, cols []uint32, values *T, zero T) {
 
 // takeColumns lists the columns in use, and clears their marks.
 func (d *denseBuffers) takeColumns(cols []uint32) int {
-	if useAVX512 {
+	switch simd.Best {
+	case simd.AVX512:
 		return takeColumnsAVX512(d, unsafe.SliceData(cols))
+	case simd.AVX2:
+		return takeColumnsAVX2(d, unsafe.SliceData(cols))
 	}
 	n := 0
 	for group := 0; ; group++ {

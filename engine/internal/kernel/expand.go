@@ -1,13 +1,22 @@
 package kernel
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"github.com/sage-pipe/sage-pipe/internal/simd"
+)
 
 func (a *accumulator[T, Add, Mul]) Expand(terms *Terms, cols []uint32, values []uint64) int {
 	if len(terms.List) == 0 {
 		return 0
 	}
-	if is[Mul, times]() && useAVX512 {
-		return expandTimesAVX512(terms, unsafe.SliceData(cols), unsafe.SliceData(values), isFloat[T]())
+	if is[Mul, times]() {
+		switch simd.Best {
+		case simd.AVX512:
+			return expandTimesAVX512(terms, unsafe.SliceData(cols), unsafe.SliceData(values), isFloat[T]())
+		case simd.AVX2:
+			return expandTimesAVX2(terms, unsafe.SliceData(cols), unsafe.SliceData(values), isFloat[T]())
+		}
 	}
 	n, out := 0, first[T](values)
 	for _, term := range terms.List {

@@ -8,17 +8,14 @@ import (
 	"testing"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/simd"
 )
 
 // eachImplementation runs a test on the portable code, and on the vector code if the machine has it.
 func eachImplementation(t *testing.T, test func(t *testing.T)) {
-	available := useAVX512
-	defer func() { useAVX512 = available }()
-	if available {
-		t.Run("avx512", test)
+	for level := range simd.Each {
+		t.Run(level.String(), test)
 	}
-	useAVX512 = false
-	t.Run("portable", test)
 }
 
 func randomTerms(r *rand.Rand, c Config, terms, longest int, ones bool) (out Terms, products int) {

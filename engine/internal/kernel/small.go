@@ -3,6 +3,8 @@ package kernel
 import (
 	"math/bits"
 	"unsafe"
+
+	"github.com/sage-pipe/sage-pipe/internal/simd"
 )
 
 const (
@@ -43,12 +45,15 @@ func (a *accumulator[T, Add, Mul]) sumSmall(row *Row, cols []uint32, values []ui
 // sort leaves the positions of the first n columns in the keys' low bits, in column order.
 func (s *smallBuffers) sort(n int, columns int64) {
 	dropped := max(0, bits.Len64(uint64(columns-1))+positionBits-32)
-	if useAVX512 {
+	switch simd.Best {
+	case simd.AVX512:
 		sortKeysAVX512(&s.keys, &s.cols[0], n, dropped)
-	} else {
+	case simd.AVX2:
+		sortKeysAVX2(&s.keys, &s.cols[0], n, dropped)
+	default:
 		bucketKeys(&s.keys, s.cols[:n])
 	}
-	if useAVX512 && dropped == 0 {
+	if simd.Best != simd.Portable && dropped == 0 {
 		return
 	}
 	// The keys are in order but for the columns' low bits, so they have not far to move.

@@ -2,37 +2,67 @@
 
 package kernel
 
-import "golang.org/x/sys/cpu"
-
-// useAVX512 selects the assembly routines. Each has a portable twin beside its caller.
-var useAVX512 = cpu.X86.HasAVX512F && cpu.X86.HasAVX512BW && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VBMI2 && cpu.X86.HasBMI2
+// Each routine has a portable twin beside its caller.
 
 // Prefetch starts to load the first entries of the given terms, which refer to the arrays of terms.
 //
 //go:noescape
 func Prefetch(terms *Terms, list []Term)
 
-// expandTimesAVX512 is Expand for a semiring that multiplies.
+// scatterPlusTimes is scatterTerms for that semiring.
 //
+//go:noescape
+func scatterPlusTimes(terms *Terms, d *denseBuffers, float bool, mark marking)
+
+// expandTimes is Expand for a semiring that multiplies.
+
+//go:noescape
+func expandTimesAVX2(terms *Terms, cols *uint32, values *uint64, float bool) int
+
 //go:noescape
 func expandTimesAVX512(terms *Terms, cols *uint32, values *uint64, float bool) int
 
-// sortKeysAVX512 sets keys[i] to cols[i]>>dropped<<positionBits | i for each i below n, and sorts them.
-//
+// sortKeys sets keys[i] to cols[i]>>dropped<<positionBits | i for each i below n, and sorts them.
+
+//go:noescape
+func sortKeysAVX2(keys *[smallRow]uint32, cols *uint32, n, dropped int)
+
 //go:noescape
 func sortKeysAVX512(keys *[smallRow]uint32, cols *uint32, n, dropped int)
 
-// takeColumnsAVX512 is takeColumns.
-//
+// takeColumns is the method of that name.
+
+//go:noescape
+func takeColumnsAVX2(d *denseBuffers, cols *uint32) int
+
 //go:noescape
 func takeColumnsAVX512(d *denseBuffers, cols *uint32) int
 
-// scatterPlusTimes is scatter for that semiring, and at least one term.
-//
-//go:noescape
-func scatterPlusTimes(terms *Terms, d *denseBuffers, float, mark bool)
+// sweep moves the sums that differ from unused, and their positions, to values and cols.
 
-// sweepAVX512 moves the sums that differ from unused, and their positions, to values and cols.
-//
+//go:noescape
+func sweepAVX2(sums []uint64, unused uint64, cols *uint32, values *uint64) int
+
 //go:noescape
 func sweepAVX512(sums []uint64, unused uint64, cols *uint32, values *uint64) int
+
+// AVX2 cannot pack the lanes that a mask selects, so it looks the permutation up.
+var (
+	setBits   [256][8]uint8 // by mask: the positions of its set bits
+	packWords [16][8]uint32 // by mask: the halves of the 64-bit lanes that it selects
+)
+
+func init() {
+	for mask := range setBits {
+		n := 0
+		for bit := range uint32(8) {
+			if mask>>bit&1 == 0 {
+				continue
+			}
+			if setBits[mask][n] = uint8(bit); mask < len(packWords) {
+				packWords[mask][2*n], packWords[mask][2*n+1] = 2*bit, 2*bit+1
+			}
+			n++
+		}
+	}
+}

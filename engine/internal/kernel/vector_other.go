@@ -2,17 +2,14 @@
 
 package kernel
 
-var useAVX512 = false
-
-// Prefetch starts to load the first entries of the given terms, where the platform can.
+// Prefetch does nothing here.
 func Prefetch(*Terms, []Term) {}
 
-func expandTimesAVX512(*Terms, *uint32, *uint64, bool) int { panic("no AVX-512") }
-
-func sortKeysAVX512(*[smallRow]uint32, *uint32, int, int) { panic("no AVX-512") }
-
-func takeColumnsAVX512(*denseBuffers, *uint32) int { panic("no AVX-512") }
-
-func scatterPlusTimes(*Terms, *denseBuffers, bool, bool) { panic("no AVX-512") }
-
-func sweepAVX512([]uint64, uint64, *uint32, *uint64) int { panic("no AVX-512") }
+// Without assembly, nothing calls these.
+var (
+	scatterPlusTimes                   func(*Terms, *denseBuffers, bool, marking)
+	expandTimesAVX2, expandTimesAVX512 func(*Terms, *uint32, *uint64, bool) int
+	sortKeysAVX2, sortKeysAVX512       func(*[smallRow]uint32, *uint32, int, int)
+	takeColumnsAVX2, takeColumnsAVX512 func(*denseBuffers, *uint32) int
+	sweepAVX2, sweepAVX512             func([]uint64, uint64, *uint32, *uint64) int
+)

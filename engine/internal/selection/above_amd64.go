@@ -2,11 +2,12 @@
 
 package selection
 
-import "golang.org/x/sys/cpu"
-
-var useAVX512 = cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasBMI2
-
 // firstAboveAVX512 is [Order.firstAbove].
 //
 //go:noescape
 func firstAboveAVX512(values []uint64, magnitude uint64, flip, bar int64) int
+
+// skipBelowAVX2 is the same, but stops short of the last values if they are fewer than 8.
+//
+//go:noescape
+func skipBelowAVX2(values []uint64, magnitude uint64, flip, bar int64) int

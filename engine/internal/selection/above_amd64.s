@@ -47,3 +47,41 @@ found:
 	MOVQ   AX, ret+48(FP)
 	VZEROUPPER
 	RET
+
+// ABOVE_AVX2 sets the lanes of a for those of 4 values whose rough score is above the bar.
+#define ABOVE_AVX2(offset, a) \
+	VMOVDQU  offset(SI)(AX*8), a \
+	VPCMPGTQ a, Y6, Y5           \
+	VPAND    Y0, Y5, Y5          \
+	VPXOR    Y1, a, a            \
+	VPXOR    Y5, a, a            \
+	VPCMPGTQ Y2, a, a
+
+// func skipBelowAVX2(values []uint64, magnitude uint64, flip, bar int64) int
+TEXT ·skipBelowAVX2(SB), NOSPLIT, $0-56
+	MOVQ         values_base+0(FP), SI
+	MOVQ         values_len+8(FP), CX
+	VPBROADCASTQ magnitude+24(FP), Y0
+	VPBROADCASTQ flip+32(FP), Y1
+	VPBROADCASTQ bar+40(FP), Y2
+	VPXOR        Y6, Y6, Y6
+	MOVQ         $-8, AX
+
+eight:
+	ADDQ      $8, AX
+	SUBQ      $8, CX
+	JL        done
+	ABOVE_AVX2(0, Y3)
+	ABOVE_AVX2(32, Y4)
+	VMOVMSKPD Y3, DX
+	VMOVMSKPD Y4, BX
+	SHLL      $4, BX
+	ORL       BX, DX
+	JZ        eight
+	TZCNTL    DX, DX
+	ADDQ      DX, AX
+
+done:
+	MOVQ AX, ret+48(FP)
+	VZEROUPPER
+	RET

@@ -2,6 +2,5 @@
 
 package selection
 
-const useAVX512 = false
-
-func firstAboveAVX512([]uint64, uint64, int64, int64) int { panic("no AVX-512") }
+// Without assembly, nothing calls these.
+var firstAboveAVX512, skipBelowAVX2 func([]uint64, uint64, int64, int64) int

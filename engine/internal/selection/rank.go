@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/simd"
 )
 
 // Ranker finds and orders a row's best entries, for one worker. Of equal values
@@ -110,15 +111,17 @@ func (r *Ranker) Best(cols []uint32, values []uint64, ascending bool) int {
 }
 
 func (o Order) firstAbove(values []uint64, bar int64) int {
-	if useAVX512 {
+	j := 0
+	switch simd.Best {
+	case simd.AVX512:
 		return firstAboveAVX512(values, o.magnitude, o.flip, bar)
+	case simd.AVX2:
+		j = skipBelowAVX2(values, o.magnitude, o.flip, bar)
 	}
-	for j, value := range values {
-		if o.rough(value) > bar {
-			return j
-		}
+	for j < len(values) && o.rough(values[j]) <= bar {
+		j++
 	}
-	return len(values)
+	return j
 }
 
 // cut keeps the k best of more entries, and returns the lowest score among them.

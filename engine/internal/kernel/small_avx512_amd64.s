@@ -1,8 +1,9 @@
 //go:build !purego
 
+#include "network_amd64.h"
 #include "textflag.h"
 
-// A bitonic sorting network over 1 to 16 registers of 16 keys, Z0 to Z15.
+// The sorting network over 1 to 16 registers of 16 keys, Z0 to Z15.
 
 // XORn permutes each lane with the lane whose number differs by exclusive or with n.
 #define XOR1  Z16
@@ -46,24 +47,8 @@
 	VPMAXUD a, Z31, b     \
 	VPMINUD a, Z31, a
 
-// CLEANn sorts a bitonic sequence of n registers.
 #define CLEAN1(a) \
 	STEP(a, Z30, XOR8, BIT8); STEP(Z30, a, XOR4, BIT4); STEP(a, Z30, XOR2, BIT2); STEP(Z30, a, XOR1, BIT1)
-
-#define CLEAN2(a, b) ORDER(a, b); CLEAN1(a); CLEAN1(b)
-
-#define CLEAN4(a, b, c, d) ORDER(a, c); ORDER(b, d); CLEAN2(a, b); CLEAN2(c, d)
-
-#define CLEAN8(a, b, c, d, e, f, g, h) \
-	ORDER(a, e); ORDER(b, f); ORDER(c, g); ORDER(d, h); CLEAN4(a, b, c, d); CLEAN4(e, f, g, h)
-
-// MERGEn merges two sorted halves of n registers.
-#define MERGE2(a, b) FLIP(a, b); CLEAN1(a); CLEAN1(b)
-
-#define MERGE4(a, b, c, d) FLIP(a, d); FLIP(b, c); CLEAN2(a, b); CLEAN2(c, d)
-
-#define MERGE8(a, b, c, d, e, f, g, h) \
-	FLIP(a, h); FLIP(b, g); FLIP(c, f); FLIP(d, e); CLEAN4(a, b, c, d); CLEAN4(e, f, g, h)
 
 // KEYS makes the next 16 keys. Those past the last column are all ones, and stay last.
 #define KEYS(a) \
@@ -76,7 +61,6 @@
 	VPADDD      Z25, Z24, Z24    \
 	ADDQ        $64, SI
 
-// SORTn makes and sorts the next n registers.
 #define SORT1(a) \
 	KEYS(a);                                                                           \
 	STEP(a, Z30, XOR1, BIT1);                                                          \
@@ -84,10 +68,6 @@
 	STEP(Z30, a, XOR7, BIT4); STEP(a, Z30, XOR2, BIT2); STEP(Z30, a, XOR1, BIT1);      \
 	STEP(a, Z30, XOR15, BIT8); STEP(Z30, a, XOR4, BIT4); STEP(a, Z30, XOR2, BIT2);     \
 	STEP(Z30, a, XOR1, BIT1)
-
-#define SORT2(a, b) SORT1(a); SORT1(b); MERGE2(a, b)
-
-#define SORT4(a, b, c, d) SORT2(a, b); SORT2(c, d); MERGE4(a, b, c, d)
 
 #define STORE4(offset, a, b, c, d) \
 	VMOVDQU32 a, (offset)(DI); VMOVDQU32 b, (offset+64)(DI); VMOVDQU32 c, (offset+128)(DI); VMOVDQU32 d, (offset+192)(DI)
