@@ -5,7 +5,6 @@ import (
 	"runtime/debug"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -27,9 +26,11 @@ const example = `A job is a YAML file. This one counts the buyers that each two 
 Exit codes: 0 done or skipped, 1 a bug, 2 wrong job or command line, 3 wrong data,
 4 out of disk or memory, 5 storage failed, 130 and 143 stopped by a signal.`
 
+var jsonFlag = &cli.BoolFlag{Name: "json", DisableDefaultText: true, Usage: "print the summary as one line of JSON, even on a terminal"}
+
 var jobFlags = []cli.Flag{
 	&cli.StringSliceFlag{Name: "set", KeepSpace: true, Usage: "override one of the job's keys with `KEY=VALUE`"},
-	&cli.BoolFlag{Name: "json", DisableDefaultText: true, Usage: "print the summary as one line of JSON, even on a terminal"},
+	jsonFlag,
 }
 
 func runCommand(ctx context.Context, args []string, out *console) error {
@@ -43,12 +44,13 @@ func runCommand(ctx context.Context, args []string, out *console) error {
 		Name:        "sage-pipe",
 		HelpName:    "sage-pipe",
 		Usage:       "multiply sparse matrices that need not fit in memory",
-		UsageText:   "sage-pipe COMMAND JOB [--set KEY=VALUE]... [--json]",
+		UsageText:   "sage-pipe COMMAND JOB [--set KEY=VALUE]... [--json]\nsage-pipe generate KIND OUTPUT --scale N [options]",
 		Description: example,
 		Version:     version(),
 		Commands: []*cli.Command{
 			jobCommand("run", "multiply left by right, and write the output", out, runJob),
 			jobCommand("check", "validate a job, and that its inputs exist and have the columns", out, checkJob),
+			generateCommand(out),
 		},
 		Action:                    refuseCommand,
 		OnUsageError:              refuseFlags,
@@ -88,11 +90,7 @@ func jobCommand(name, usage string, out *console, do func(context.Context, pipel
 }
 
 func runJob(ctx context.Context, job pipeline.Job, out *console) error {
-	summary, err := pipeline.Run(ctx, job,
-		pipeline.WithProcessLimit(),
-		pipeline.WithWarnings(out.warn),
-		pipeline.WithProgress(func(p pipeline.Progress) { out.progress(p, time.Now()) }),
-	)
+	summary, err := pipeline.Run(ctx, job, out.options()...)
 	out.summary = &summary
 	return err
 }
@@ -107,7 +105,7 @@ func refuseCommand(c *cli.Context) error {
 	if !c.Args().Present() {
 		return usageError("give a command, such as: sage-pipe run job.yaml")
 	}
-	return usageError("%q is not a command: use run or check", c.Args().First())
+	return usageError("%q is not a command: use run, check or generate", c.Args().First())
 }
 
 func refuseFlags(_ *cli.Context, err error, _ bool) error { return usageError("%v", err) }
@@ -143,7 +141,7 @@ func flagsFirst(args []string) ([]string, error) {
 }
 
 func takesValue(arg string) bool {
-	return slices.ContainsFunc(jobFlags, func(flag cli.Flag) bool {
+	return slices.ContainsFunc(slices.Concat(jobFlags, generateFlags), func(flag cli.Flag) bool {
 		documented, ok := flag.(cli.DocGenerationFlag)
 		return ok && documented.TakesValue() && slices.Contains(flag.Names(), strings.TrimLeft(arg, "-"))
 	})

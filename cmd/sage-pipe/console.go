@@ -24,8 +24,9 @@ type console struct {
 	json           bool
 	columns        func() int // the terminal's width; nil if stderr is a log
 
-	summary *pipeline.Summary // what run did
-	checked bool              // check passed
+	summary   *pipeline.Summary   // what run did
+	checked   bool                // check passed
+	generated *pipeline.Generated // what generate wrote
 
 	mu       sync.Mutex
 	tracker  tracker
@@ -44,6 +45,15 @@ func newConsole() *console {
 		}
 	}
 	return c
+}
+
+// options has a command's work report here, and own the process.
+func (c *console) options() []pipeline.Option {
+	return []pipeline.Option{
+		pipeline.WithProcessLimit(),
+		pipeline.WithWarnings(c.warn),
+		pipeline.WithProgress(func(p pipeline.Progress) { c.progress(p, time.Now()) }),
+	}
 }
 
 func (c *console) progress(p pipeline.Progress, now time.Time) {
@@ -77,6 +87,9 @@ func (c *console) finish(err error) {
 	case c.summary != nil:
 		c.say(describe(*c.summary))
 		result = c.summary
+	case c.generated != nil:
+		c.say(describeGenerated(*c.generated))
+		result = c.generated
 	case c.checked:
 		c.say("The job is valid, and its inputs have the columns.")
 		result = map[string]string{"status": pipeline.StatusOK}

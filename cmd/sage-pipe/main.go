@@ -4,6 +4,7 @@
 //
 //	sage-pipe run JOB [--set key.path=value]... [--json]
 //	sage-pipe check JOB [--set key.path=value]... [--json]
+//	sage-pipe generate KIND OUTPUT --scale N [options]
 //
 // This package holds the flags, signals, progress and exit codes. The work is
 // done by package pipeline.

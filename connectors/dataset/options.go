@@ -28,6 +28,8 @@ type Schema struct {
 	Row, Col   column.Type // Int, Uint, String, Binary or UUID
 	Float      bool        // values are float64 words, not int64
 	ColsSorted bool        // false when a row's entries are in rank order
+	Shuffled   bool        // rows come in any order, and may come again
+	NoValues   bool        // only positions are stored
 }
 
 // Stats describes a published output.
@@ -81,5 +83,6 @@ func (o Options) resultSchema(s Schema) *parquet.ResultSchema {
 	return &parquet.ResultSchema{
 		COO: o.COO, Names: o.names(), Row: s.Row, Col: s.Col, ColsSorted: s.ColsSorted, Float: s.Float,
 		FloatBits: map[string]int{"float32": 32, "float64": 64}[o.ValueType], Codec: cmp.Or(o.Compression, "snappy"),
+		Shuffled: s.Shuffled, NoValues: s.NoValues,
 	}
 }

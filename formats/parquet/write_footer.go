@@ -58,7 +58,7 @@ func (f *ResultFooter) Add(pages *PageSummary, offset int64) error {
 		NumRows: pages.columns[resultRow].values, SortingColumns: s.sorting(),
 		FileOffset: offset, TotalCompressedSize: pages.Bytes(), Ordinal: int16(f.groups),
 	}
-	for c, chunk := range pages.columns {
+	for c, chunk := range pages.columns[:s.columns()] {
 		meta := format.ColumnMetaData{
 			Encoding: []format.Encoding{format.RLE, s.encoding(c)}, PathInSchema: s.path(c),
 			Codec: pageCodecs[s.Codec].id, NumValues: chunk.values, DataPageOffset: offset,
@@ -106,7 +106,7 @@ func (f *ResultFooter) WriteTo(w io.Writer) (int64, error) {
 	field(&head, 3, thrift.I64, f.records)
 	field(&head, 4, thrift.LIST, thrift.List{Size: int32(f.groups), Type: thrift.STRUCT})
 	field(&tail, 6, thrift.BINARY, creator)
-	field(&tail, 7, thrift.LIST, []format.ColumnOrder{byType, byType, byType})
+	field(&tail, 7, thrift.LIST, []format.ColumnOrder{byType, byType, byType}[:f.schema.columns()])
 	if failure != nil {
 		return 0, fmt.Errorf("cannot encode a footer: %w", failure)
 	}

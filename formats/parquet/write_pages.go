@@ -116,7 +116,11 @@ func (e *PageEncoder) encodeSet(rows *column.Rows, c pageCut, sink PageSink) err
 	if err != nil {
 		return err
 	}
-	set.columns[resultRow].ids = rangeOfIDs(e.schema.Row, &rows.IDs, c.first, c.last+1, []uint32{})
+	rowCuts := []uint32{}
+	if e.schema.Shuffled {
+		rowCuts = nil
+	}
+	set.columns[resultRow].ids = rangeOfIDs(e.schema.Row, &rows.IDs, c.first, c.last+1, rowCuts)
 
 	levels := 0 // both lists have the same, so they stay in e.body
 	if !e.schema.COO {
@@ -130,6 +134,9 @@ func (e *PageEncoder) encodeSet(rows *column.Rows, c pageCut, sink PageSink) err
 		ascending = c.innerEnds(rows)
 	}
 	set.columns[resultCol].ids = rangeOfIDs(e.schema.Col, &rows.Cols, c.from, c.to, ascending)
+	if e.schema.NoValues {
+		return sink.EndSet(set)
+	}
 
 	values, err := e.encodeValues(e.body[levels:], rows, c)
 	if err != nil {

@@ -28,6 +28,16 @@ type ResultSchema struct {
 	Float      bool   // values arrive as float64 words, not int64
 	FloatBits  int    // 32 or 64 to store values as such floats; 0 to store them as they arrive
 	Codec      string // one of ResultCodecs
+	Shuffled   bool   // rows come in any order, and may come again
+	NoValues   bool   // the column of values is left out
+}
+
+// columns returns how many columns are stored.
+func (s *ResultSchema) columns() int {
+	if s.NoValues {
+		return resultValue
+	}
+	return ResultColumns
 }
 
 func (s *ResultSchema) isList(c int) bool { return !s.COO && c != resultRow }
@@ -87,8 +97,8 @@ func (s *ResultSchema) leaf(c int) format.SchemaElement {
 
 // elements returns the schema's tree in preorder. Nothing in it is optional.
 func (s *ResultSchema) elements() []format.SchemaElement {
-	elements := []format.SchemaElement{{Name: "schema", NumChildren: thrift.New[int32](ResultColumns)}}
-	for c := range ResultColumns {
+	elements := []format.SchemaElement{{Name: "schema", NumChildren: thrift.New(int32(s.columns()))}}
+	for c := range s.columns() {
 		if s.isList(c) {
 			path, one := s.path(c), thrift.New[int32](1)
 			elements = append(elements,
@@ -104,6 +114,9 @@ func (s *ResultSchema) elements() []format.SchemaElement {
 }
 
 func (s *ResultSchema) sorting() []format.SortingColumn {
+	if s.Shuffled {
+		return nil
+	}
 	if s.COO && s.ColsSorted {
 		return []format.SortingColumn{{ColumnIdx: resultRow}, {ColumnIdx: resultCol}}
 	}
