@@ -4,7 +4,7 @@
 // An entry picks one of the matrix's four quadrants, then a quadrant of that,
 // and so on down to one position. Here entry i is a function of the seed and i
 // alone, so any range of entries can be drawn by any thread, in constant memory.
-// What a seed gives is the same on every platform, and is pinned by a test.
+// What a seed gives is pinned by testdata/script/generate.txtar.
 package rmat
 
 // MaxScale is the largest scale, and 2^MaxScale the most entries, for which
