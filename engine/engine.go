@@ -31,7 +31,15 @@ type Options struct {
 	// Progress, if set, is called concurrently with the products done so far.
 	Progress func(done, total int64)
 
+	Ablation Ablation
+
 	tuning tuning
+}
+
+// Ablation switches the paper's strategies off, to measure what they are worth.
+type Ablation struct {
+	NoBlockAllocation    bool // a task is one row, and no row is shared for its products
+	NoPartialAggregation bool // every product is spilled, and added up only by the merge
 }
 
 // tuning holds the thresholds that tests lower to reach every path with small matrices.
@@ -108,6 +116,9 @@ func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink b
 	}
 	if options.tuning == (tuning{}) {
 		options.tuning = defaultTuning
+	}
+	if options.Ablation.NoBlockAllocation {
+		options.tuning.sharedProducts = math.MaxInt64
 	}
 	p := &product{
 		Options: options, env: env, left: left, right: right, sink: sink, selects: options.Selection != Selection{Mask: options.Mask},
@@ -282,7 +293,7 @@ func (p *product) stats() Stats {
 		s.Kernels.Dense += usage.Dense
 		s.Kernels.Sweep += usage.Sweep
 		s.Kernels.Masked += usage.Masked
-		s.Kernels.Hash += usage.Hash
+		s.Kernels.Wide += usage.Wide
 	}
 	return s
 }

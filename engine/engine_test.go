@@ -36,7 +36,8 @@ func drawSetup(t *rapid.T, left matrix) setup {
 		Threads: rapid.SampledFrom([]int{1, 2, 3, 8}).Draw(t, "threads"),
 		Budget:  least + rapid.SampledFrom([]int64{96 << 10, 112 << 10, 192 << 10, 1 << 20, 32 << 20}).Draw(t, "budget"),
 		Options: Options{
-			Alpha: rapid.SampledFrom([]float64{0.0625, 0.125, 1}).Draw(t, "alpha"),
+			Alpha:    rapid.SampledFrom([]float64{0.0625, 0.125, 1}).Draw(t, "alpha"),
+			Ablation: Ablation{rapid.IntRange(0, 15).Draw(t, "by row") == 15 && left.Rows < 500, rapid.IntRange(0, 15).Draw(t, "bare") == 15},
 			tuning: tuning{
 				sharedProducts: rapid.SampledFrom([]int64{1 << 24, 2000}).Draw(t, "shared"),
 				denseCols:      rapid.SampledFrom([]int64{1 << 21, 1}).Draw(t, "dense"),
@@ -105,7 +106,7 @@ type reached map[string]int
 
 func (r reached) note(s Stats) {
 	for path, count := range map[string]int64{
-		"copy": s.Kernels.Copy, "small": s.Kernels.Small, "dense": s.Kernels.Dense, "sweep": s.Kernels.Sweep, "hash": s.Kernels.Hash,
+		"copy": s.Kernels.Copy, "small": s.Kernels.Small, "dense": s.Kernels.Dense, "sweep": s.Kernels.Sweep, "wide": s.Kernels.Wide,
 		"panels": int64(s.Panels - 1), "row overflow": s.Overflows, "shared rows": s.SharedPieces, "several workers": int64(s.Workers - 1),
 	} {
 		r.noteIf(path, count > 0)

@@ -130,7 +130,7 @@ func (w *worker) eachChosenBatch(keys, values []uint64, visit func(*block.Rows) 
 		for i, id := range rows.IDs {
 			cols, values := rows.Cols[start:rows.Ends[i]], rows.Values[start:rows.Ends[i]]
 			start += len(cols)
-			n, err := w.choose(id, cols, values, 0, true)
+			n, err := w.choose(id, cols, values, 0)
 			if err != nil {
 				return err
 			}

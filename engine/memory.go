@@ -116,12 +116,13 @@ func (p *product) sizeWorkers(budget int64, merging bool) split {
 		if merging {
 			s.merge = int(min(fullMerge, max(smallBatch, each/2/spill.MergerMemory(1))))
 		}
-		s.dense = p.right.Cols <= p.tuning.denseCols && kernel.Config{Dense: true, Cols: p.right.Cols}.Memory() <= each/3
-		s.row = max(1, sort.Search(wanted, func(row int) bool {
-			s.row = row + 1
-			return p.workerSize(s) > each
-		}))
-		return s
+		dense := p.right.Cols <= p.tuning.denseCols && kernel.Config{Dense: true, Cols: p.right.Cols}.Memory() <= each/3
+		withRow := func(row int) split {
+			// A row as wide as right may have any number of products, which only the dense accumulator takes.
+			s.row, s.dense = row, dense || int64(row) >= p.right.Cols
+			return s
+		}
+		return withRow(max(1, sort.Search(wanted, func(row int) bool { return p.workerSize(withRow(row+1)) > each })))
 	}
 	for workers := p.env.Threads; workers > 1; workers-- {
 		if s := sized(workers); s.row >= min(wanted, leanRow, int(p.tuning.ampleRow)) && int64(workers)*p.workerSize(s) <= budget {
@@ -152,7 +153,9 @@ func (p *product) rowEntries(work int64) int64 {
 	return min(work, p.right.Cols)
 }
 
-func (p *product) isLongBlock(i int) bool { return p.left.IsPiece(i) || p.counts.blocks[i].mayOverflow }
+func (p *product) isLongBlock(i int) bool {
+	return p.left.IsPiece(i) || p.counts.blocks[i].mayOverflow || p.Ablation.NoPartialAggregation
+}
 
 func (p *product) isLongRow(s split, products int64) bool {
 	return products > p.tuning.sharedProducts || p.rowEntries(products) > int64(s.row) ||

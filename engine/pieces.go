@@ -63,27 +63,30 @@ func (p *product) colBits() int { return bits.Len64(uint64(p.right.Cols - 1)) }
 func (w *worker) spillPieces(ctx context.Context, index int) error {
 	t := &w.tasks[index]
 	exact := w.counts.blocks[t.block].mayOverflow
+	bare := exact || w.Ablation.NoPartialAggregation
 	overflows := w.overflowCount()
 	cols, values := w.out.Cols[:cap(w.out.Cols)], w.out.Values[:cap(w.out.Values)]
 	used := 0 // values and keys that wait for a full batch
 	store := func(values []uint64) error {
 		used = 0
-		spilled := exact || len(w.panels) > 1 || w.overflowCount() > overflows
+		spilled := bare || len(w.panels) > 1 || w.overflowCount() > overflows
 		return w.pieces.append(w.env.Scratch, index, w.keys[:len(values)], values, spilled)
 	}
 	err := w.eachRow(t, func(id uint32) error {
 		limit := w.row.Products
-		if exact || min(int64(limit), w.right.Cols) > int64(w.split.row) {
+		if bare || min(int64(limit), w.right.Cols) > int64(w.split.row) {
 			limit = w.split.row
 		}
-		if !exact && limit < w.row.Products {
+		if !bare && limit < w.row.Products {
 			w.overflows++
 		}
 		return eachShare(&w.row, limit, func(share *kernel.Row) error {
 			var n int
 			var err error
-			if !exact {
-				n, _ = w.accumulator.Sum(share, cols[used:], values[used:]) // the merge sorts
+			if !bare {
+				n = w.accumulator.Sum(share, cols[used:], values[used:])
+			} else if !exact {
+				n = w.accumulator.Expand(&share.Own, cols[used:], values[used:])
 			} else if n, err = w.bareProducts(id, &share.Own, cols[used:], values[used:]); err != nil {
 				return err
 			}
@@ -118,7 +121,7 @@ func (w *worker) bareProducts(id uint32, terms *kernel.Terms, cols []uint32, val
 				termValues[j] = terms.Values[int(term.Start)+j]
 			}
 		}
-		kept, err := w.selector.DropPositions(id, termCols, termValues, true)
+		kept, err := w.selector.DropPositions(id, termCols, termValues)
 		if err != nil {
 			return 0, err
 		}

@@ -89,12 +89,8 @@ func (w *worker) narrow(t *task, id uint32, visit func(id uint32) error) error {
 }
 
 // choose applies the selection to final sums of one row, of which the first so
-// many have been thinned before, and returns the number left, by ascending column.
-func (w *worker) choose(id uint32, cols []uint32, values []uint64, thinned int, ascending bool) (int, error) {
-	n, err := w.selector.Thin(id, cols[thinned:], values[thinned:], ascending)
-	n = w.ranker.Best(cols[:thinned+n], values, ascending)
-	if !ascending {
-		w.accumulator.Sort(cols[:n], values[:n])
-	}
-	return n, err
+// many have been thinned before, and returns the number left.
+func (w *worker) choose(id uint32, cols []uint32, values []uint64, thinned int) (int, error) {
+	n, err := w.selector.Thin(id, cols[thinned:], values[thinned:])
+	return w.ranker.Best(cols[:thinned+n], values), err
 }

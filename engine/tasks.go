@@ -35,6 +35,9 @@ const (
 
 // taskProducts returns the products to aim for in a task.
 func (p *product) taskProducts() int64 {
+	if p.Ablation.NoBlockAllocation {
+		return 1
+	}
 	const tasksPerThread, mostTasks = 16, 1 << 17
 	size := min(fullTask, max(smallTask, p.counts.work/int64(tasksPerThread*p.env.Threads)))
 	return max(size, p.counts.work/mostTasks)

@@ -143,23 +143,21 @@ func (w *worker) sum(id uint32, last bool, pass func(*block.Rows) error) (err er
 		chosen = w.accumulator.Expand(&w.row.Earlier, cols, values)
 		w.row.Earlier.List, w.row.Products = nil, w.row.Products-chosen
 	}
-	n, ascending := 0, true
+	var n int
 	if w.Mask == nil || !w.split.dense {
-		n, ascending = w.accumulator.Sum(&w.row, cols[chosen:], values[chosen:])
+		n = w.accumulator.Sum(&w.row, cols[chosen:], values[chosen:])
 	} else if err := w.masker.Attach(id, &w.row); err != nil {
 		return err
 	} else if n = w.accumulator.SumMasked(&w.row, cols, values); n == 0 {
 		return nil
 	}
 	if n += chosen; w.selects && (last || w.byColumn) {
-		if n, err = w.choose(id, cols[:n], values[:n], chosen, ascending); err != nil || n == 0 {
+		if n, err = w.choose(id, cols[:n], values[:n], chosen); err != nil || n == 0 {
 			return err
 		}
 		if last && w.RankOrder {
 			w.ranker.Sort(cols[:n], values[:n])
 		}
-	} else if !ascending {
-		w.accumulator.Sort(cols[:n], values[:n])
 	}
 	used += n
 	out.IDs, out.Ends = append(out.IDs, id), append(out.Ends, uint32(used))

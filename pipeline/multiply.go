@@ -26,7 +26,7 @@ func (r *run) write(ctx context.Context, o *operands, output dataset.Options) er
 	defer writer.Close()
 	env := r.env
 	env.Threads = writer.MaxWorkers()
-	stats, err := r.multiply(ctx, env, o, writer)
+	stats, err := r.multiply(ctx, env, o, writer, engine.Ablation{})
 	if err != nil {
 		return err
 	}
@@ -45,7 +45,7 @@ func (r *run) write(ctx context.Context, o *operands, output dataset.Options) er
 }
 
 // multiply sends the product to out, under the user's ids.
-func (r *run) multiply(ctx context.Context, env work.Env, o *operands, out ids.Output) (engine.Stats, error) {
+func (r *run) multiply(ctx context.Context, env work.Env, o *operands, out ids.Output, ablation engine.Ablation) (engine.Stats, error) {
 	restorer, err := ids.NewRestorer(env, o.rows, o.cols, out, env.Memory.Limit()/outputShare)
 	if err != nil {
 		return engine.Stats{}, err
@@ -57,6 +57,7 @@ func (r *run) multiply(ctx context.Context, env work.Env, o *operands, out ids.O
 		Selection: r.job.selection(o),
 		Alpha:     r.job.Engine.Alpha,
 		Reserved:  int64(env.Threads) * restorer.WorkerMemory(),
+		Ablation:  ablation,
 		Progress:  r.meter.stage("multiply"),
 	})
 	if overflow, ok := errors.AsType[*engine.OverflowError](err); ok {

@@ -22,6 +22,9 @@ const (
 	programMemory = 16 << 20
 	leastHeap     = 18 << 20
 	heapShare     = 32
+	// An ample budget can spare some memory to save a short job its page faults.
+	ampleMemory    = 1 << 30
+	recycledMemory = 64 << 20
 	// Scratch stays in memory up to this share of the ledger, so a small job touches no disk.
 	residentShare = 3
 )
@@ -37,7 +40,12 @@ func (r *run) acquireResources() (release func(), err error) {
 		budget = defaultMemory()
 	}
 	heap := leastHeap + budget/heapShare
-	ledger := memory.NewLedger(budget - programMemory - heap)
+	recycled := int64(0)
+	if budget >= ampleMemory {
+		recycled = recycledMemory
+	}
+	ledger := memory.NewLedger(budget - programMemory - heap - recycled)
+	stopRecycling := ledger.Recycle(int(recycled))
 	r.env = work.Env{
 		Threads: cmp.Or(e.Threads, runtime.GOMAXPROCS(0)),
 		Memory:  ledger,
@@ -52,6 +60,7 @@ func (r *run) acquireResources() (release func(), err error) {
 			r.addWarning(fmt.Sprintf("scratch went to %s, which is held in memory beyond engine.memory (set engine.temp_dir to a folder on disk)", dir))
 		}
 		r.env.Scratch.Close()
+		stopRecycling()
 		if r.processLimit {
 			debug.SetMemoryLimit(previous)
 		}

@@ -93,8 +93,8 @@ func (r *run) execute(ctx context.Context, in *inputs, start time.Time) error {
 	r.summary.Seconds.Ingest = time.Since(start).Seconds()
 
 	if measure := probe.From(ctx); measure != nil {
-		return measure(func(ctx context.Context, out ids.Output) (engine.Stats, error) {
-			return r.multiply(ctx, r.env, operands, out)
+		return measure(func(ctx context.Context, out ids.Output, ablation engine.Ablation) (engine.Stats, error) {
+			return r.multiply(ctx, r.env, operands, out, ablation)
 		})
 	}
 	start = time.Now()

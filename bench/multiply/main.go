@@ -3,7 +3,7 @@
 //
 // Usage:
 //
-//	multiply [-repeat N] [-cpuprofile FILE] JOB
+//	multiply [-repeat N] [-cpuprofile FILE] [-no-block-allocation] [-no-partial-aggregation] JOB
 package main
 
 import (
@@ -17,6 +17,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/sage-pipe/sage-pipe/engine"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/probe"
 	"github.com/sage-pipe/sage-pipe/pipeline"
@@ -29,17 +30,21 @@ type report struct {
 	Checksum     float64   `json:"checksum"`
 	SpilledBytes int64     `json:"spilled_bytes"`
 	Panels       int       `json:"panels"`
+
+	ablation engine.Ablation
 }
 
 func main() {
 	repeat := flag.Int("repeat", 1, "how many times to time the product")
 	profile := flag.String("cpuprofile", "", "write a CPU profile of the timed runs to this file")
+	var r report
+	flag.BoolVar(&r.ablation.NoBlockAllocation, "no-block-allocation", false, "give each thread a row at a time")
+	flag.BoolVar(&r.ablation.NoPartialAggregation, "no-partial-aggregation", false, "spill every product")
 	flag.Parse()
 	job, err := pipeline.LoadJob(flag.Arg(0))
 	if err != nil {
 		log.Fatal(err)
 	}
-	var r report
 	ctx := probe.With(context.Background(), func(multiply probe.Multiply) error {
 		if err := r.verify(multiply); err != nil {
 			return err
@@ -56,7 +61,7 @@ func main() {
 
 func (r *report) verify(multiply probe.Multiply) error {
 	var sums checksums
-	stats, err := multiply(context.Background(), &sums)
+	stats, err := multiply(context.Background(), &sums, r.ablation)
 	r.Entries, r.Checksum = sums.entries, sums.integers
 	if stats.Float {
 		r.Checksum = sums.floats
@@ -68,7 +73,7 @@ func (r *report) verify(multiply probe.Multiply) error {
 func (r *report) time(multiply probe.Multiply, repeat int) error {
 	for range repeat {
 		start := time.Now()
-		if _, err := multiply(context.Background(), discard{}); err != nil {
+		if _, err := multiply(context.Background(), discard{}, r.ablation); err != nil {
 			return err
 		}
 		r.Seconds = append(r.Seconds, time.Since(start).Seconds())

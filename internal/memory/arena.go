@@ -12,6 +12,8 @@ import (
 // in system calls than it saves.
 const smallestMapping = 32 << 10
 
+const hugePage = 2 << 20
+
 // Arena owns buffers that are freed together. It belongs to one goroutine at a
 // time. Its first failure sticks, so several calls of [Make] need one check of
 // [Arena.Err].
@@ -22,8 +24,9 @@ type Arena struct {
 }
 
 type buffer struct {
-	bytes   []byte
-	mapping []byte // nil on the Go heap
+	bytes    []byte
+	mapping  []byte // if it has one of its own
+	inRegion bool
 }
 
 // NewArena returns an empty arena that draws on the ledger.
@@ -43,6 +46,8 @@ func (a *Arena) Free() {
 func (a *Arena) release(b buffer) {
 	if b.mapping != nil {
 		unmap(b.mapping)
+	} else if b.inRegion {
+		a.ledger.region.give(b.bytes)
 	}
 	a.ledger.give(int64(len(b.bytes)))
 }
@@ -67,6 +72,8 @@ func Make[T any](a *Arena, n int) []T {
 	var b buffer
 	if size < smallestMapping || !canMap {
 		b.bytes = Bytes(make([]uint64, (size+7)/8))[:size]
+	} else if b.bytes = a.ledger.region.take(size); b.bytes != nil {
+		b.inRegion = true
 	} else if b, a.err = mapBuffer(size); a.err != nil {
 		a.ledger.give(int64(size))
 		a.err = fault.Resource.Errorf("the system refused %d bytes of memory (lower engine.memory): %w", size, a.err)

@@ -18,8 +18,9 @@ import (
 
 // Ledger counts the bytes in use against a limit. It is safe for concurrent use.
 type Ledger struct {
-	limit int64
-	used  atomic.Int64
+	limit  int64
+	used   atomic.Int64
+	region region
 }
 
 // NewLedger returns a ledger that hands out at most limit bytes at a time.

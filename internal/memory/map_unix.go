@@ -8,10 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-const (
-	canMap   = true
-	hugePage = 2 << 20
-)
+const canMap = true
 
 func mapBuffer(size int) (buffer, error) {
 	slack := 0

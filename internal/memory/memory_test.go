@@ -1,7 +1,9 @@
 package memory
 
 import (
+	"bytes"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -83,5 +85,28 @@ func TestCastSharesMemory(t *testing.T) {
 	Bytes(words)[5] = 1
 	if got := Cast[uint64](words); !slices.Equal(got, []uint64{0x102<<32 | 1}) || Cast[uint64](words[:1]) != nil {
 		t.Errorf("got %x", got)
+	}
+}
+
+func TestRecycledBuffersAreZeroedAndApart(t *testing.T) {
+	ledger := NewLedger(64 << 20)
+	defer ledger.Recycle(4 << 20)()
+	r := rand.New(rand.NewPCG(1, 1))
+	var held [12][]byte
+	var arenas [len(held)]Arena
+	for range 500 {
+		i := r.IntN(len(held))
+		if bytes.Count(held[i], []byte{byte(i + 1)}) != len(held[i]) {
+			t.Fatalf("buffer %d was overwritten", i)
+		}
+		arenas[i].Free()
+		arenas[i].ledger = ledger
+		if held[i] = Make[byte](&arenas[i], smallestMapping+r.IntN(800<<10)); bytes.Count(held[i], []byte{0}) != len(held[i]) {
+			t.Fatalf("buffer %d is not zeroed", i)
+		}
+		copy(held[i], bytes.Repeat([]byte{byte(i + 1)}, len(held[i])))
+	}
+	if canMap && len(ledger.region.used) == 0 {
+		t.Error("nothing was recycled")
 	}
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // Multiply sends the job's product to out. It may be called any number of times.
-type Multiply func(ctx context.Context, out ids.Output) (engine.Stats, error)
+type Multiply func(ctx context.Context, out ids.Output, ablation engine.Ablation) (engine.Stats, error)
 
 // Probe runs in place of writing the output.
 type Probe func(Multiply) error

@@ -62,11 +62,11 @@ func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []u
 	a.dense.dirty = true
 	sums, marks, unused := &a.dense.sums[0], &a.dense.marks[0], toWord(identity[Add, T]())
 	for _, col := range row.Mask {
-		if *at(sums, col) = unused; !a.solid {
+		if *at(sums, col) = unused; !a.Solid {
 			*at(marks, col) = 0
 		}
 	}
-	if a.solid {
+	if a.Solid {
 		a.scatter(row, noMarks)
 	} else {
 		a.scatter(row, columnMarks)
@@ -76,7 +76,7 @@ func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []u
 		if sum != unused {
 			used = 1
 		}
-		if !a.solid {
+		if !a.Solid {
 			used = int(*at(marks, col))
 		}
 		cols[n], values[n] = col, sum
@@ -90,7 +90,7 @@ const groupRatio = 4
 
 func (a *accumulator[T, Add, Mul]) sumDense(row *Row, cols []uint32, values []uint64) int {
 	a.dense.clean(toWord(identity[Add, T]()))
-	if groups := int(a.columns/groupCols) + 1; row.Products < groupRatio*groups {
+	if groups := (len(a.dense.sums)-1)/groupCols + 1; row.Products < groupRatio*groups {
 		a.scatter(row, groupMarks)
 	} else {
 		a.scatter(row, columnMarks)

@@ -10,7 +10,7 @@
 //	dense   an array with a slot for each column, and a map of the slots in use
 //	sweep   products for a good part of the columns: the array alone, read from end to end
 //	masked  the array again, of which only the mask's slots are set and read
-//	hash    too many columns for that: a hash table, sorted afterwards
+//	wide    too many columns for that: buckets by column range, each small or dense
 //
 // Integer arithmetic wraps. The caller rules out overflow beforehand.
 //
@@ -19,6 +19,7 @@
 package kernel
 
 import (
+	"math/bits"
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -55,9 +56,9 @@ type Config struct {
 	Semiring Semiring
 	Float    bool
 	Cols     int64 // the number of columns
-	MaxRow   int   // no row given has both more products and more columns than this
+	MaxRow   int   // the most products of a row, unless Dense
 	Solid    bool  // no sum is the semiring's identity, so a slot in use can be told by its content
-	Dense    bool  // use the dense accumulator, not the hash table
+	Dense    bool  // use the dense accumulator, not the wide one
 }
 
 // Memory returns the bytes that [New] takes from its arena.
@@ -65,18 +66,17 @@ func (c Config) Memory() int64 {
 	if c.Dense {
 		return denseMemory(c.Cols)
 	}
-	return hashMemory(c.MaxRow)
+	return wideMemory(c.MaxRow)
 }
 
 // Usage counts the rows that each accumulator computed.
-type Usage struct{ Copy, Small, Dense, Sweep, Masked, Hash int64 }
+type Usage struct{ Copy, Small, Dense, Sweep, Masked, Wide int64 }
 
 // Accumulator computes rows for one worker.
 type Accumulator interface {
-	// Sum writes the row's entries to cols and values, which have room for them and [Slack], and returns their number.
-	// If they do not ascend, Sort orders those that are still wanted.
-	Sum(row *Row, cols []uint32, values []uint64) (n int, ascending bool)
-	Sort(cols []uint32, values []uint64)
+	// Sum writes the row's entries in column order to cols and values, which have
+	// room for them and [Slack], and returns their number.
+	Sum(row *Row, cols []uint32, values []uint64) int
 	// SumMasked is Sum for the row's mask alone. It needs a dense accumulator.
 	SumMasked(row *Row, cols []uint32, values []uint64) int
 	// Expand writes the terms' products one after another, and returns their number.
@@ -87,46 +87,47 @@ type Accumulator interface {
 }
 
 type accumulator[T number, Add, Mul operation] struct {
-	columns int64
-	solid   bool
+	Config
+	colBits int
 	usage   Usage
 	small   smallBuffers
 	dense   denseBuffers
-	hash    hashBuffers
+	wide    wideBuffers
 	_       work.Pad
 }
 
 func newAccumulator[T number, Add, Mul operation](c Config, arena *memory.Arena) Accumulator {
-	a := &accumulator[T, Add, Mul]{columns: c.Cols, solid: c.Solid}
+	a := &accumulator[T, Add, Mul]{Config: c, colBits: bits.Len64(uint64(c.Cols - 1))}
 	if c.Dense {
 		a.dense = newDenseBuffers(c.Cols, arena)
 	} else {
-		a.hash = newHashBuffers(c.MaxRow, arena)
+		a.wide = newWideBuffers(c.MaxRow, arena)
+		a.dense = newDenseBuffers(1<<a.wide.windowBits, arena)
 	}
 	return a
 }
 
 func (a *accumulator[T, Add, Mul]) Usage() Usage { return a.usage }
 
-func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64) (n int, ascending bool) {
+func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64) int {
 	switch {
 	case row.Products == 0:
-		return 0, true
+		return 0
 	case len(row.Own.List) == 1 && len(row.Earlier.List) == 0:
 		a.usage.Copy++
-		return a.Expand(&row.Own, cols, values), true
+		return a.Expand(&row.Own, cols, values)
 	case row.Products <= smallRow:
 		a.usage.Small++
-		return a.sumSmall(row, cols, values), true
-	case a.dense.sums != nil && a.solid && int64(row.Products)*sweepRatio > a.columns:
+		return a.sumSmall(row, cols, values)
+	case !a.Dense:
+		a.usage.Wide++
+		return a.sumWide(row, cols, values)
+	case a.Solid && int64(row.Products)*sweepRatio > a.Cols:
 		a.usage.Sweep++
-		return a.sumSweep(row, cols, values), true
-	case a.dense.sums != nil:
-		a.usage.Dense++
-		return a.sumDense(row, cols, values), true
+		return a.sumSweep(row, cols, values)
 	default:
-		a.usage.Hash++
-		return a.sumHash(row, cols, values), false
+		a.usage.Dense++
+		return a.sumDense(row, cols, values)
 	}
 }
 

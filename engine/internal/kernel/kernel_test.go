@@ -74,10 +74,7 @@ func checkRows[T number](t *testing.T, c Config) Usage {
 		row.Products += earlier
 		room := min(row.Products, int(c.Cols)) + Slack
 		cols, values := slices.Repeat([]uint32{guard}, room+1), slices.Repeat([]uint64{guard}, room+1)
-		n, ascending := a.Sum(&row, cols[:room], values[:room])
-		if !ascending {
-			a.Sort(cols[:n], values[:n])
-		}
+		n := a.Sum(&row, cols[:room], values[:room])
 		want := plainSum[T](&row)
 		if !slices.Equal(cols[:n], slices.Sorted(maps.Keys(want))) || cols[room] != guard || values[room] != guard {
 			t.Fatalf("%+v: wrong columns, or a write past the slack, for %+v", c, row)
@@ -93,11 +90,11 @@ func checkRows[T number](t *testing.T, c Config) Usage {
 
 func TestSumMatchesPlainLoop(t *testing.T) {
 	eachImplementation(t, func(t *testing.T) {
-		for _, c := range []Config{{Cols: 63, Dense: true}, {Cols: 70_001, Dense: true}, {Cols: 1501, Dense: true, Solid: true}, {Cols: 1000}, {Cols: math.MaxUint32}} {
+		for _, c := range []Config{{Cols: 63, Dense: true}, {Cols: 70_001, Dense: true}, {Cols: 1501, Dense: true, Solid: true}, {Cols: 1000}, {Cols: 1 << 20}, {Cols: math.MaxUint32}} {
 			c.MaxRow = 1 << 13
 			checkRows[int64](t, c)
 			c.Float = true
-			if used := checkRows[float64](t, c); used.Copy == 0 || used.Small == 0 || used.Dense+used.Hash == 0 || c.Solid && used.Sweep == 0 {
+			if used := checkRows[float64](t, c); used.Copy == 0 || used.Small == 0 || used.Dense+used.Wide == 0 || c.Solid && used.Sweep == 0 {
 				t.Errorf("%+v: only %+v were reached", c, used)
 			}
 		}

@@ -3,38 +3,36 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// PRODUCT adds the i-th entry from AX on to the sum of its column, DX.
-#define PRODUCT(ADD, MARK, i) \
-	MOVL (4*i)(SI)(AX*4), DX \
-	ADD(i)                   \
-	MARK
+#define NO_MARKS(col)
 
-#define NO_MARKS
+#define COLUMN_MARKS(col) MOVB $1, (R9)(col*1)
 
-#define COLUMN_MARKS MOVB R13, (R9)(DX*1)
+#define GROUP_MARKS(col) \
+	COLUMN_MARKS(col) \
+	SHRL $6, col      \
+	MOVB $1, (R10)(col*1)
 
-#define GROUP_MARKS \
-	COLUMN_MARKS         \
-	SHRL $6, DX          \
-	MOVB R13, (R10)(DX*1)
+// These add the i-th entry from AX on to the sum of its column.
 
-#define FLOATS(i) \
+#define FLOATS(i, col) \
 	VMULSD (8*i)(DI)(AX*8), X0, X1 \
-	VADDSD (R8)(DX*8), X1, X1      \
-	VMOVSD X1, (R8)(DX*8)
+	VADDSD (R8)(col*8), X1, X1     \
+	VMOVSD X1, (R8)(col*8)
 
-#define FLOAT_ONES(i) \
-	VADDSD (R8)(DX*8), X0, X1 \
-	VMOVSD X1, (R8)(DX*8)
+#define FLOAT_ONES(i, col) \
+	VADDSD (R8)(col*8), X0, X1 \
+	VMOVSD X1, (R8)(col*8)
 
-#define INTEGERS(i) \
-	MOVQ  (8*i)(DI)(AX*8), R15 \
-	IMULQ R12, R15             \
-	ADDQ  R15, (R8)(DX*8)
+#define INTEGERS(i, col) \
+	MOVQ  (8*i)(DI)(AX*8), R12 \
+	IMULQ Term_Scale(BX), R12  \
+	ADDQ  R12, (R8)(col*8)
 
-#define INTEGER_ONES(i) ADDQ R12, (R8)(DX*8)
+#define INTEGER_ONES(i, col) ADDQ R12, (R8)(col*8)
 
-// SCATTER is a routine that runs through CX terms from BX on.
+// SCATTER is a routine that runs through CX terms from BX on. It loads four columns
+// before it stores any sum: where the processor may not speculate past a store, as on
+// many cloud hosts, a load waits until the address of every earlier store is known.
 #define SCATTER(name, ADD, MARK) \
 TEXT name<>(SB), NOSPLIT, $0-0  \
 term:                           \
@@ -45,10 +43,14 @@ term:                           \
 	SUBQ   $4, R11              \
 	JL     rest                 \
 four:                           \
-	PRODUCT(ADD, MARK, 0)       \
-	PRODUCT(ADD, MARK, 1)       \
-	PRODUCT(ADD, MARK, 2)       \
-	PRODUCT(ADD, MARK, 3)       \
+	MOVL   (SI)(AX*4), DX       \
+	MOVL   4(SI)(AX*4), R13     \
+	MOVL   8(SI)(AX*4), R14     \
+	MOVL   12(SI)(AX*4), R15    \
+	ADD(0, DX); MARK(DX)        \
+	ADD(1, R13); MARK(R13)      \
+	ADD(2, R14); MARK(R14)      \
+	ADD(3, R15); MARK(R15)      \
 	ADDQ   $4, AX               \
 	SUBQ   $4, R11              \
 	JGE    four                 \
@@ -56,7 +58,8 @@ rest:                           \
 	ADDQ   $4, R11              \
 	JZ     next                 \
 one:                            \
-	PRODUCT(ADD, MARK, 0)       \
+	MOVL   (SI)(AX*4), DX       \
+	ADD(0, DX); MARK(DX)        \
 	INCQ   AX                   \
 	DECQ   R11                  \
 	JNZ    one                  \
@@ -105,7 +108,6 @@ TEXT ·scatterPlusTimes(SB), NOSPLIT, $0-18
 	MOVQ    denseBuffers_sums(DX), R8
 	MOVQ    denseBuffers_marks(DX), R9
 	MOVQ    denseBuffers_groups(DX), R10
-	MOVL    $1, R13
 	MOVBQZX mark+17(FP), DX
 	MOVBQZX float+16(FP), R11
 	LEAQ    (R11)(DX*2), DX

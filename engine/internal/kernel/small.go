@@ -20,49 +20,62 @@ type smallBuffers struct {
 }
 
 func (a *accumulator[T, Add, Mul]) sumSmall(row *Row, cols []uint32, values []uint64) int {
-	s := &a.small
-	n := a.Expand(&row.Earlier, s.cols[:], s.values[:])
-	n += a.Expand(&row.Own, s.cols[n:], s.values[n:])
-	s.sort(n, a.columns)
+	in := products{a.small.cols[:], a.small.values[:]}
+	return a.sumSorted(in.slice(0, uint32(a.expandRow(row, in))), a.colBits, cols, values)
+}
 
-	products, outCols, outValues := first[T](s.values[:]), unsafe.SliceData(cols), first[T](values)
-	position := uint8(s.keys[0])
-	col, sum, entries := s.cols[position], *at(products, int(position)), 0
-	for _, key := range s.keys[1:n] {
-		next, product := s.cols[uint8(key)], *at(products, int(uint8(key)))
+func (a *accumulator[T, Add, Mul]) expandRow(row *Row, out products) (n int) {
+	if len(row.Earlier.List) > 0 {
+		n = a.Expand(&row.Earlier, out.cols, out.values)
+	}
+	return n + a.Expand(&row.Own, out.cols[n:], out.values[n:])
+}
+
+// sumSorted adds up 1 to smallRow products, whose columns differ in their low bits alone.
+func (a *accumulator[T, Add, Mul]) sumSorted(in products, lowBits int, cols []uint32, values []uint64) int {
+	sortKeys(&a.small.keys, in.cols, lowBits)
+	return addNeighbours[T, Add](a.small.keys[:len(in.cols)], &in.cols[0], first[T](in.values), unsafe.SliceData(cols), first[T](values))
+}
+
+//go:noinline
+func addNeighbours[T number, Add operation](keys []uint32, inCols *uint32, inValues *T, cols *uint32, values *T) int {
+	position := keys[0] % smallRow
+	col, sum, entries := *at(inCols, position), *at(inValues, position), 0
+	for _, key := range keys[1:] {
+		next, product := *at(inCols, key%smallRow), *at(inValues, key%smallRow)
 		if next == col {
 			sum = apply[Add](sum, product)
 			continue
 		}
-		*at(outCols, entries), *at(outValues, entries) = col, sum
+		*at(cols, entries), *at(values, entries) = col, sum
 		col, sum = next, product
 		entries++
 	}
-	*at(outCols, entries), *at(outValues, entries) = col, sum
+	*at(cols, entries), *at(values, entries) = col, sum
 	return entries + 1
 }
 
-// sort leaves the positions of the first n columns in the keys' low bits, in column order.
-func (s *smallBuffers) sort(n int, columns int64) {
-	dropped := max(0, bits.Len64(uint64(columns-1))+positionBits-32)
+// sortKeys leaves the positions of cols in the keys' low bits, in column order. It reads up to [Slack] beyond cols.
+func sortKeys(keys *[smallRow]uint32, cols []uint32, lowBits int) {
+	dropped := max(0, lowBits+positionBits-32)
 	switch simd.Best {
 	case simd.AVX512:
-		sortKeysAVX512(&s.keys, &s.cols[0], n, dropped)
+		sortKeysAVX512(keys, &cols[0], len(cols), dropped)
 	case simd.AVX2:
-		sortKeysAVX2(&s.keys, &s.cols[0], n, dropped)
+		sortKeysAVX2(keys, &cols[0], len(cols), dropped)
 	default:
-		bucketKeys(&s.keys, s.cols[:n])
+		bucketKeys(keys, cols)
 	}
 	if simd.Best != simd.Portable && dropped == 0 {
 		return
 	}
 	// The keys are in order but for the columns' low bits, so they have not far to move.
-	for i := 1; i < n; i++ {
-		key, j := s.keys[i], i
-		for ; j > 0 && s.cols[uint8(s.keys[j-1])] > s.cols[uint8(key)]; j-- {
-			s.keys[j] = s.keys[j-1]
+	for i := 1; i < len(cols); i++ {
+		key, j := keys[i], i
+		for ; j > 0 && cols[uint8(keys[j-1])] > cols[uint8(key)]; j-- {
+			keys[j] = keys[j-1]
 		}
-		s.keys[j] = key
+		keys[j] = key
 	}
 }
 

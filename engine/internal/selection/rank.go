@@ -85,18 +85,15 @@ func (r *Rule) NewRanker(arena *memory.Arena, room Room, float bool) *Ranker {
 	return &Ranker{Order: r.Order(float), k: int(min(r.TopK, int64(room.Entries))), words: memory.Make[uint64](arena, r.rankingWords(room))}
 }
 
-// Best keeps the k best entries, and returns the number left. It takes linear
+// Best keeps the k best of entries in column order, and returns the number left. It takes linear
 // time, most of it in passing over values that are no better than the k-th so far.
-func (r *Ranker) Best(cols []uint32, values []uint64, ascending bool) int {
+func (r *Ranker) Best(cols []uint32, values []uint64) int {
 	if r.k == 0 || len(cols) <= r.k {
 		return len(cols)
 	}
 	limit := min(len(cols), candidates(r.k))
 	for n, next := limit, limit; n > r.k; {
-		bar := r.cut(cols[:n], values[:n], ascending)
-		if !ascending { // ties are open, and -0 is off by one
-			bar = max(bar, math.MinInt64+2) - 2
-		}
+		bar := r.cut(cols[:n], values[:n])
 		for n = r.k; n < limit && next < len(cols); next++ {
 			if bar != math.MinInt64 {
 				next += r.firstAbove(values[next:len(cols)], bar)
@@ -125,7 +122,7 @@ func (o Order) firstAbove(values []uint64, bar int64) int {
 }
 
 // cut keeps the k best of more entries, and returns the lowest score among them.
-func (r *Ranker) cut(cols []uint32, values []uint64, ascending bool) int64 {
+func (r *Ranker) cut(cols []uint32, values []uint64) int64 {
 	words := memory.Cast[int64](r.words)
 	scores, spare := words[:len(cols)], words[len(cols):][:len(cols)]
 	for j, value := range values {
@@ -137,13 +134,10 @@ func (r *Ranker) cut(cols []uint32, values []uint64, ascending bool) int64 {
 	// The entries that tie with the k-th fill the places left, by column.
 	places, tied := r.k, 0
 	for j, score := range scores {
-		spare[tied] = -int64(cols[j])
+		spare[tied] = int64(cols[j])
 		places, tied = places-count(score > bar), tied+count(score == bar)
 	}
-	lastCol := -spare[places-1]
-	if !ascending {
-		lastCol = -highest(spare[:tied], places)
-	}
+	lastCol := spare[places-1]
 	n := 0
 	for j, score := range scores {
 		col := cols[j]

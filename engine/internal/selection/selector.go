@@ -28,8 +28,8 @@ func (r *Rule) NewSelector(arena *memory.Arena, room Room, float bool, norms *No
 }
 
 // Thin scores final sums of one row, drops those that the rule refuses, and returns the number left.
-func (s *Selector) Thin(row uint32, cols []uint32, values []uint64, ascending bool) (int, error) {
-	n, err := s.DropPositions(row, cols, values, ascending)
+func (s *Selector) Thin(row uint32, cols []uint32, values []uint64) (int, error) {
+	n, err := s.DropPositions(row, cols, values)
 	if err == nil && s.rule.Similarity != NoSimilarity {
 		err = s.scorer.score(row, cols[:n], memory.Cast[float64](values[:n]))
 	}
@@ -40,10 +40,10 @@ func (s *Selector) Thin(row uint32, cols []uint32, values []uint64, ascending bo
 }
 
 // DropPositions drops the diagonal and the excluded entries, and returns the number left.
-func (s *Selector) DropPositions(row uint32, cols []uint32, values []uint64, ascending bool) (int, error) {
+func (s *Selector) DropPositions(row uint32, cols []uint32, values []uint64) (int, error) {
 	n := len(cols)
 	if s.rule.NoDiagonal && s.rule.Triangle == Whole {
-		if j := find(cols, row, ascending); j >= 0 {
+		if j, found := slices.BinarySearch(cols, row); found {
 			copy(cols[j:], cols[j+1:])
 			copy(values[j:], values[j+1:n])
 			n--
@@ -52,25 +52,11 @@ func (s *Selector) DropPositions(row uint32, cols []uint32, values []uint64, asc
 	if s.rule.Exclude == nil || n == 0 {
 		return n, nil
 	}
-	lowest, highest := uint32(0), uint32(math.MaxUint32)
-	if ascending {
-		lowest, highest = cols[0], cols[n-1]
-	}
-	err := s.excluded.Each(row, lowest, highest, func(excluded []uint32) error {
+	err := s.excluded.Each(row, cols[0], cols[n-1], func(excluded []uint32) error {
 		n = s.excluded.drop(excluded, cols[:n], values[:n])
 		return nil
 	})
 	return n, err
-}
-
-func find(cols []uint32, col uint32, ascending bool) int {
-	if !ascending {
-		return slices.Index(cols, col)
-	}
-	if j, found := slices.BinarySearch(cols, col); found {
-		return j
-	}
-	return -1
 }
 
 // threshold applies DropZeros and MinValue. Least gives the smallest T that passes, if there is one.
