@@ -30,9 +30,7 @@
 
 #define INTEGER_ONES(i, col) ADDQ R12, (R8)(col*8)
 
-// SCATTER is a routine that runs through CX terms from BX on. It loads four columns
-// before it stores any sum: where the processor may not speculate past a store, as on
-// many cloud hosts, a load waits until the address of every earlier store is known.
+// SCATTER is a routine that runs through CX terms from BX on. Stores bound its speed.
 #define SCATTER(name, ADD, MARK) \
 TEXT name<>(SB), NOSPLIT, $0-0  \
 term:                           \
