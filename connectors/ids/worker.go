@@ -7,6 +7,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/ids/internal/keys"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/lanes"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
@@ -105,19 +106,14 @@ func (w *Worker) addWords(words []uint64, unsigned bool) (Chunk, error) {
 	if !unsigned {
 		flip = 1 << 63
 	}
-	least, most := uint64(math.MaxUint64), uint64(0)
-	for _, word := range words {
-		least, most = min(least, word^flip), max(most, word^flip)
-	}
+	least, most := lanes.Range(words, flip)
 	low, high := integer{least ^ flip, least < flip}, integer{most ^ flip, most < flip}
 
 	piece := dictionary.Piece{Form: dictionary.Words, Unsigned: unsigned, Count: uint32(len(words)), Size: uint32(len(words)) * keys.IntegerSize}
 	stored := memory.Bytes(words)
 	if most-least <= math.MaxUint32 {
 		offsets := w.numbers[:len(words)]
-		for i, word := range words {
-			offsets[i] = uint32(word - low.word)
-		}
+		lanes.Narrow(offsets, words, low.word, math.MaxUint32)
 		piece.Form, piece.Base, stored = dictionary.Offsets, low.word, memory.Bytes(offsets)
 	}
 	s := w.space
@@ -210,9 +206,7 @@ func (w *Worker) Ordinals(c Chunk, dst []uint32) error {
 	if s.dict == nil {
 		err := s.staged.Read(piece.Offset, memory.Bytes(dst))
 		if shift := uint32(piece.Base - s.low.word); shift != 0 {
-			for i := range dst {
-				dst[i] += shift
-			}
+			lanes.Add(dst, shift)
 		}
 		return err
 	}

@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 
+	"github.com/sage-pipe/sage-pipe/internal/lanes"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
-	"github.com/sage-pipe/sage-pipe/internal/radix"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
@@ -33,19 +33,14 @@ func (r *repartition) readKeys(worker, chunk int, keys []uint64) error {
 	if r.Transpose {
 		w.rows, w.cols, c.rows, c.cols = w.cols, w.rows, c.cols, c.rows
 	}
-	ordinals, colBits := w.numbers[:len(keys)], r.colBits&63
-	if err := w.rows.Ordinals(c.rows, ordinals); err != nil {
+	rows, cols := w.numbers[:len(keys)], w.numbers[len(keys):]
+	if err := w.rows.Ordinals(c.rows, rows); err != nil {
 		return err
 	}
-	for i, row := range ordinals {
-		keys[i] = uint64(row) << colBits
-	}
-	if err := w.cols.Ordinals(c.cols, ordinals); err != nil {
+	if err := w.cols.Ordinals(c.cols, cols); err != nil {
 		return err
 	}
-	for i, col := range ordinals {
-		keys[i] |= uint64(col)
-	}
+	lanes.Join(keys, rows, cols, r.colBits)
 	return nil
 }
 
@@ -83,7 +78,7 @@ func (r *repartition) eachChunk(ctx context.Context, workers int, visit func(chu
 func (r *repartition) ascends(ctx context.Context) (bool, error) {
 	edges := make([]uint64, 2*len(r.chunks))
 	stopped, err := r.eachChunk(ctx, len(r.workers), func(chunk int, keys []uint64) error {
-		if !radix.Ascends(keys) {
+		if !lanes.Ascends(keys) {
 			return errStop
 		}
 		edges[2*chunk], edges[2*chunk+1] = keys[0], keys[len(keys)-1]

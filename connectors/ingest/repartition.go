@@ -12,6 +12,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/lanes"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/radix"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
@@ -111,7 +112,7 @@ func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done,
 
 // hire makes as many workers as memory allows, and gives the sort the rest of it.
 func (r *repartition) hire(arena *memory.Arena, src radix.Source, sorting *radix.Options, entries int64) error {
-	numbers := int(min(3*entries, int64(max(3*sorting.Leaf, ids.ChunkLen))))
+	numbers := int(min(3*entries, int64(max(3*sorting.Leaf, 2*ids.ChunkLen))))
 	own := 4*int64(numbers) + ids.WorkerMemory(r.rows.Type()) + ids.WorkerMemory(r.cols.Type())
 	each, spare := own+src.WorkerMemory(sorting.Leaf), r.env.Spare()
 	if each > spare {
@@ -200,13 +201,15 @@ func (r *repartition) write(ctx context.Context, sorter *radix.Sorter) (m *Matri
 func (r *repartition) splitKeys(keys []uint64, buffer []uint32) block.Rows {
 	n, colBits := len(keys), r.colBits&63
 	cols, rowIDs, ends := buffer[:n], buffer[n:2*n], buffer[2*n:3*n]
-	last, previous := 0, uint32(keys[0]>>colBits)
-	for i, key := range keys {
-		row := uint32(key >> colBits)
-		if row != previous {
-			last++
-		}
-		cols[i], rowIDs[last], ends[last], previous = uint32(key&(1<<colBits-1)), row, uint32(i+1), row
+	lanes.Narrow(cols, keys, 0, uint32(uint64(1)<<colBits-1))
+	last := 0
+	for i := 1; i < n; i++ {
+		ends[last] = uint32(i)
+		last += int(-((keys[i-1] ^ keys[i]) >> colBits) >> 63) // 1 at a new row: a branch would be mispredicted
+	}
+	ends[last] = uint32(n)
+	for i, end := range ends[:last+1] {
+		rowIDs[i] = uint32(keys[end-1] >> colBits)
 	}
 	return block.Rows{IDs: rowIDs[:last+1], Ends: ends[:last+1], Cols: cols}
 }

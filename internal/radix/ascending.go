@@ -5,6 +5,7 @@ import (
 	"sort"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/lanes"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
@@ -64,20 +65,10 @@ func (s *Sorter) fillWindow(ctx context.Context, first int, bounds []int) error 
 }
 
 func checkAscending(keys []uint64) error {
-	if !Ascends(keys) {
+	if !lanes.Ascends(keys) {
 		return fault.Bug.Errorf("internal error: the keys of an ascending source do not ascend")
 	}
 	return nil
-}
-
-// Ascends reports whether keys strictly ascend.
-func Ascends(keys []uint64) bool {
-	for i := 1; i < len(keys); i++ {
-		if keys[i-1] >= keys[i] {
-			return false
-		}
-	}
-	return true
 }
 
 // cutter cuts ascending keys into leaves.

@@ -3,8 +3,11 @@ package radix
 import (
 	"math/bits"
 	"slices"
+	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/internal/fold"
+	"github.com/sage-pipe/sage-pipe/internal/lanes"
+	"github.com/sage-pipe/sage-pipe/internal/simd"
 )
 
 const (
@@ -39,31 +42,58 @@ func (w *workspace) finish(leaf entries, op fold.Op) (entries, error) {
 		if fold.Distinct(leaf.keys) == leaf.len() {
 			return leaf, nil
 		}
-		leaf.values = spare.keys
+		leaf.values = spare
 	}
 	n, err := op.Apply(leaf.keys, leaf.values)
 	return leaf.slice(0, n), err
 }
 
-// sort orders e stably, with the help of as many spare entries, and returns
-// the two in their new roles.
+// sort orders e stably, with the help of as many spare entries. It returns the
+// result, and room for as many words.
+//
+// Where a key leaves room for its position, only that one word moves, and the
+// values are gathered at the end.
+func (w *workspace) sort(e, spare entries) (sorted entries, unused []uint64) {
+	if slices.IsSorted(e.keys) {
+		return e, spare.keys
+	}
+	least, most := lanes.Range(e.keys, 0)
+	positionBits := bits.Len(uint(e.len())) & 63
+	if e.values == nil || bits.Len64(most-least)+positionBits > 64 {
+		e, spare = w.sortDigits(e, spare, least, most, 0)
+		return e, spare.keys
+	}
+	for i, key := range e.keys {
+		e.keys[i] = (key-least)<<positionBits | uint64(i)
+	}
+	packed, free := w.sortDigits(entries{keys: e.keys}, entries{keys: spare.keys}, 0, (most-least)<<positionBits, positionBits)
+	unpack(packed.keys, free.keys, e.values, least, positionBits)
+	return entries{packed.keys, free.keys}, e.values
+}
+
+// unpack turns packed words back into keys, and gathers the values at their positions.
+func unpack(keys, values, from []uint64, base uint64, positionBits int) {
+	values, mask := values[:len(keys)], uint64(1)<<positionBits-1
+	for i, word := range keys {
+		keys[i], values[i] = word>>(positionBits&63)+base, from[word&mask]
+	}
+}
+
+// sortDigits orders keys from least to most, and returns e and spare in their
+// new roles. Keys that differ only in their low settled bits are in order already.
 //
 // It sorts by up to three digits, the least significant first. If the keys
 // vary in more bits than that, it takes the top two digits, which leave few
 // ties, and then sorts the ties that are out of order.
-func (w *workspace) sort(e, spare entries) (sorted, unused entries) {
+func (w *workspace) sortDigits(e, spare entries, least, most uint64, settled int) (sorted, unused entries) {
 	if e.len() <= fewEntries {
 		insertionSort(e)
 		return e, spare
 	}
-	if slices.IsSorted(e.keys) {
-		return e, spare
-	}
-	least, most := keyRange(e.keys)
-	varying, width := bits.Len64(most-least), min(digitBits, bits.Len(uint(e.len())))
-	digits, ignored := (varying+width-1)/width, 0
+	varying, width := bits.Len64(most-least)-settled, min(digitBits, bits.Len(uint(e.len())))
+	digits, ignored := (varying+width-1)/width, settled
 	if digits > maxDigits {
-		digits, ignored = 2, varying-2*width
+		digits, ignored = 2, settled+varying-2*width
 	} else {
 		width = (varying + digits - 1) / digits
 	}
@@ -77,7 +107,7 @@ func (w *workspace) sort(e, spare entries) (sorted, unused entries) {
 			e, spare = spare, e
 		}
 	}
-	if ignored > 0 {
+	if ignored > settled {
 		w.sortTies(e, spare, digit{base: least, shift: uint(ignored), mask: ^uint64(0)})
 	}
 	return e, spare
@@ -119,7 +149,8 @@ func (w *workspace) sortTies(e, spare entries, d digit) {
 			insertionSort(ties)
 			continue
 		}
-		sorted, _ := w.sort(ties, spare.slice(from, i))
+		least, most := lanes.Range(ties.keys, 0)
+		sorted, _ := w.sortDigits(ties, spare.slice(from, i), least, most, 0)
 		ties.copyFrom(sorted)
 	}
 }
@@ -136,14 +167,6 @@ func insertionSort(e entries) {
 	}
 }
 
-func keyRange(keys []uint64) (least, most uint64) {
-	least = ^uint64(0)
-	for _, key := range keys {
-		least, most = min(least, key), max(most, key)
-	}
-	return least, most
-}
-
 // digit maps keys to buckets.
 type digit struct {
 	base, mask uint64
@@ -155,6 +178,10 @@ func (d digit) of(key uint64) uint64 { return (key - d.base) >> (d.shift & 63) &
 // scatter moves entries stably to their buckets, and turns the buckets' starts into their ends.
 func (d digit) scatter(to, from entries, starts []uint32) {
 	keys := to.keys
+	if simd.Best >= simd.AVX2 && from.len() > 0 {
+		scatterAhead(&keys[0], unsafe.SliceData(to.values), from.keys, unsafe.SliceData(from.values), &starts[0], d.base, d.mask, d.shift)
+		return
+	}
 	if from.values == nil {
 		for _, key := range from.keys {
 			next := &starts[d.of(key)]

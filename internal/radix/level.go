@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/lanes"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
@@ -55,7 +56,7 @@ func (s *Sorter) distribute(ctx context.Context, src Source, least, most uint64,
 			return err
 		}
 		bounds := w.table[:len(l.sizes)+1]
-		low, high := keyRange(in.keys)
+		low, high := lanes.Range(in.keys, 0)
 		if high > most {
 			return fault.Bug.Errorf("internal error: sort key %d exceeds %d", high, most)
 		}
