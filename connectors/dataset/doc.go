@@ -2,17 +2,17 @@
 //
 //	workers:     rows → gather → page sets → pool ┐ any order
 //	window:      page sets → row groups           │ task order
-//	background:  row groups → staged files        │
+//	files:       row groups → staged files        │ a goroutine each
 //	Publish:     staged files → target            ┘
 //
 // Workers encode pages and copy them once, into the chunks of a pool. The
 // window holds the page sets of later tasks until the earliest task is done,
-// and cuts the ordered sets into row groups. One goroutine writes each full
-// row group straight from the pool, and frees its chunks.
+// and cuts the ordered sets into row groups. A file's goroutine writes its
+// row groups straight from the pool, and frees their chunks.
 //
-// Nothing deadlocks, because the earliest task waits only for that goroutine,
-// which waits for nobody. When the pool is short and nothing is being written,
-// the earliest task's pages go to scratch.
+// Nothing deadlocks, because the earliest task waits only for the files,
+// which wait for no task while a row group is unwritten. When the pool is short
+// and nothing is being written, the earliest task's pages go to scratch.
 //
 // The target is touched only by Publish, after every file is synced.
 package dataset

@@ -4,6 +4,9 @@ import (
 	"context"
 	"io"
 	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -12,13 +15,14 @@ import (
 
 // store is where files wait to be published.
 type store interface {
-	// create starts the next file.
+	// create starts the next file. Earlier ones may still be open.
 	create() (storeFile, error)
 	// capacity returns the most files that the output can have.
 	capacity() int
 }
 
-// storeFile is written from start to end, then committed or abandoned.
+// storeFile is written by one goroutine from start to end, then committed or abandoned.
+// A failed commit is abandoned too.
 type storeFile interface {
 	io.Writer
 	writeParts(parts [][]byte) error
@@ -26,91 +30,134 @@ type storeFile interface {
 	abandon()
 }
 
-// files lays row groups out in Parquet files.
+// files lays the window's row groups out in Parquet files. Each file has a
+// goroutine, so none waits for the writes or the sync of the one before.
 type files struct {
 	store    store
 	schema   *parquet.ResultSchema
 	scratch  *scratch.Space
-	pool     *pool
+	window   *window
 	fileSize int64
 
-	file   storeFile // nil before the first row group
-	footer *parquet.ResultFooter
-	offset int64
-	stats  Stats
+	writers errgroup.Group
+	newest  *part // nil before the first row group
+	stats   Stats // but for Bytes
+	bytes   atomic.Int64
 }
 
-func (f *files) write(ctx context.Context, group *pageSets) error {
-	if err := f.makeRoom(group.Bytes()); err != nil {
-		return err
+// part is one file. Its goroutine takes over the footer once groups is closed.
+type part struct {
+	file   storeFile
+	groups chan *pageSets
+	footer *parquet.ResultFooter
+	size   int64 // without the footer
+}
+
+// run returns when every file is committed, or abandoned after a failure of the window.
+func (f *files) run() {
+	f.writers.SetLimit(f.window.plan.groupsQueued + 1)
+	if err := f.layOut(); err != nil {
+		f.window.fail(err)
 	}
-	if err := f.footer.Add(&group.PageSummary, f.offset); err != nil {
-		return err
+	if f.newest != nil {
+		close(f.newest.groups)
 	}
-	f.offset += group.Bytes()
-	f.stats.Rows += group.Rows
-	f.stats.Entries += group.Entries
-	return f.pool.read(slices.Concat(group.pages[:]...), func(parts [][]byte) error {
-		if err := context.Cause(ctx); err != nil {
+	_ = f.writers.Wait() // failures go to the window
+}
+
+func (f *files) layOut() error {
+	for {
+		group, err := f.window.next()
+		switch {
+		case err != nil:
+			return err
+		case group == nil && f.newest == nil:
+			return f.start()
+		case group == nil:
+			return nil
+		}
+		if err := f.makeRoom(group.Bytes()); err != nil {
 			return err
 		}
-		return f.file.writeParts(parts)
-	})
+		if err := f.newest.footer.Add(&group.PageSummary, f.newest.size); err != nil {
+			return err
+		}
+		f.newest.size += group.Bytes()
+		f.stats.Rows += group.Rows
+		f.stats.Entries += group.Entries
+		f.newest.groups <- group
+	}
 }
 
 // makeRoom leaves a file open that can take a row group. The last file that
 // the store allows grows past the target size.
 func (f *files) makeRoom(size int64) error {
-	if f.file == nil {
+	if f.newest == nil {
 		return f.start()
 	}
-	last := f.stats.Files == f.store.capacity()
-	if last && f.footer.Full() {
+	last, full := f.stats.Files == f.store.capacity(), f.newest.footer.Full()
+	if last && full {
 		return fault.Job.Errorf("the result has more row groups than Parquet readers accept in a file " +
 			"(write to a folder, or raise output.row_group_size, output.file_size or engine.memory)")
 	}
-	if last || f.offset+size <= f.fileSize && !f.footer.Full() {
+	if last || f.newest.size+size <= f.fileSize && !full {
 		return nil
-	}
-	if err := f.finish(); err != nil {
-		return err
 	}
 	return f.start()
 }
 
+// start ends the newest file and begins the next.
 func (f *files) start() error {
 	file, err := f.store.create()
 	if err != nil {
 		return err
 	}
-	f.file, f.footer, f.offset = file, parquet.NewResultFooter(f.schema, f.scratch), int64(len(parquet.ResultMagic))
+	if f.newest != nil {
+		close(f.newest.groups)
+	}
+	p := &part{
+		file: file, groups: make(chan *pageSets, f.window.plan.groupsQueued),
+		footer: parquet.NewResultFooter(f.schema, f.scratch), size: int64(len(parquet.ResultMagic)),
+	}
+	f.newest = p
 	f.stats.Files++
-	_, err = io.WriteString(file, parquet.ResultMagic)
-	return err
+	f.writers.Go(func() error {
+		defer p.footer.Close()
+		if err := f.write(p); err != nil {
+			f.window.fail(err)
+			p.file.abandon()
+			for range p.groups { //nolint:revive // layOut must not be left waiting
+			}
+		}
+		return nil
+	})
+	return nil
 }
 
-// finish completes the open file, or makes one without rows if there is none.
-func (f *files) finish() error {
-	if f.file == nil {
-		if err := f.start(); err != nil {
+// write writes a file from start to end, and commits it.
+func (f *files) write(p *part) error {
+	if _, err := io.WriteString(p.file, parquet.ResultMagic); err != nil {
+		return err
+	}
+	writeParts := func(parts [][]byte) error {
+		if err := context.Cause(f.window.running); err != nil {
 			return err
 		}
+		return p.file.writeParts(parts)
 	}
-	size, err := f.footer.WriteTo(f.file)
+	for group := range p.groups {
+		if err := f.window.pool.read(slices.Concat(group.pages[:]...), writeParts); err != nil {
+			return err
+		}
+		f.window.written(group)
+	}
+	if err := context.Cause(f.window.running); err != nil {
+		return err
+	}
+	footerSize, err := p.footer.WriteTo(p.file)
 	if err != nil {
 		return err
 	}
-	f.stats.Bytes += f.offset + size
-	file := f.file
-	f.file = nil
-	f.footer.Close()
-	return file.commit()
-}
-
-func (f *files) abandon() {
-	if f.file != nil {
-		f.file.abandon()
-		f.footer.Close()
-		f.file = nil
-	}
+	f.bytes.Add(p.size + footerSize)
+	return p.file.commit()
 }

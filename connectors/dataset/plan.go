@@ -12,20 +12,24 @@ import (
 )
 
 const (
-	defaultGroupBytes = 64 << 20
-	defaultFileBytes  = 512 << 20
+	// Small row groups are still in the cache when they are written. One file
+	// needs larger ones, since it can have only so many.
+	folderGroupBytes     = 8 << 20
+	singleFileGroupBytes = 64 << 20
+	defaultFileBytes     = 512 << 20
 	// Entries can take under a byte in the file, but take 16 in a reader's
-	// memory. By default a row group stays within its size there too.
-	defaultGroupEntries = defaultGroupBytes / 16
+	// memory. By default a row group stays within 64 MiB there.
+	defaultGroupEntries = 64 << 20 / 16
 
 	windowBytesPerWorker = 8 << 20
 	smallestPool         = 16 * chunkSize
 )
 
 // plan is the split of a writer's budget. The pool holds the window, the row
-// group being filled and the one being written.
+// group being filled and one being written. More of those borrow from the window.
 type plan struct {
 	workers                            int
+	groupsQueued                       int // the most full row groups that wait to be written
 	poolBytes, windowBytes             int64
 	groupBytes, groupEntries, fileSize int64
 	memory                             int64
@@ -33,17 +37,20 @@ type plan struct {
 
 func newPlan(env work.Env, o Options, schema *parquet.ResultSchema, budget int64) (plan, error) {
 	p := plan{
-		groupBytes:   cmp.Or(o.RowGroupSize, defaultGroupBytes),
+		groupBytes:   folderGroupBytes,
 		groupEntries: defaultGroupEntries,
 		fileSize:     cmp.Or(o.FileSize, defaultFileBytes),
 	}
 	if o.RowGroupSize != 0 {
-		p.groupEntries = math.MaxInt64
+		p.groupBytes, p.groupEntries = o.RowGroupSize, math.MaxInt64
+	} else if o.singleFile() {
+		p.groupBytes = singleFileGroupBytes
 	}
 	// A worker's pages leave two chunks partly used: its oldest and its newest.
 	const slack = 2 * chunkSize
 	each := schema.EncoderMemory() + gatherMemory(schema) + slack
 	p.workers = env.Workers(budget/2, each)
+	p.groupsQueued = max(2, p.workers)
 	fixed := int64(p.workers)*each + chunkSize
 	room := budget - fixed
 	if room < smallestPool {

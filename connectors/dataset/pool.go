@@ -1,6 +1,8 @@
 package dataset
 
 import (
+	"sync"
+
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
@@ -21,7 +23,8 @@ type span struct{ at, size int64 }
 type pool struct {
 	memory   []byte
 	overflow *scratch.File
-	readBack []byte // one chunk of overflow
+	readBack []byte     // one chunk of overflow
+	reading  sync.Mutex // guards readBack
 
 	holders []int32 // by chunk
 	// Stacks, so that the chunks in use stay few and warm.
@@ -109,24 +112,29 @@ func (p *pool) fill(spans []span, parts [][]byte) error {
 	return nil
 }
 
-// read passes the bytes of spans to write, many at a time. One goroutine may call it.
+// read passes the bytes of spans to write, many at a time.
 func (p *pool) read(spans []span, write func(parts [][]byte) error) error {
 	parts := make([][]byte, 0, min(len(spans), spansPerWrite))
 	for i, s := range spans {
-		if p.inMemory(s) {
-			parts = append(parts, p.memory[s.at:s.at+s.size])
-		} else {
-			if err := p.overflow.Read(s.at-int64(len(p.memory)), p.readBack[:s.size]); err != nil {
-				return err
-			}
-			parts = append(parts, p.readBack[:s.size])
+		var err error
+		if !p.inMemory(s) {
+			err = p.readOverflow(s, write)
+		} else if parts = append(parts, p.memory[s.at:s.at+s.size]); len(parts) == spansPerWrite ||
+			i == len(spans)-1 || !p.inMemory(spans[i+1]) {
+			err, parts = write(parts), parts[:0]
 		}
-		if !p.inMemory(s) || len(parts) == spansPerWrite || i == len(spans)-1 {
-			if err := write(parts); err != nil {
-				return err
-			}
-			parts = parts[:0]
+		if err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (p *pool) readOverflow(s span, write func(parts [][]byte) error) error {
+	p.reading.Lock()
+	defer p.reading.Unlock()
+	if err := p.overflow.Read(s.at-int64(len(p.memory)), p.readBack[:s.size]); err != nil {
+		return err
+	}
+	return write([][]byte{p.readBack[:s.size]})
 }

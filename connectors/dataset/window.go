@@ -10,10 +10,10 @@ import (
 
 // These bound the bookkeeping on the Go heap when pages are tiny.
 const (
-	mostTasksAhead   = 1 << 13
-	mostSetsWaiting  = 1 << 11
-	mostSetsInGroup  = 1 << 13
-	mostGroupsQueued = 4
+	mostTasksAhead  = 1 << 13
+	mostSetsWaiting = 1 << 11
+	mostSetsInGroup = 1 << 13
+	mostSetsQueued  = 4 * mostSetsInGroup
 )
 
 var errUnfinished = errors.New("the output was published before all its tasks were done")
@@ -25,6 +25,7 @@ type pageSpans [parquet.ResultColumns][]span
 type pageSets struct {
 	parquet.PageSummary
 	pages pageSpans
+	sets  int // in a row group
 }
 
 // window puts page sets in task order and cuts them into row groups.
@@ -34,7 +35,7 @@ type window struct {
 
 	mu      sync.Mutex
 	changed sync.Cond
-	queued  sync.Cond               // for drain alone, so that the end of a task does not wake it
+	queued  sync.Cond               // for next alone, so that the end of a task does not wake it
 	stop    context.CancelCauseFunc // interrupts the write of a row group
 	running context.Context
 
@@ -43,9 +44,11 @@ type window struct {
 	waitingBytes int64 // of tasks after the earliest
 	waitingSets  int
 
-	open     *pageSets // the row group being filled
-	openSets int
-	full     []*pageSets // the first is being written
+	open  *pageSets   // the row group being filled
+	full  []*pageSets // row groups that next has yet to return
+	ended bool        // no more will follow
+
+	unwrittenGroups, unwrittenSets int // full ones, returned or not
 }
 
 type taskState struct {
@@ -95,6 +98,10 @@ func (w *window) task(task int) *taskState {
 	return w.tasks[task]
 }
 
+func (w *window) queueHasRoom() bool {
+	return w.unwrittenGroups < w.plan.groupsQueued && w.unwrittenSets < mostSetsQueued
+}
+
 // reserve returns room for a task's page, once it is that task's turn or the window has room.
 func (w *window) reserve(ctx context.Context, task int, cursor *span, size int64) ([]span, error) {
 	w.mu.Lock()
@@ -102,7 +109,7 @@ func (w *window) reserve(ctx context.Context, task int, cursor *span, size int64
 	err := w.await(ctx, func() bool {
 		fits := w.pool.fits(*cursor, size)
 		if task == w.earliest {
-			return len(w.full) == 0 || fits && len(w.full) < mostGroupsQueued
+			return w.unwrittenGroups == 0 || fits && w.queueHasRoom()
 		}
 		return fits && w.waitingBytes+size <= w.plan.windowBytes && w.waitingSets < mostSetsWaiting
 	})
@@ -135,7 +142,7 @@ func (w *window) done(ctx context.Context, task int) error {
 	defer w.mu.Unlock()
 	err := w.await(ctx, func() bool {
 		if task == w.earliest { // it may let in a whole window
-			return len(w.full) < mostGroupsQueued
+			return w.queueHasRoom()
 		}
 		return task-w.earliest < mostTasksAhead
 	})
@@ -162,55 +169,59 @@ func (w *window) done(ctx context.Context, task int) error {
 // commit appends the next page set in row order to a row group.
 func (w *window) commit(set *pageSets) {
 	if !set.MidRecord && (w.open.Bytes()+set.Bytes() > w.plan.groupBytes ||
-		w.open.Entries+set.Entries > w.plan.groupEntries || w.openSets >= mostSetsInGroup) {
+		w.open.Entries+set.Entries > w.plan.groupEntries || w.open.sets >= mostSetsInGroup) {
 		w.closeGroup()
 	}
 	w.open.Add(&set.PageSummary)
 	for c, spans := range set.pages {
 		w.open.pages[c] = append(w.open.pages[c], spans...)
 	}
-	w.openSets++
+	w.open.sets++
 }
 
 func (w *window) closeGroup() {
-	if w.openSets > 0 {
+	if w.open.sets > 0 {
 		w.full = append(w.full, w.open)
-		w.open, w.openSets = new(pageSets), 0
+		w.unwrittenGroups++
+		w.unwrittenSets += w.open.sets
+		w.open = new(pageSets)
 		w.queued.Signal()
 	}
 }
 
-// drain passes full row groups to write, outside the lock, until a failure.
-func (w *window) drain(write func(context.Context, *pageSets) error) {
+// next waits for a full row group, which is to be reported as written. It returns nil after the last.
+func (w *window) next() (group *pageSets, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for w.running.Err() == nil {
-		if len(w.full) == 0 {
-			w.queued.Wait()
-			continue
-		}
-		group := w.full[0]
-		w.mu.Unlock()
-		err := write(w.running, group)
-		w.mu.Lock()
-		if err != nil {
-			w.stop(err)
-		}
-		for _, spans := range group.pages {
-			w.pool.release(spans)
-		}
-		w.full[0], w.full = nil, w.full[1:]
-		w.changed.Broadcast()
+	for w.running.Err() == nil && len(w.full) == 0 && !w.ended {
+		w.queued.Wait()
 	}
+	if len(w.full) > 0 {
+		group, w.full[0], w.full = w.full[0], nil, w.full[1:]
+	}
+	return group, context.Cause(w.running)
 }
 
-// finish returns once every row group is written.
-func (w *window) finish(ctx context.Context) error {
+// written frees a row group's pages.
+func (w *window) written(group *pageSets) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, spans := range group.pages {
+		w.pool.release(spans)
+	}
+	w.unwrittenGroups--
+	w.unwrittenSets -= group.sets
+	w.changed.Broadcast()
+}
+
+// end closes the last row group.
+func (w *window) end() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if len(w.tasks) > 0 {
 		w.stop(errUnfinished)
 	}
 	w.closeGroup()
-	return w.await(ctx, func() bool { return len(w.full) == 0 })
+	w.ended = true
+	w.queued.Signal()
 }

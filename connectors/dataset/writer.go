@@ -1,6 +1,7 @@
 package dataset
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -58,8 +59,8 @@ func Create(env work.Env, o Options, s Schema, budget int64) (_ *Writer, err err
 		return nil, err
 	}
 	w.window = newWindow(w.plan, w.pool)
-	w.files = &files{store: w.staging, schema: schema, scratch: env.Scratch, pool: w.pool, fileSize: w.plan.fileSize}
-	w.background.Go(func() { w.window.drain(w.files.write) })
+	w.files = &files{store: w.staging, schema: schema, scratch: env.Scratch, window: w.window, fileSize: w.plan.fileSize}
+	w.background.Go(w.files.run)
 	return w, nil
 }
 
@@ -130,7 +131,7 @@ func (s *taskSink) Page(column int, parts [][]byte) (err error) {
 }
 
 func (s *taskSink) EndSet(summary parquet.PageSummary) error {
-	s.window.add(s.task, &pageSets{summary, s.pages})
+	s.window.add(s.task, &pageSets{PageSummary: summary, pages: s.pages})
 	s.pages = pageSpans{}
 	return nil
 }
@@ -142,19 +143,18 @@ func (w *Writer) Publish(ctx context.Context) (Stats, error) {
 			return Stats{}, errUnfinished
 		}
 	}
-	if err := w.window.finish(ctx); err != nil {
-		return Stats{}, err
-	}
-	if err := w.files.finish(); err != nil {
-		return Stats{}, err
-	}
-	if err := context.Cause(ctx); err != nil {
+	defer context.AfterFunc(ctx, func() { w.window.fail(context.Cause(ctx)) })()
+	w.window.end()
+	w.background.Wait()
+	if err := cmp.Or(context.Cause(ctx), context.Cause(w.window.running)); err != nil {
 		return Stats{}, err
 	}
 	if err := w.staging.publish(); err != nil {
 		return Stats{}, err
 	}
-	return w.files.stats, nil
+	stats := w.files.stats
+	stats.Bytes = w.files.bytes.Load()
+	return stats, nil
 }
 
 // Close frees the writer's memory, and removes all that it made and did not
@@ -162,7 +162,6 @@ func (w *Writer) Publish(ctx context.Context) (Stats, error) {
 func (w *Writer) Close() {
 	w.window.fail(errors.New("the output is closed"))
 	w.background.Wait()
-	w.files.abandon()
 	w.staging.remove()
 	w.pool.overflow.Close()
 	w.arena.Free()

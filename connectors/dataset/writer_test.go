@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -257,6 +258,61 @@ func BenchmarkWrite(b *testing.B) {
 			}
 			b.ReportMetric(float64(stats.Bytes)/float64(stats.Entries), "bytes/entry")
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(rows.Values)), "ns/entry")
+		})
+	}
+}
+
+// gatedStore holds up the commit of its first file.
+type gatedStore struct {
+	store
+	gate chan error
+}
+
+type gatedFile struct {
+	storeFile
+	gate chan error
+}
+
+func (s *gatedStore) create() (storeFile, error) {
+	file, err := s.store.create()
+	if gate := s.gate; gate != nil {
+		file, s.gate = gatedFile{file, gate}, nil
+	}
+	return file, err
+}
+
+func (f gatedFile) commit() error { return errors.Join(<-f.gate, f.storeFile.commit()) }
+
+func TestSlowSyncHoldsUpOnlyPublish(t *testing.T) {
+	for _, outcome := range []error{nil, errors.New("the sync failed")} {
+		synctest.Test(t, func(t *testing.T) {
+			j := integerJob(t, slices.Repeat([]int{100}, 2000)...)
+			j.options.RowGroupSize, j.options.FileSize = 50_000, 200_000
+			w, err := Create(worktest.Env(t, 1, j.budget), j.options, j.schema, j.budget)
+			must(t, err)
+			defer w.Close()
+			gate := make(chan error, 1)
+			w.files.store = &gatedStore{w.staging, gate}
+			must(t, w.Write(t.Context(), 0, 0, j.rows(0, len(j.entries))))
+			must(t, w.Done(t.Context(), 0, 0))
+			var stats Stats
+			result := make(chan error, 1)
+			go func() {
+				stats, err = w.Publish(t.Context())
+				result <- err
+			}()
+			if synctest.Wait(); len(result) > 0 {
+				t.Error("Publish did not wait for the sync")
+			}
+			gate <- outcome
+			if err := <-result; !errors.Is(err, outcome) {
+				t.Fatalf("Publish: %v, want %v", err, outcome)
+			}
+			if outcome == nil {
+				j.verify(t, stats)
+			} else if _, err := os.Stat(j.options.Path); err == nil {
+				t.Error("an output was published without its sync")
+			}
 		})
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
-	"hash/crc32"
 	"maps"
 	"math"
 	"slices"
@@ -14,6 +13,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go/format"
 
+	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/crc"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
@@ -64,9 +64,10 @@ func newPageCodec(arena *memory.Arena, kind codecKind) *pageCodec {
 
 // compress appends to dst the stream of body[:levels] and values, which may
 // already follow the levels in body. It may overwrite the rest of body.
-func (c *pageCodec) compress(dst [][]byte, body []byte, levels int, values [][]byte) ([][]byte, error) {
+// A page that is slight beside the bytes of its set's other pages is only stored.
+func (c *pageCodec) compress(dst [][]byte, body []byte, levels int, values [][]byte, beside int64) ([][]byte, error) {
 	stored := func() [][]byte { return c.store(dst, append([][]byte{body[:levels]}, values...)) }
-	if c.new == nil || len(values) > 1 {
+	if c.new == nil || len(values) > 1 || 100*int64(levels+len(values[0])) < int64(c.worthwhile)*beside {
 		return stored(), nil
 	}
 	if c.run == nil {
@@ -158,7 +159,7 @@ func appendStoredBlocks(dst, parts [][]byte, limit int, header func(size, last u
 
 func checksumOfParts(parts [][]byte) (checksum uint32) {
 	for _, part := range parts {
-		checksum = crc32.Update(checksum, crc32.IEEETable, part)
+		checksum = crc.Update(checksum, part)
 	}
 	return checksum
 }

@@ -101,11 +101,35 @@ func (e *PageEncoder) encodeSet(rows *column.Rows, c pageCut, sink PageSink) err
 		set.Rows--
 	}
 	emit := func(column, count, levels int, values ...[]byte) error {
-		if err := e.assemble(column, count, levels, values, &set.columns[column]); err != nil {
+		if err := e.assemble(column, count, levels, values, &set); err != nil {
 			return err
 		}
 		return sink.Page(column, e.parts)
 	}
+
+	levels := 0 // both lists have the same, so they stay in e.body
+	if !e.schema.COO {
+		levels = len(appendListLevels(e.body[:0], c, c.innerEnds(rows), set.MidRecord))
+	}
+	// Values go first, since their size decides whether ids are worth compressing.
+	if !e.schema.NoValues {
+		values, err := e.encodeValues(e.body[levels:], rows, c)
+		if err != nil {
+			return err
+		}
+		if err := emit(resultValue, entries, levels, values); err != nil {
+			return err
+		}
+	}
+
+	if err := emit(resultCol, entries, levels, encodeIDs(e.body[levels:], e.schema.Col, &rows.Cols, c.from, c.to)...); err != nil {
+		return err
+	}
+	var ascending []uint32
+	if e.schema.ColsSorted {
+		ascending = c.innerEnds(rows)
+	}
+	set.columns[resultCol].ids = rangeOfIDs(e.schema.Col, &rows.Cols, c.from, c.to, ascending)
 
 	var err error
 	if e.schema.COO {
@@ -121,37 +145,13 @@ func (e *PageEncoder) encodeSet(rows *column.Rows, c pageCut, sink PageSink) err
 		rowCuts = nil
 	}
 	set.columns[resultRow].ids = rangeOfIDs(e.schema.Row, &rows.IDs, c.first, c.last+1, rowCuts)
-
-	levels := 0 // both lists have the same, so they stay in e.body
-	if !e.schema.COO {
-		levels = len(appendListLevels(e.body[:0], c, c.innerEnds(rows), set.MidRecord))
-	}
-	if err := emit(resultCol, entries, levels, encodeIDs(e.body[levels:], e.schema.Col, &rows.Cols, c.from, c.to)...); err != nil {
-		return err
-	}
-	var ascending []uint32
-	if e.schema.ColsSorted {
-		ascending = c.innerEnds(rows)
-	}
-	set.columns[resultCol].ids = rangeOfIDs(e.schema.Col, &rows.Cols, c.from, c.to, ascending)
-	if e.schema.NoValues {
-		return sink.EndSet(set)
-	}
-
-	values, err := e.encodeValues(e.body[levels:], rows, c)
-	if err != nil {
-		return err
-	}
-	if err := emit(resultValue, entries, levels, values); err != nil {
-		return err
-	}
 	return sink.EndSet(set)
 }
 
 // assemble leaves in e.parts the page whose body is e.body[:levels], then values.
-func (e *PageEncoder) assemble(column, count, levels int, values [][]byte, summary *columnSummary) (err error) {
+func (e *PageEncoder) assemble(column, count, levels int, values [][]byte, set *PageSummary) (err error) {
 	raw := levels + lengthOfParts(values)
-	if e.parts, err = e.codec.compress(append(e.parts[:0], nil), e.body, levels, values); err != nil {
+	if e.parts, err = e.codec.compress(append(e.parts[:0], nil), e.body, levels, values, set.Bytes()); err != nil {
 		return err
 	}
 	stored, checksum := lengthOfParts(e.parts), checksumOfParts(e.parts)
@@ -170,7 +170,7 @@ func (e *PageEncoder) assemble(column, count, levels int, values [][]byte, summa
 		return fmt.Errorf("cannot encode a page header: %w", err)
 	}
 	e.parts[0] = e.encoded.Bytes()
-	*summary = columnSummary{values: int64(count), rawBytes: int64(e.encoded.Len() + raw), storedBytes: int64(e.encoded.Len() + stored)}
+	set.columns[column] = columnSummary{values: int64(count), rawBytes: int64(e.encoded.Len() + raw), storedBytes: int64(e.encoded.Len() + stored)}
 	return nil
 }
 
