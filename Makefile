@@ -14,7 +14,7 @@ venv_ready = $(if $(VENV),,.tools/$(1)/installed)
 ASSEMBLY_PACKAGES = $(shell $(GO) list -f '{{if .SFiles}}{{.ImportPath}}{{end}}' ./...)
 C_COMPILER        = $(shell command -v $(firstword $(shell $(GO) env CC)))
 
-.PHONY: build example test lint lint-go lint-python interop bench bench-quick clean bin/multiply
+.PHONY: build example test lint lint-go lint-python interop bench bench-quick bench-paper bench-large clean bin/multiply
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/sage-pipe ./cmd/sage-pipe
@@ -47,6 +47,12 @@ bench: build bin/multiply $(call venv_ready,bench)
 
 bench-quick:
 	$(MAKE) bench ARGS='--quick $(ARGS)'
+
+bench-paper:
+	$(MAKE) bench ARGS='--paper $(ARGS)'
+
+bench-large: build $(call venv_ready,bench)
+	$(call venv,bench)/bin/python -m bench.large $(ARGS)
 
 clean:
 	rm -rf bin .tools

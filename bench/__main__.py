@@ -4,12 +4,18 @@ import argparse
 import os
 import sys
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from bench import inputs, report
-from bench.measure import Settings, measure
+from bench.inputs.sources import UnavailableError
+from bench.measure import measure
 from bench.process import ROOT
-from bench.suites import SUITES
+from bench.record import Record, Settings
+from bench.suites import MAIN, PAPER, SUITES
+
+_QUICK_SHRINK = 6
 
 
 def _positive(text: str) -> int:
@@ -23,49 +29,65 @@ def _arguments() -> argparse.Namespace:
     contenders = list(dict.fromkeys(name for suite in SUITES.values() for name in suite.contenders))
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     add = parser.add_argument
-    add("--quick", action="store_true", help="default to small inputs and one run of each")
-    add("--suites", nargs="+", choices=SUITES, default=SUITES, metavar="NAME", help="of %(choices)s (default: all)")
-    add("--inputs", nargs="+", choices=inputs.INPUTS, metavar="NAME", help="of %(choices)s (default: the large ones)")
+    add("--quick", action="store_true", help="small inputs, one run of each, and no Spark")
+    add("--paper", action="store_true", help=f"default to the paper's experiments: {', '.join(PAPER)}")
+    add("--suites", nargs="+", choices=SUITES, metavar="NAME", help="of %(choices)s")
+    add("--inputs", nargs="+", choices=inputs.INPUTS, metavar="NAME", help="of %(choices)s (default: each suite's)")
     add("--contenders", nargs="+", choices=contenders, default=contenders, metavar="NAME", help="of %(choices)s")
-    add("--repeats", type=_positive, help="runs of each contender on each input (default: 5)")
+    add("--repeats", type=_positive, help="the most runs of a contender on an input (default: 3)")
+    add("--patience", type=_positive, default=3, help="seconds that those runs may take in all (default: %(default)s)")
     add("--threads", type=_positive, default=os.cpu_count(), help="for every contender (default: %(default)s)")
-    add("--timeout", type=_positive, default=300, help="seconds for one run (default: %(default)s)")
+    add("--timeout", type=_positive, default=90, help="seconds for one run (default: %(default)s)")
     add("--folder", type=Path, default="/dev/shm", help="for inputs and outputs (default: %(default)s)")
+    add("--disk", type=Path, default="/var/tmp", help="for scratch, and the run on disk (default: %(default)s)")
     add("--json", type=Path, default=results, help="where to save every sample (default: in bench/results/)")
     arguments = parser.parse_args()
-    if not arguments.folder.is_dir():
-        parser.error(f"{arguments.folder} is not a folder (pick one with --folder)")
+    for option in ("folder", "disk"):
+        if not getattr(arguments, option).is_dir():
+            parser.error(f"{getattr(arguments, option)} is not a folder (pick one with --{option})")
+    usual = [s for s in (PAPER if arguments.paper else MAIN) if not (arguments.quick and s == "spark")]
     arguments.suites = [
-        s for s in SUITES if s in arguments.suites and SUITES[s].contenders.keys() & arguments.contenders
+        s for s in SUITES if s in (arguments.suites or usual) and SUITES[s].contenders.keys() & arguments.contenders
     ]
     if not arguments.suites:
         parser.error("none of these contenders runs in these suites")
     return arguments
 
 
+def _inputs(suite: str, arguments: argparse.Namespace) -> Sequence[str]:
+    names = arguments.inputs or SUITES[suite].inputs
+    if arguments.quick and not arguments.inputs:
+        names = ["wiki-Vote" if name in inputs.GRAPHS else name for name in names]
+    return list(dict.fromkeys(names))
+
+
 def main() -> int:
     arguments = _arguments()
     settings = Settings(
-        contenders=list(dict.fromkeys(arguments.contenders)),
-        repeats=arguments.repeats or (1 if arguments.quick else 5),
+        repeats=arguments.repeats or (1 if arguments.quick else 3),
+        patience=arguments.patience,
         threads=arguments.threads,
         timeout=arguments.timeout,
+        shrink=_QUICK_SHRINK if arguments.quick else 0,
         folder=str(arguments.folder.resolve()),
+        disk=str(arguments.disk.resolve()),
     )
-    measurements = []
-    for suite in arguments.suites:
-        for name in arguments.inputs or (inputs.QUICK if arguments.quick else SUITES[suite].inputs):
-            try:
-                measurements.append(measure(suite, name, settings))
-            except inputs.UnavailableError as error:
-                print(f"Skipping {suite} on {name}: {error}", file=sys.stderr)
-                continue
-            report.save(arguments.json, measurements, settings)
-    if not measurements:
+    record = Record(settings)
+    with TemporaryDirectory(prefix="sage-bench-", dir=settings.folder) as folder:
+        store = inputs.Store(Path(folder), settings.shrink)
+        for suite in arguments.suites:
+            for name in _inputs(suite, arguments):
+                try:
+                    record.measurements.append(measure(suite, name, arguments.contenders, store, settings))
+                except UnavailableError as error:
+                    print(f"Skipping {suite} on {name}: {error}", file=sys.stderr)
+                    continue
+                record.save(arguments.json)
+    if not record.measurements:
         return 0
-    print(report.markdown(measurements, settings))
+    print(report.markdown(record))
     print(f"Saved {arguments.json}", file=sys.stderr)
-    return int(any(s.failure and not s.timed_out for m in measurements for s in m.series.values()))
+    return int(any(s.failure == "failed" for m in record.measurements for s in m.series.values()))
 
 
 if __name__ == "__main__":

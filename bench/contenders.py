@@ -3,15 +3,17 @@
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from bench import process, readback
 from bench.trial import WARM_RUNS, Digest, Sample, Trial
 
-# These pin OpenBLAS to an old processor's kernels, which would slow a peer.
-_HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+Contender = Callable[[Trial], Sample]
+
+# These pin a library to an old processor's kernels, which would slow a peer.
+_HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "MKL_ENABLE_INSTRUCTIONS", "MKL_CBWR")
 
 # Huge pages, and a heap that keeps what it has touched: a warm run then has no page faults.
 WARM_HEAP = {"GLIBC_TUNABLES": f"glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold={1 << 40}"}
@@ -21,9 +23,13 @@ class FailedError(Exception):
     """A contender crashed, or gave a wrong result."""
 
 
+class OverCapError(Exception):
+    """A peer needed more memory than the experiment allows."""
+
+
 def _run(command: Sequence[str | Path], trial: Trial, settings: Mapping[str, str]) -> process.Finished:
     inherited = {name: value for name, value in os.environ.items() if name not in _HANDICAPS}
-    threads = dict.fromkeys(("GOMAXPROCS", "OMP_NUM_THREADS"), str(trial.threads))
+    threads = dict.fromkeys(("GOMAXPROCS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), str(trial.threads))
     finished = process.run(command, trial.timeout, {**inherited, **threads, **settings})
     if finished.exit_code != 0:
         last_words = finished.stderr.strip().rpartition("\n")[2]
@@ -31,33 +37,57 @@ def _run(command: Sequence[str | Path], trial: Trial, settings: Mapping[str, str
     return finished
 
 
-def _job_file(trial: Trial, keys: Mapping[str, object]) -> Path:
-    job = {
-        "left": {"path": trial.left},
-        "right": "left" if trial.right == trial.left else {"path": trial.right},
-        "output": {"path": trial.output},
-        "engine": {"threads": trial.threads, "temp_dir": trial.scratch},
-        **keys,
-    }
-    path = Path(trial.scratch, "job.json")
-    path.write_text(json.dumps(job).replace("$", "$$"))
-    return path
+@dataclass(frozen=True)
+class _Ours:
+    keys: Mapping[str, object] = field(default_factory=dict)  # of the job, over those of the plain product
+    engine: Mapping[str, object] = field(default_factory=dict)
+    memory_mib: int | None = None  # the budget: a higher peak is a failure
+
+    def _run_job(self, command: Sequence[str | Path], trial: Trial) -> process.Finished:
+        budget = {"memory": f"{self.memory_mib}MiB"} if self.memory_mib else {}
+        job = {
+            "left": {"path": trial.left},
+            "right": "left" if trial.right == trial.left else {"path": trial.right},
+            "output": {"path": trial.output},
+            "engine": {"threads": trial.threads, "temp_dir": trial.scratch, **budget, **self.engine},
+            **self.keys,
+        }
+        path = Path(trial.scratch, "job.json")
+        path.write_text(json.dumps(job).replace("$", "$$"))
+        finished = _run([*command, path], trial, {})
+        if self.memory_mib and finished.peak_bytes > self.memory_mib << 20:
+            raise FailedError(f"a peak of {finished.peak_bytes >> 20} MiB, over the budget of {self.memory_mib} MiB")
+        return finished
 
 
 @dataclass(frozen=True)
-class OurMultiply:
-    keys: Mapping[str, object] = field(default_factory=dict)  # of the job, over those of the plain product
+class OurMultiply(_Ours):
+    flags: Sequence[str] = ()
+    runs: int = WARM_RUNS
 
     def __call__(self, trial: Trial) -> Sample:
-        job = _job_file(trial, self.keys)
-        finished = _run([process.ROOT / "bin" / "multiply", "-repeat", str(WARM_RUNS), job], trial, {})
+        finished = self._run_job([process.ROOT / "bin" / "multiply", "-repeat", str(self.runs), *self.flags], trial)
         answer = finished.summary()
-        return Sample(min(answer["seconds"]), finished.peak_bytes, Digest(answer["entries"], answer["checksum"]))
+        details = {key: answer[key] for key in ("panels", "spilled_bytes")}
+        return Sample(
+            min(answer["seconds"]), finished.peak_bytes, Digest(answer["entries"], answer["checksum"]), details
+        )
 
 
-def our_job(trial: Trial) -> Sample:
-    finished = _run([process.SAGE_PIPE, "run", _job_file(trial, {})], trial, {})
-    return Sample(finished.seconds, finished.peak_bytes, readback.digest(Path(trial.output)))
+@dataclass(frozen=True)
+class OurJob(_Ours):
+    threads: int | None = None  # in place of the trial's
+    stage: str | None = None  # whose time counts, in place of the whole process's
+
+    def run(self, trial: Trial) -> process.Finished:
+        return self._run_job([process.SAGE_PIPE, "run"], replace(trial, threads=self.threads or trial.threads))
+
+    def __call__(self, trial: Trial) -> Sample:
+        finished = self.run(trial)
+        summary = finished.summary()
+        details = summary["seconds"] | {key: summary[key] for key in ("panels", "spilled_bytes", "bytes")}
+        seconds = details[self.stage] if self.stage else finished.seconds
+        return Sample(seconds, finished.peak_bytes, readback.digest(Path(trial.output)), details)
 
 
 @dataclass(frozen=True)
@@ -67,10 +97,16 @@ class Peer:
     module: str
     settings: Mapping[str, str] = field(default_factory=dict)
     arguments: Sequence[str] = ()  # after the trial
+    cap_mib: int | None = None  # on its peak resident memory
+    peak_is_known: bool = True
 
     def __call__(self, trial: Trial) -> Sample:
         command = [sys.executable, "-m", f"bench.peers.{self.module}", json.dumps(asdict(trial)), *self.arguments]
         finished = _run(command, trial, self.settings)
-        answer = finished.summary()
-        digest = Digest(**answer["digest"]) if answer["digest"] else readback.digest(Path(trial.output))
-        return Sample(answer["seconds"], finished.peak_bytes, digest)
+        if self.cap_mib and finished.peak_bytes > self.cap_mib << 20:
+            raise OverCapError(f"needs {finished.peak_bytes >> 20:,} MiB")
+        answer, output = finished.summary(), Path(trial.output)
+        digest = Digest(**answer["digest"]) if answer["digest"] else readback.digest(output)
+        if answer["digest"] and output.exists() and not readback.digest(output).matches(digest):
+            raise FailedError("the files differ from the product in memory")
+        return Sample(answer["seconds"], finished.peak_bytes if self.peak_is_known else None, digest, answer["details"])

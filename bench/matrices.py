@@ -1,5 +1,6 @@
 """Matrices in memory, for the reference answer and for peers that are libraries."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,14 @@ def _read(path: str) -> sparse.csr_array:
     table = pq.read_table(path)
     row, col = table["row"].to_numpy(), table["col"].to_numpy()
     value = table["value"].to_numpy() if "value" in table.column_names else np.ones(len(table), np.int64)
-    return sparse.csr_array((value, (row, col)))
+    return sparse.csr_array((value, (row.astype(np.int32), col.astype(np.int32))))
+
+
+def batches(path: str) -> Iterator[tuple[NDArray[Any], ...]]:
+    """The row, col and value of a file's entries, a part at a time."""
+    with pq.ParquetFile(path, pre_buffer=False) as file:
+        for batch in file.iter_batches(1 << 20, columns=["row", "col", "value"]):
+            yield tuple(column.to_numpy() for column in batch.columns)
 
 
 def checksum_weights(shape: tuple[int, int]) -> tuple[NDArray[Any], NDArray[Any]]:

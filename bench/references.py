@@ -1,16 +1,20 @@
-"""The right answers, by SciPy."""
+"""The right answers, by SciPy and NumPy."""
 
 from collections.abc import Iterator
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from bench import matrices
-from bench.trial import COL_MODULUS, TOP_K, Digest, Operands
+from bench import matrices, readback
+from bench.trial import COL_MODULUS, ROW_MODULUS, TOP_K, Digest, Operands
 
 # A reference multiplies this many rows at a time, so that it never holds a whole result.
 _SLICE_ROWS = 4096
+
+# No input has an id as large as this.
+_MAX_SIDE = 1 << 23
 
 # Values this close, as a ratio, may rank either way: contenders round their sums differently.
 _TIE = 1e-12
@@ -25,6 +29,20 @@ def product(operands: Operands) -> Digest:
     a, b = matrices.read_pair(operands.left, operands.right)
     u, v = matrices.checksum_weights((a.shape[0], b.shape[1]))
     return Digest(sum((a[rows] @ b).nnz for rows in _slices(a)), float((u @ a) @ (b @ v)))
+
+
+def product_checksum(operands: Operands) -> Digest:
+    """Left × right as (uᵀ left)(right v), which takes one pass over each and no product."""
+    ua, bv = np.zeros(_MAX_SIDE), np.zeros(_MAX_SIDE)
+    for row, col, value in matrices.batches(operands.left):
+        np.add.at(ua, col, value * (row % ROW_MODULUS + 1))
+    for row, col, value in matrices.batches(operands.right):
+        np.add.at(bv, row, value * (col % COL_MODULUS + 1))
+    return Digest(None, float(ua @ bv))
+
+
+def left_itself(operands: Operands) -> Digest:
+    return readback.digest(Path(operands.left))
 
 
 def top_k(operands: Operands) -> Digest:

@@ -4,10 +4,10 @@ import json
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TypeVar
 
-from bench.trial import WARM_RUNS, Digest, Trial
+from bench.trial import WARM_RUNS, WARM_SECONDS, Digest, Trial
 
 Product = TypeVar("Product")
 
@@ -16,16 +16,17 @@ Product = TypeVar("Product")
 class Answer:
     seconds: float
     digest: Digest | None = None  # None if the result is in the trial's output, to be read back
+    details: dict[str, float] = field(default_factory=dict)
 
 
-def best_run(multiply: Callable[[], Product]) -> tuple[float, Product]:
-    """The best time of the warm runs, and the last product. Freeing the others is not timed."""
+def best_run(multiply: Callable[[], Product], warm: bool = False) -> tuple[float, Product]:
+    """The best time, and the last product. Freeing the others is not timed. `warm` says that one has run before."""
     seconds: list[float] = []
     while True:
         start = time.perf_counter()
         product = multiply()
         seconds.append(time.perf_counter() - start)
-        if len(seconds) == WARM_RUNS:
+        if len(seconds) == WARM_RUNS or sum(seconds if warm else seconds[1:]) > WARM_SECONDS:
             return min(seconds), product
         del product
 

@@ -1,16 +1,22 @@
-"""SuiteSparse:GraphBLAS's multiply alone: GrB_mxm in memory. The second argument names a formulation."""
+"""SuiteSparse:GraphBLAS's GrB_mxm. The second argument names a formulation of triangles, if that is the task."""
 
 # Evaluating gb.Matrix in an annotation would start GraphBLAS before gb.init.
 from __future__ import annotations
 
 import sys
-from functools import partial
 
 import graphblas as gb
+import numpy as np
+from scipy import sparse
 
 from bench import matrices
 from bench.peers import Answer, best_run, serve
-from bench.trial import Digest, Trial
+from bench.peers.library import Library
+from bench.trial import Trial
+
+
+def _load(matrix: sparse.csr_array) -> gb.Matrix:
+    return gb.io.from_scipy_sparse(matrix).wait()
 
 
 def _product(a: gb.Matrix, b: gb.Matrix) -> gb.Matrix:
@@ -18,30 +24,29 @@ def _product(a: gb.Matrix, b: gb.Matrix) -> gb.Matrix:
     return a.mxm(b, gb.semiring.plus_times).new().wait("materialize")
 
 
-def _triangles(a: gb.Matrix, b: gb.Matrix) -> gb.Matrix:
-    """There is no wait, since a count needs no sorted rows."""
-    return a.mxm(b, gb.semiring.plus_pair).new(mask=a.S)
+def _export(matrix: gb.Matrix) -> sparse.csr_array:
+    """Takes the arrays over, without a copy."""
+    parts = matrix.ss.unpack("csr")
+    indices, indptr = parts["col_indices"].view(np.int64), parts["indptr"].view(np.int64)
+    values = np.full(len(indices), parts["values"][0]) if parts["is_iso"] else parts["values"]
+    return sparse.csr_array((values, indices, indptr), shape=matrix.shape)
 
 
-def _triangles_dot(a: gb.Matrix, b: gb.Matrix) -> gb.Matrix:
-    """With a transposed right, GraphBLAS takes one dot product for each entry of the mask."""
-    return _triangles(a, b.T)
+def _triangles(trial: Trial, by_dot_products: bool) -> Answer:
+    """There is no wait, since a count needs no sorted rows. A transposed right selects the dot-product method."""
+    a = _load(matrices.read_pair(trial.left, trial.right)[0])
+    b = a.T if by_dot_products else a
+    seconds, product = best_run(lambda: a.mxm(b, gb.semiring.plus_pair).new(mask=a.S))
+    return Answer(seconds, matrices.digest(_export(product)))
 
 
-_FORMULATIONS = {"product": _product, "triangles": _triangles, "triangles-dot": _triangles_dot}
-
-
-def multiply(formulation: str, trial: Trial) -> Answer:
+def multiply(trial: Trial) -> Answer:
     gb.init("suitesparse", blocking=False)
     gb.ss.config["nthreads"] = trial.threads
-    left, right = matrices.read_pair(trial.left, trial.right)
-    a = gb.io.from_scipy_sparse(left).wait()
-    b = a if right is left else gb.io.from_scipy_sparse(right).wait()
-
-    seconds, product = best_run(partial(_FORMULATIONS[formulation], a, b))
-    u, v = (gb.Vector.from_dense(weights) for weights in matrices.checksum_weights(product.shape))
-    return Answer(seconds, Digest(product.nvals, float(u.inner(product.mxv(v).new()).new().value)))
+    if sys.argv[2:] in (["triangles"], ["triangles-dot"]):
+        return _triangles(trial, by_dot_products=sys.argv[2] == "triangles-dot")
+    return Library(_load, _product, _export)(trial)
 
 
 if __name__ == "__main__":
-    serve(partial(multiply, sys.argv[2]))
+    serve(multiply)

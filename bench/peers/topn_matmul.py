@@ -10,8 +10,6 @@ from bench.trial import TOP_K, Trial
 
 def top_k(trial: Trial) -> Answer:
     a, b = map(sparse.csr_matrix, matrices.read_pair(trial.left, trial.right, transpose=True))
-    for matrix in (a, b):
-        matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix)
     seconds, product = best_run(lambda: sp_matmul_topn(a, b, TOP_K, n_threads=trial.threads))
     return Answer(seconds, matrices.digest(product))
 

@@ -1,0 +1,37 @@
+"""DuckDB, Parquet to Parquet. The second argument names a query, and a third limits the memory."""
+
+import sys
+import time
+
+import duckdb
+
+from bench.peers import Answer, serve
+from bench.trial import Trial
+
+_QUERIES = {
+    # It need not sort its result.
+    "product": """
+        SELECT l.row, r.col, sum(l.value * r.value) AS value
+        FROM read_parquet($left) AS l JOIN read_parquet($right) AS r ON l.col = r.row
+        GROUP BY l.row, r.col
+    """,
+    "sort": 'SELECT * FROM read_parquet($left) ORDER BY "row", col',
+}
+
+
+def job(trial: Trial) -> Answer:
+    name, *memory = sys.argv[2:]
+    connection = duckdb.connect(config={"threads": trial.threads, "temp_directory": trial.scratch})
+    connection.execute("SET enable_progress_bar = false")
+    connection.execute("SET preserve_insertion_order = ?", [name == "sort"])
+    if memory:
+        connection.execute("SET memory_limit = ?", memory)
+    statement = f"COPY ({_QUERIES[name]}) TO $output (FORMAT parquet, COMPRESSION snappy)"
+    paths = {"left": trial.left, "right": trial.right, "output": trial.output}
+    start = time.perf_counter()
+    connection.execute(statement, {key: path for key, path in paths.items() if f"${key}" in statement})
+    return Answer(time.perf_counter() - start)
+
+
+if __name__ == "__main__":
+    serve(job)
