@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 import time
 from collections.abc import Sequence
@@ -63,6 +64,7 @@ def _inputs(suite: str, arguments: argparse.Namespace) -> Sequence[str]:
 
 def main() -> int:
     arguments = _arguments()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the folders are removed
     settings = Settings(
         repeats=arguments.repeats or (1 if arguments.quick else 3),
         patience=arguments.patience,

@@ -7,6 +7,7 @@ sides must be equal, with no tolerance.
 import argparse
 import os
 import shutil
+import signal
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -114,6 +115,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help=f"{1 << _QUICK_SHRINK} times smaller")
     parser.add_argument("--disk", type=Path, default="/var/tmp", help="the folder to work in (default: %(default)s)")
     arguments = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the folders are removed
     shrink = _QUICK_SHRINK if arguments.quick else 0
     if not arguments.disk.is_dir():
         parser.error(f"{arguments.disk} is not a folder (pick one with --disk)")
