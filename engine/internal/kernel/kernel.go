@@ -66,6 +66,9 @@ func (c Config) Memory() int64 {
 	if c.Dense {
 		return denseMemory(c.Cols)
 	}
+	if c.MaxRow <= smallRow {
+		return 0
+	}
 	return wideMemory(c.MaxRow)
 }
 
@@ -100,7 +103,7 @@ func newAccumulator[T number, Add, Mul operation](c Config, arena *memory.Arena)
 	a := &accumulator[T, Add, Mul]{Config: c, colBits: bits.Len64(uint64(c.Cols - 1))}
 	if c.Dense {
 		a.dense = newDenseBuffers(c.Cols, arena)
-	} else {
+	} else if c.MaxRow > smallRow {
 		a.wide = newWideBuffers(c.MaxRow, arena)
 		a.dense = newDenseBuffers(1<<a.wide.windowBits, arena)
 	}
