@@ -24,7 +24,7 @@ example: build
 
 test:
 	CGO_ENABLED=0 $(GO) test ./...
-	CGO_ENABLED=0 $(GO) test -tags purego ./engine/... $(ASSEMBLY_PACKAGES)
+	CGO_ENABLED=0 $(GO) test -tags purego $(ASSEMBLY_PACKAGES)
 	$(if $(C_COMPILER),CGO_ENABLED=1 $(GO) test -race ./engine/...,@echo "Skipping the race detector: it needs a C compiler.")
 
 lint: lint-go lint-python
