@@ -84,32 +84,30 @@ func (s *source) idType(a *axis) (column.Type, error) {
 // of left or right serves them whatever its values.
 func (r *run) makeBlocks(ctx context.Context, in *inputs, float bool, o *operands) (err error) {
 	m := r.job.Multiply
-	if o.left, err = r.blocks(ctx, in.left, m.valuesOf(in.left.Matrix), float); err != nil {
+	if o.left, err = r.blocks(ctx, in, in.left, m.valuesOf(in.left.Matrix), float); err != nil {
 		return err
 	}
-	if o.right, err = r.blocks(ctx, in.right, m.valuesOf(in.right.Matrix), float); err != nil {
+	if o.right, err = r.blocks(ctx, in, in.right, m.valuesOf(in.right.Matrix), float); err != nil {
 		return err
 	}
-	if o.mask, err = r.blocks(ctx, in.mask, ingest.Ones, false); err != nil {
+	if o.mask, err = r.blocks(ctx, in, in.mask, ingest.Ones, false); err != nil {
 		return err
 	}
-	o.exclude, err = r.blocks(ctx, in.exclude, ingest.Ones, false)
+	o.exclude, err = r.blocks(ctx, in, in.exclude, ingest.Ones, false)
 	return err
 }
 
 // blocks returns a view's block file, which it makes unless another view has. A view without a source has none.
-func (r *run) blocks(ctx context.Context, v view, values ingest.Values, float bool) (*block.File, error) {
+func (r *run) blocks(ctx context.Context, in *inputs, v view, values ingest.Values, float bool) (*block.File, error) {
 	if v.source == nil {
 		return nil, nil
 	}
-	if symmetric := v.Symmetrize && !isHalf(v.Triangle); symmetric {
-		v.transposed = false
-	}
-	if v.made[v.transposed] == nil {
+	if v = v.stored(); v.made[v.transposed] == nil {
 		o := ingest.Options{
 			Key: v.key, Symmetrize: v.Symmetrize, Duplicates: v.Duplicates, Values: values, Transpose: v.transposed,
 			NoUpper: v.Triangle == "lower", NoDiagonal: v.NoDiagonal, NoLower: v.Triangle == "upper",
 			Float: float, BlockSize: int(cmp.Or(r.job.Engine.BlockSize, defaultBlockSize)),
+			Last: in.isLast(v),
 		}
 		if v.transposed != v.Transpose { // a reference transposes after the triangle is cut
 			o.NoUpper, o.NoLower = o.NoLower, o.NoUpper
@@ -121,4 +119,20 @@ func (r *run) blocks(ctx context.Context, v view, values ingest.Values, float bo
 		v.made[v.transposed] = m
 	}
 	return v.made[v.transposed].File, nil
+}
+
+// stored returns the view whose block file serves this one.
+func (v view) stored() view {
+	symmetric := v.Symmetrize && !isHalf(v.Triangle)
+	return view{v.source, v.transposed && !symmetric}
+}
+
+// isLast reports whether a stored view's block file is the only one that its source still lacks.
+func (in *inputs) isLast(v view) bool {
+	for _, other := range []view{in.left, in.right, in.mask, in.exclude} {
+		if other.source == v.source && other.stored() != v && v.made[!v.transposed] == nil {
+			return false
+		}
+	}
+	return true
 }

@@ -100,6 +100,7 @@ func (s *Space) Seal(ctx context.Context) error {
 		return fmt.Errorf("%s: sorting the ids: %w", s.name, err)
 	}
 	s.dict, s.depth, s.size, s.sealed = dict, depth, dict.Len, true
+	s.staged.Close()
 	return nil
 }
 

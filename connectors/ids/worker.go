@@ -9,6 +9,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/lanes"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
 // The bounds of one [Worker.Add]. Only a single string may exceed ChunkBytes.
@@ -224,4 +225,21 @@ func (w *Worker) Ordinals(c Chunk, dst []uint32) error {
 		dst[i] = ordinals[code]
 	}
 	return nil
+}
+
+// Release gives up a chunk of the sealed space, whose ordinals will not be asked for again.
+func (s *Space) Release(c Chunk) {
+	if c.Len == 0 {
+		return
+	}
+	piece := s.pieces[c.piece]
+	if s.dict == nil {
+		s.staged.Release(scratch.Extent{Offset: piece.Offset, Size: 4 * int64(c.Len)})
+		return
+	}
+	var codes int64
+	if int(piece.Count) < c.Len {
+		codes = 2 * int64(c.Len)
+	}
+	s.ordinals.Release(scratch.Extent{Offset: piece.Ranks - codes, Size: codes + 4*int64(piece.Count)})
 }

@@ -113,7 +113,7 @@ func TestBlocksAgreeWithOracleWhateverTheResources(t *testing.T) {
 			how := staging{noValues: ones == n && r.IntN(2) == 0, oneSpace: r.IntN(2) == 0 || seed == 0}
 			small, large := stage(t, worktest.Env(t, 1+r.IntN(2), 12<<20), dir, how), stage(t, worktest.Env(t, 5, 256<<20), dir, how)
 			for _, transpose := range []bool{false, true} {
-				o := ingest.Options{Duplicates: []string{"sum", "sum", "min", "max"}[r.IntN(4)], Transpose: transpose, Float: r.IntN(3) == 0, BlockSize: blockSize}
+				o := ingest.Options{Duplicates: []string{"sum", "sum", "min", "max"}[r.IntN(4)], Transpose: transpose, Float: r.IntN(3) == 0, BlockSize: blockSize, Last: transpose}
 				if how.oneSpace {
 					o.Symmetrize, o.NoUpper, o.NoDiagonal, o.NoLower = r.IntN(2) == 0 || n > 100_000, r.IntN(4) == 0, r.IntN(4) == 0, r.IntN(4) == 0
 				}

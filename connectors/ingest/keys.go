@@ -24,6 +24,11 @@ func (r *repartition) read(worker, chunk int, keys, values []uint64) error {
 	if r.Symmetrize {
 		r.addMirrored(c.rows.Len, keys, values)
 	}
+	if r.releases {
+		r.rows.Release(c.rows)
+		r.cols.Release(c.cols)
+		r.values.Release(c.values)
+	}
 	return nil
 }
 

@@ -21,6 +21,9 @@ type Options struct {
 	// Float stores float64 where there would be integers, whose duplicates are first combined exactly.
 	Float     bool
 	BlockSize int
+	// Last promises that no other matrix will be made of the staged entries, so
+	// their scratch is reused as they are read.
+	Last bool
 }
 
 // Values says what an entry holds once its duplicates are combined.

@@ -31,6 +31,12 @@ func (m *Matrix) Close() { m.file.Close() }
 // one worker still fits the smallest memory budget. No block is longer than its leaf.
 const maxLeaf = 1 << 19
 
+// A small matrix has shorter leaves, which keep all threads busy and touch less fresh memory.
+const (
+	smallLeaf   = ids.ChunkLen
+	smallLeaves = 32
+)
+
 // errNotOnes ends an attempt to store no values.
 var errNotOnes = errors.New("a value is not 1")
 
@@ -39,6 +45,7 @@ type repartition struct {
 	*Staged
 	Options
 	sortsFloats bool // the sort's values are float64, not integers or counts
+	releases    bool // a chunk is given up once the sort has read it
 	colBits     uint
 	shape       block.Shape
 	workers     []worker
@@ -52,7 +59,7 @@ type worker struct {
 
 // Repartition makes a block file of the entries. The spaces must be sealed and
 // still have their chunks. It plans on all of the spare memory, and may be called
-// again. Progress may be nil, and its calls do not overlap.
+// again until Options.Last. Progress may be nil, and its calls do not overlap.
 func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done, total int64)) (*Matrix, error) {
 	if o.BlockSize < block.MinSize {
 		return nil, fault.Job.Errorf("engine.block_size must be at least %d bytes", block.MinSize)
@@ -74,6 +81,9 @@ func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done,
 	for _, c := range s.chunks {
 		src.Chunks, entries = append(src.Chunks, c.rows.Len), entries+int64(c.rows.Len)
 	}
+	leaf := min(o.BlockSize/4, maxLeaf, max(smallLeaf, int(entries/smallLeaves)))
+	// Chunks are read again to find a refused duplicate, and after errNotOnes unless the sort has its own copy.
+	r.releases = o.Last && o.Duplicates != "error" && o.Values != NonZero && entries > int64(leaf)
 	if o.Symmetrize {
 		// Until they are counted, plan on a mirror image of every entry.
 		for i := range src.Chunks {
@@ -83,7 +93,7 @@ func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done,
 	}
 	r.progress = newMeter(progress, 2*entries)
 
-	sorting := radix.Options{Leaf: min(o.BlockSize/4, maxLeaf), GroupBits: int(r.colBits)}
+	sorting := radix.Options{Leaf: leaf, GroupBits: int(r.colBits)}
 	switch ops, known := folds[o.Duplicates]; {
 	case !known:
 		return nil, fault.Job.Errorf("%s.duplicates: %q is not one of sum, min, max, error", o.Key, o.Duplicates)

@@ -30,9 +30,10 @@ type inputFile struct {
 	fields  []column.Field
 	leaves  []inputLeaf // one for each field
 	groups  []metadata.RowGroup
+	parts   []groupSlice
 }
 
-// Open reads the footer of a Parquet file. Its parts are its row groups.
+// Open reads the footer of a Parquet file. Its parts are its row groups, or slices of the large ones.
 func Open(in io.ReaderAt, size int64) (column.File, error) {
 	if size < magicBytes+trailerBytes {
 		return nil, fault.Data.Errorf("%d bytes are too few for a Parquet file (write or copy it again)", size)
@@ -58,7 +59,7 @@ func Open(in io.ReaderAt, size int64) (column.File, error) {
 	if err != nil {
 		return nil, explainRead(&source, "the footer", err)
 	}
-	f.groups = footer.Groups
+	f.groups, f.parts = footer.Groups, sliceGroups(footer.Groups)
 	for _, node := range footer.Schema.Children {
 		field, leaf := describeField(node)
 		f.fields, f.leaves = append(f.fields, field), append(f.leaves, leaf)
@@ -68,7 +69,7 @@ func Open(in io.ReaderAt, size int64) (column.File, error) {
 
 func (f *inputFile) Fields() []column.Field { return f.fields }
 
-func (f *inputFile) Parts() int { return len(f.groups) }
+func (f *inputFile) Parts() int { return len(f.parts) }
 
 // fileTail reads a file whose last bytes are at hand.
 type fileTail struct {

@@ -16,7 +16,7 @@ import (
 type columnReader struct {
 	pageReader
 	field column.Field
-	part  int
+	place place
 
 	window               slots
 	next                 int     // the first slot not yet taken
@@ -28,8 +28,9 @@ type columnReader struct {
 	out slots // a batch's elements, where they cannot be a view of the window
 }
 
-func (c *columnReader) open(f *inputFile, part, index int) error {
-	c.field, c.leaf, c.part = f.fields[index], f.leaves[index], part
+func (c *columnReader) open(at place) error {
+	f := at.file
+	c.field, c.leaf, c.place = f.fields[at.index], f.leaves[at.index], at
 	c.next, c.waiting, c.holding, c.maxRepeat = 0, 0, false, 0
 	if c.field.List {
 		c.maxRepeat = 1
@@ -37,7 +38,7 @@ func (c *columnReader) open(f *inputFile, part, index int) error {
 	if c.field.Type == column.Unsupported {
 		return fault.Data.Errorf("column %s is %s, which cannot be read (cast it)", c.field.Name, c.field.Declared)
 	}
-	group := &f.groups[part]
+	group := &f.groups[at.group]
 	chunk := group.Chunk(c.leaf.index)
 	switch {
 	case chunk.Flags&metadata.Encrypted != 0:
@@ -62,7 +63,7 @@ func (c *columnReader) open(f *inputFile, part, index int) error {
 }
 
 func (c *columnReader) explain(err error) error {
-	return explainRead(&c.source, fmt.Sprintf("column %s in row group %d", c.field.Name, c.part+1), err)
+	return explainRead(&c.source, fmt.Sprintf("column %s in row group %d", c.field.Name, c.place.group+1), err)
 }
 
 // ready returns the number of slots in the window that are not yet taken.

@@ -81,7 +81,7 @@ func (f *inputFile) pageMemory(leaf inputLeaf) (buffers, codecState int64) {
 // page, since the footer has none. Later pages may be of the usual size.
 func (f *inputFile) firstPages(chunk metadata.Chunk) (size, stored, dictionary int64) {
 	end, _ := f.chunkRange(chunk)
-	source := stream.New(f.in, chunk.Start, end, make([]byte, 1<<10))
+	source := stream.New(f.in, chunk.Start, end, make([]byte, headerReadBytes))
 	size, stored = chunkReadBytes, chunkReadBytes
 	for range 2 {
 		page := metadata.ReadPage(&source)

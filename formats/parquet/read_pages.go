@@ -17,6 +17,9 @@ const (
 	// chunkReadBytes is the size of a read. It holds one of the 1 MiB pages that most writers aim at.
 	chunkReadBytes = 1<<20 + 64<<10
 
+	// headerReadBytes is the size of a read that is after a page's header alone.
+	headerReadBytes = 1 << 10
+
 	// Early parquet-mr left the dictionary's header out of a chunk's size.
 	chunkSlack = 100
 

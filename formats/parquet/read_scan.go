@@ -18,20 +18,26 @@ type groupScan struct {
 	lists        listScan
 }
 
-func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *column.Cache, yield func(*column.Batch) error) error {
-	group := &f.groups[part]
-	if group.Records == 0 {
+func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *column.Cache, yield func(*column.Batch) error) (err error) {
+	slice, hasLists := f.parts[part], f.hasLists(columns)
+	group := &f.groups[slice.group]
+	// A page of lists need not say how many records it has, so their first slice is the whole group.
+	if group.Records == 0 || hasLists && slice.first > 0 {
 		return nil
 	}
 	s := column.Cached[groupScan](cache)
 	for len(s.readers) < len(columns) {
 		s.readers = append(s.readers, &columnReader{pageReader: pageReader{arena: cache.Arena, decompressor: &s.decompressor}})
 	}
-	s.columns, s.yield, s.record = s.readers[:len(columns)], yield, group.First
+	s.columns, s.yield, s.record = s.readers[:len(columns)], yield, group.First+slice.first
 	s.batch = column.Batch{Vectors: make([]column.Vector, len(columns))}
-	hasLists := f.hasLists(columns)
+	defer func() {
+		if err != nil || hasLists {
+			s.forgetPlaces()
+		}
+	}()
 	for i, c := range s.columns {
-		err := c.open(f, part, columns[i])
+		err := c.seek(ctx, place{f, slice.group, columns[i]}, slice.first)
 		if err == nil && (hasLists || c.field.Type.IsBytes()) {
 			err = c.out.prepare(cache.Arena, c.field.Type)
 		}
@@ -42,7 +48,14 @@ func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *co
 	if hasLists {
 		return s.lists.run(ctx, s, cache.Arena, group.First+group.Records)
 	}
-	return s.scanFlat(ctx, group.First+group.Records)
+	return s.scanFlat(ctx, group.First+slice.end)
+}
+
+// forgetPlaces makes the next scan start afresh.
+func (s *groupScan) forgetPlaces() {
+	for _, c := range s.columns {
+		c.place = place{}
+	}
 }
 
 func (f *inputFile) hasLists(columns []int) bool {

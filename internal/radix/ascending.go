@@ -26,10 +26,9 @@ func (s *Sorter) emitAscending(ctx context.Context, emit Emit) (leaves int, err 
 			return 0, err
 		}
 
-		// The end of a leaf is known only when the key after its longest extent is.
 		bounds = append(bounds[:0], 0)
 		at := 0
-		for filled-at > s.options.Leaf || at < filled && chunk == len(s.src.Chunks) {
+		for cutter.canCut(s.buffer.keys[at:filled]) || at < filled && chunk == len(s.src.Chunks) {
 			at += cutter.next(s.buffer.keys[at:filled])
 			bounds = append(bounds, at)
 		}
@@ -78,7 +77,12 @@ type cutter struct {
 	midGroup  bool // the last leaf ended inside a group
 }
 
-// next returns the length of the next leaf, given more than a leaf of keys or all that are left.
+// canCut reports whether the end of the next leaf is the same whatever keys follow.
+func (c *cutter) canCut(keys []uint64) bool {
+	return len(keys) > c.leaf || len(keys) > c.leaf/2 && keys[0]>>c.groupBits != keys[len(keys)-1]>>c.groupBits
+}
+
+// next returns the length of the next leaf, given keys that it can cut or all that are left.
 func (c *cutter) next(keys []uint64) int {
 	groupEnd := sort.Search(len(keys), func(i int) bool { return keys[i]>>c.groupBits > keys[0]>>c.groupBits })
 	continued, half := c.midGroup, c.leaf/2

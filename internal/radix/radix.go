@@ -151,7 +151,7 @@ func Start(ctx context.Context, env work.Env, src Source, o Options) (*Sorter, e
 // A run this long is written and gathered at full speed, and a longer one only
 // misses the cache more, until the runs are so many that a leaf's slices are tiny.
 const (
-	ampleRun  = 1 << 19
+	ampleRun  = 1 << 16
 	ampleRuns = 128
 	maxRun    = 1 << 30
 )

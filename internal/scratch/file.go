@@ -15,6 +15,7 @@ type File struct {
 
 	mu       sync.RWMutex
 	segments []*segment
+	released []int64 // bytes of each segment
 }
 
 // Extent is a range of a file.
@@ -70,6 +71,22 @@ func (f *File) ReadAt(p []byte, offset int64) (int, error) {
 	return transfer(p, offset, f.find, (*segment).read)
 }
 
+// Release gives up written bytes that will not be used again, each at most
+// once. A segment that holds no others is freed for other files.
+func (f *File) Release(e Extent) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for at, end := e.Offset, e.Offset+e.Size; at < end; {
+		i := at / segmentSize
+		n := min(end, (i+1)*segmentSize) - at
+		if f.released[i] += n; f.released[i] == segmentSize {
+			f.space.release(f.segments[i])
+			f.segments[i] = nil
+		}
+		at += n
+	}
+}
+
 // Close frees the file's memory and disk for other files. Closing twice is harmless.
 func (f *File) Close() {
 	f.mu.Lock()
@@ -79,7 +96,7 @@ func (f *File) Close() {
 			f.space.release(seg)
 		}
 	}
-	f.segments = nil
+	f.segments, f.released = nil, nil
 }
 
 func transfer(p []byte, offset int64, locate func(int) (*segment, error), move func(*segment, []byte, int64) error) (int, error) {
@@ -114,7 +131,7 @@ func (f *File) claim(i int) (seg *segment, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for len(f.segments) <= i {
-		f.segments = append(f.segments, nil)
+		f.segments, f.released = append(f.segments, nil), append(f.released, 0)
 	}
 	if f.segments[i] != nil {
 		return f.segments[i], nil

@@ -97,3 +97,25 @@ func TestMissingFolderIsTheJobsFault(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestReleasedSegmentsServeOtherFiles(t *testing.T) {
+	space := newSpace(t, 1<<30, Options{Dir: t.TempDir(), Resident: segmentSize})
+	from, to := space.NewFile(), space.NewFile()
+	want, got := make([]byte, 8*segmentSize), make([]byte, 8*segmentSize)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(want)
+	_, err := from.Append(want)
+	for at := 0; at < len(want) && err == nil; at += 700_001 {
+		piece := got[:min(700_001, len(want)-at)]
+		err = from.Read(int64(at), piece)
+		from.Release(Extent{int64(at), int64(len(piece))})
+		_, appendErr := to.Append(piece)
+		err = errors.Join(err, appendErr)
+	}
+	from.Close()
+	if err := errors.Join(err, to.Read(0, got)); err != nil || !bytes.Equal(got, want) {
+		t.Fatalf("the copy differs, with error %v", err)
+	}
+	if peak := space.PeakDisk(); peak > 8*segmentSize {
+		t.Errorf("moving 8 segments took %d on disk, beside one in memory", peak/segmentSize)
+	}
+}
