@@ -132,6 +132,14 @@ func (p *product) countBlock(c *counter, index int, rowProducts *scratch.File, f
 	} else if err := rowProducts.Read(totals.offset, memory.Bytes(products)); err != nil {
 		return err
 	}
+	// In a loop of their own, the cache misses overlap.
+	termLengths := rows.Cols
+	for j, inner := range rows.Cols {
+		c.touched[inner>>(shift&31)], termLengths[j] = true, 0
+		if row := int(inner - base); row < len(lengths) {
+			termLengths[j] = lengths[row]
+		}
+	}
 	start := uint32(0)
 	for i, end := range rows.Ends {
 		allowed, err := c.allowed(rows.IDs[i])
@@ -139,11 +147,8 @@ func (p *product) countBlock(c *counter, index int, rowProducts *scratch.File, f
 			return err
 		}
 		var sum, work int64
-		for _, inner := range rows.Cols[start:end] {
-			if row := int(inner - base); row < len(lengths) {
-				sum, work = sum+int64(lengths[row]), work+int64(min(lengths[row], allowed))
-			}
-			c.touched[inner>>(shift&31)] = true
+		for _, length := range termLengths[start:end] {
+			sum, work = sum+int64(length), work+int64(min(length, allowed))
 		}
 		products[i] += work
 		totals.products, totals.work = totals.products+sum, totals.work+work

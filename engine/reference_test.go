@@ -85,6 +85,8 @@ func similarity(kind Similarity, sum, a, b float64) float64 {
 		return sum
 	case a == 0 || b == 0:
 		return 0
+	case kind == Cosine && math.FMA(math.Sqrt(a*b), math.Sqrt(a*b), -a*b) != 0: // an irrational one is rounded as its square
+		return math.Copysign(math.Sqrt(sum*sum/(a*b)), sum)
 	}
 	return [...]float64{Cosine: sum / math.Sqrt(a*b), Jaccard: sum / (a + b - sum), Dice: 2 * sum / (a + b), Overlap: sum / min(a, b)}[kind]
 }

@@ -18,6 +18,8 @@ type (
 	Triangle = selection.Triangle
 	// Similarity scales sums by norms.
 	Similarity = selection.Similarity
+	// RangeError says that a norm is beyond what a cosine can be computed from.
+	RangeError = selection.RangeError
 )
 
 // The semirings, triangles and similarities.

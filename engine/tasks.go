@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"slices"
+	"sort"
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
@@ -106,12 +107,13 @@ func (p *product) eachTask(ctx context.Context, rowProducts *scratch.File, found
 
 // cutter packs one block's rows into tasks.
 type cutter struct {
-	p         *product
-	block     int32
-	longBlock bool
-	plain     bool // no row is long, and nothing spills
-	size      int64
-	emit      func(task)
+	p           *product
+	block       int32
+	longBlock   bool
+	size        int64
+	longRow     int64 // the least work that makes a row long
+	mostSpilled int64 // of any row
+	emit        func(task)
 
 	rows    int64 // seen so far
 	open    task
@@ -120,17 +122,15 @@ type cutter struct {
 
 func (p *product) newCutter(index int, emit func(task)) *cutter {
 	c := &cutter{p: p, block: int32(index), longBlock: p.isLongBlock(index), size: p.taskProducts(), emit: emit}
-	c.plain = !c.longBlock && !p.isLongRow(p.split, p.counts.blocks[index].mostInRow) && len(p.longMaskRows) == 0 && p.split.merge == 0
+	most := p.counts.blocks[index].mostInRow
+	c.longRow = int64(sort.Search(int(most)+1, func(work int) bool { return p.isLongRow(p.split, int64(work)) }))
+	c.mostSpilled = p.spilledEntries(most)
 	return c
 }
 
 func (c *cutter) add(row uint32, products int64) {
 	c.rows++
 	if products == 0 {
-		return
-	}
-	if c.plain && c.open.products > 0 && c.open.products+products <= c.size {
-		c.open.lastRow, c.open.products = row, c.open.products+products
 		return
 	}
 	p := c.p
@@ -142,7 +142,8 @@ func (c *cutter) add(row uint32, products int64) {
 		}
 		return
 	}
-	long, spilled, merge := c.longBlock || p.isLongRow(p.split, products) || p.maskSpans(row), p.spilledEntries(products), int64(p.split.merge)
+	long := c.longBlock || products >= c.longRow || len(p.longMaskRows) > 0 && p.maskSpans(row)
+	spilled, merge := min(products, c.mostSpilled), int64(p.split.merge)
 	if long != c.open.long || c.open.products+products > c.size ||
 		merge > 0 && !long && (c.spilled+spilled > merge || int64(row-c.open.firstRow) >= merge) {
 		c.flush()

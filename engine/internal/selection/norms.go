@@ -135,12 +135,21 @@ func addCols(ctx context.Context, right *block.File, buffers [][]byte, first int
 	})
 }
 
+// square keeps a finite value's square finite, and a nonzero value's above zero,
+// so that a norm that is out of range shows as such.
 func square(values []uint64, j int) float64 {
 	if len(values) == 0 {
 		return 1
 	}
 	value := math.Float64frombits(values[j])
-	return float64(value * value)
+	squared := float64(value * value)
+	switch {
+	case squared == 0 && value != 0:
+		return math.SmallestNonzeroFloat64
+	case squared > greatestNorm && !math.IsInf(value, 0):
+		return 2 * greatestNorm
+	}
+	return squared
 }
 
 // vectorReader is one worker's view of a vector. Its first failure sticks.

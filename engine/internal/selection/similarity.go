@@ -2,6 +2,7 @@ package selection
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 )
 
@@ -25,12 +26,10 @@ type scorer struct {
 }
 
 func (s *scorer) score(row uint32, cols []uint32, sums []float64) error {
-	a, terms := s.rows.at(2*int64(row)), s.rows.at(2*int64(row)+1)
-	// A sum and its norms are not always added in the same order. A cosine
-	// within their rounding error of 1 cannot be told from it, and is 1.
-	nearlyOne := 1.0
-	if s.rounds {
-		nearlyOne -= (terms + 4) * 0x1p-52
+	a := s.rows.at(2 * int64(row))
+	if s.kind == Cosine {
+		err := s.cosines(row, a, cols, sums)
+		return cmp.Or(s.rows.err, s.cols.err, err)
 	}
 	for j, col := range cols {
 		switch b, sum := s.cols.at(int64(col)), sums[j]; s.kind {
@@ -38,26 +37,79 @@ func (s *scorer) score(row uint32, cols []uint32, sums []float64) error {
 			sums[j] = sum / (a + b - sum)
 		case Dice:
 			sums[j] = 2 * sum / (a + b)
-		case Overlap:
-			sums[j] = sum / min(a, b)
 		default:
-			sums[j] = cosine(sum, a, b, nearlyOne)
+			sums[j] = sum / min(a, b)
 		}
 	}
 	return cmp.Or(s.rows.err, s.cols.err)
 }
 
-func cosine(sum, a, b, nearlyOne float64) float64 {
-	length := math.Sqrt(a * b)
-	if usual := 0x1p-500 < length && length < 0x1p500; !usual {
-		if a == 0 || b == 0 {
-			return 0
+func (s *scorer) cosines(row uint32, a float64, cols []uint32, sums []float64) error {
+	// A sum and its norms are not always added in the same order. A cosine
+	// within their rounding error of 1 cannot be told from it, and is 1.
+	nearlyOne := 1.0
+	if s.rounds {
+		terms := s.rows.at(2*int64(row) + 1)
+		nearlyOne -= (terms + 4) * 0x1p-52
+	}
+	for j, col := range cols {
+		var c float64
+		switch b, sum := s.cols.at(int64(col)), sums[j]; {
+		case moderate(a) && moderate(b) && moderate(math.Abs(sum)):
+			c = cosine(sum, a, b)
+		case a == 0 || b == 0:
+		case outOfRange(a):
+			return &RangeError{Ordinal: row, OfLeft: true}
+		case outOfRange(b):
+			return &RangeError{Ordinal: col}
+		default:
+			c = scaledCosine(sum, a, b)
 		}
-		length = math.Sqrt(a) * math.Sqrt(b)
+		if math.Abs(c) >= nearlyOne {
+			c = math.Copysign(1, c)
+		}
+		sums[j] = c
 	}
-	c := sum / length
-	if math.Abs(c) >= nearlyOne {
-		return math.Copysign(1, c)
+	return nil
+}
+
+// A RangeError says that a row of left, or else a column of right, is too long
+// or too short for float64 to give its cosines.
+type RangeError struct {
+	Ordinal uint32
+	OfLeft  bool
+}
+
+func (e *RangeError) Error() string {
+	return fmt.Sprintf("the Euclidean norm of vector %d is not between 1e-140 and 1e140", e.Ordinal)
+}
+
+// Between these norms no sum overflows, and what underflows is far below its rounding error.
+const leastNorm, greatestNorm = 1e-280, 1e280
+
+// outOfRange passes the norms of infinities and NaNs, whose cosines follow IEEE 754.
+func outOfRange(norm float64) bool {
+	return norm < leastNorm || norm > greatestNorm && !math.IsInf(norm, 1)
+}
+
+// moderate reports whether the products and quotients of four such numbers are normal.
+func moderate(x float64) bool { return 0x1p-250 < x && x < 0x1p250 }
+
+// cosine gives equal ratios of whole numbers the same bits, so that ties stay
+// ties: it rounds once, either the cosine itself or, if that is irrational, its square.
+func cosine(sum, a, b float64) float64 {
+	both := a * b
+	if length := math.Sqrt(both); math.FMA(length, length, -both) == 0 {
+		return sum / length
 	}
-	return c
+	return math.Copysign(math.Sqrt(sum*sum/both), sum)
+}
+
+// scaledCosine is [cosine] for any magnitudes. It keeps the exponents apart.
+func scaledCosine(sum, a, b float64) float64 {
+	sum, sumExponent := math.Frexp(sum)
+	a, aExponent := math.Frexp(a)
+	b, bExponent := math.Frexp(b)
+	exponent := aExponent + bExponent
+	return math.Ldexp(cosine(sum, math.Ldexp(a, exponent&1), b), sumExponent-exponent>>1)
 }
