@@ -12,14 +12,15 @@ import (
 // An axis is a table's row ids or column ids. Axes whose ids the job compares
 // share a space, so that comparing ordinals is comparing ids.
 type axis struct {
-	name   string
-	idType column.Type
-	group  *[]*axis // those that share its space, itself included
-	space  *ids.Space
+	name    string
+	idType  column.Type
+	untyped bool     // it holds no ids, and so matches any
+	group   *[]*axis // those that share its space, itself included
+	space   *ids.Space
 }
 
-func newAxis(key, columnName string, idType column.Type) *axis {
-	a := &axis{name: fmt.Sprintf("%s's column %s", key, columnName), idType: idType}
+func newAxis(key, columnName string, idType column.Type, untyped bool) *axis {
+	a := &axis{name: fmt.Sprintf("%s's column %s", key, columnName), idType: idType, untyped: untyped}
 	a.group = &[]*axis{a}
 	return a
 }
@@ -29,9 +30,10 @@ func (a *axis) join(b *axis, reason string) error {
 	if a.group == b.group {
 		return nil
 	}
-	for _, x := range *a.group {
-		for _, y := range *b.group {
-			if !x.idType.Matches(y.idType) {
+	// The two come first, so that others are named only if the clash is theirs.
+	for _, x := range append([]*axis{a}, *a.group...) {
+		for _, y := range append([]*axis{b}, *b.group...) {
+			if !x.untyped && !y.untyped && !x.idType.Matches(y.idType) {
 				return fault.Job.Errorf("%s, but %s holds %s ids and %s holds %s ids (cast one of them, or pick other columns)",
 					reason, x.name, x.idType, y.name, y.idType)
 			}
@@ -97,16 +99,23 @@ func (in *inputs) joinAxes(env work.Env, m Multiply) error {
 				member.space = space
 			}
 		}
+		if s.rows.untyped {
+			s.table.RowType = s.rows.space.Type()
+		}
+		if s.cols.untyped {
+			s.table.ColType = s.cols.space.Type()
+		}
 	}
 	return nil
 }
 
 // groupType returns a type that holds the ids of all axes in a's space.
 func (a *axis) groupType() column.Type {
+	typed := a
 	for _, member := range *a.group {
-		if member.idType == column.Binary {
-			return column.Binary
+		if !member.untyped && (typed.untyped || member.idType == column.Binary) {
+			typed = member
 		}
 	}
-	return a.idType
+	return typed.idType
 }

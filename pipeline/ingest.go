@@ -63,7 +63,7 @@ func (in *inputs) chooseValueType(m Multiply) (float bool) {
 	float = m.Similarity != "" || givesFloats(in.left) || givesFloats(in.right)
 	for _, s := range in.sources {
 		// Values that are ignored must not be refused as too large for int64.
-		ignored := s != in.left.source && s != in.right.source || m.valuesOf(s.Matrix) == ingest.Ones
+		ignored := m.valuesOf(s.Matrix) == ingest.Ones
 		s.table.Float = s.table.Float || float || ignored
 	}
 	return float

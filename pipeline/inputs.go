@@ -67,7 +67,7 @@ func openInputs(ctx context.Context, env work.Env, job Job) (*inputs, error) {
 
 func openSource(ctx context.Context, env work.Env, key string, m Matrix) (*source, error) {
 	t, err := table.Open(ctx, env, table.Spec{
-		Key: key, Paths: m.Paths, Format: m.Format, SkipNulls: m.Nulls == "skip",
+		Key: key, Paths: m.Paths, Format: m.Format, SkipNulls: m.Nulls == "skip", IgnoreValues: key == maskKey || key == excludeKey,
 		Row: table.Column(m.Columns.Row), Col: table.Column(m.Columns.Col), Value: table.Column(m.Columns.Value),
 	})
 	if err != nil {
@@ -75,7 +75,7 @@ func openSource(ctx context.Context, env work.Env, key string, m Matrix) (*sourc
 	}
 	return &source{
 		Matrix: m, key: key, table: t, made: map[bool]*ingest.Matrix{},
-		rows: newAxis(key, t.RowName, t.RowType), cols: newAxis(key, t.ColName, t.ColType),
+		rows: newAxis(key, t.RowName, t.RowType, t.RowUntyped), cols: newAxis(key, t.ColName, t.ColType, t.ColUntyped),
 	}, nil
 }
 

@@ -34,6 +34,7 @@ var columnTypes = map[string]struct {
 	"float64": {arrow.PrimitiveTypes.Float64, float64(0)},
 	"bool":    {arrow.FixedWidthTypes.Boolean, false},
 	"string":  {arrow.BinaryTypes.String, ""},
+	"null":    {arrow.Null, nil}, // for Arrow alone
 }
 
 type textTable struct {

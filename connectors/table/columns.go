@@ -50,6 +50,9 @@ func findLayout(spec Spec, fields []column.Field) (layout, error) {
 	if err != nil {
 		return layout{}, err
 	}
+	if spec.IgnoreValues {
+		indexes = indexes[:valueRole]
+	}
 	found := layout{hasValues: len(indexes) == roles}
 	for role, index := range indexes {
 		found.columns[role] = boundColumn{fields[index], index}

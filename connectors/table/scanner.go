@@ -103,6 +103,11 @@ func (s *Scanner) convert(batch *column.Batch) (err error) {
 	if err := s.findNulls(); err != nil || s.entries.Len == 0 {
 		return err
 	}
+	for role, c := range s.layout.used() {
+		if c.Untyped {
+			return s.refuse(role, 0, "is of the null type, yet is not null (write the file again)")
+		}
+	}
 	if s.entries.Row, err = s.ids(rowRole); err != nil {
 		return err
 	}

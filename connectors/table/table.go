@@ -34,6 +34,7 @@ type Spec struct {
 	Format          string // "parquet", "arrow", or "" to tell from each file
 	Row, Col, Value Column
 	SkipNulls       bool
+	IgnoreValues    bool // read positions alone, whatever the value column holds
 }
 
 // Table is a set of files whose columns have been found. It holds nothing that
@@ -43,9 +44,11 @@ type Table struct {
 	// Floats and decimals count as Int, but see [IDs.Unsigned].
 	RowType, ColType column.Type
 	RowName, ColName string // as the first file spells them
-	HasValues        bool
-	Float            bool // some file's values are floats or decimals; set it to scan any values as floats
-	Files            []string
+	// Untyped ids are of the null type in every file. There are none, so their type may be set to any.
+	RowUntyped, ColUntyped bool
+	HasValues              bool
+	Float                  bool // some file's values are floats or decimals; set it to scan any values as floats
+	Files                  []string
 
 	spec       Spec
 	store      store.Store

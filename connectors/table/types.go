@@ -12,6 +12,8 @@ func (l *layout) checkTypes(key string) error {
 	for role, c := range l.used() {
 		var rule string
 		switch {
+		case c.Untyped:
+			continue
 		case role != valueRole && (c.Type == column.Unsupported || c.Type == column.Bool):
 			rule = "ids are whole numbers, strings, binary or UUIDs"
 		case role == valueRole && (c.Type == column.Unsupported || c.Type.IsBytes()):
@@ -31,8 +33,10 @@ func (l *layout) checkTypes(key string) error {
 func (t *Table) unify() (err error) {
 	first := t.summaries[0].layout.Value()
 	t.RowName, t.ColName, t.HasValues = first.columns[rowRole].Name, first.columns[colRole].Name, first.hasValues
+	t.RowUntyped, t.ColUntyped = true, true
 	for i, file := range t.summaries {
 		other := file.layout.Value()
+		t.RowUntyped, t.ColUntyped = t.RowUntyped && other.columns[rowRole].Untyped, t.ColUntyped && other.columns[colRole].Untyped
 		if !t.spec.picksColumns() && other.convention() != first.convention() {
 			return fault.Job.Errorf("%s has the columns %s, but %s has %s (set %s.columns to those that all files have)",
 				t.Files[0], first.names(), t.Files[i], other.names(), t.spec.Key)
@@ -70,7 +74,7 @@ func (t *Table) unifyIDs(role int) (column.Type, error) {
 		if id == column.Float || id == column.Decimal {
 			id = column.Int
 		}
-		if _, seen := firstWith[id]; seen {
+		if _, seen := firstWith[id]; seen || file.layout.Value().columns[role].Untyped {
 			continue
 		}
 		for known := column.Int; known <= column.UUID; known++ {

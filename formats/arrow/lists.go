@@ -68,7 +68,7 @@ func (s *scanner) startRecord(record int64) (length int64, err error) {
 		}
 		if model != nil && n != length {
 			return 0, fault.Data.Errorf("row %s: the lists %s and %s differ in length, %d and %d (give each id its value)",
-				humanize.Comma(record+1), model.name, c.name, length, n)
+				humanize.Comma(record+1), model.field.Name, c.field.Name, length, n)
 		}
 		if model, length = c, n; n > 0 {
 			c.mode = nextElement

@@ -12,7 +12,7 @@ import (
 // cursor is a place in one column of a record batch.
 type cursor struct {
 	shape
-	name            string
+	field           *column.Field
 	lists, elements array
 	dictionary      dictionary
 	decoded         chunk // from the dictionary
@@ -24,7 +24,7 @@ type cursor struct {
 
 func (c *cursor) open(s *scan, b *batch, from, to int64) error {
 	if length, _ := b.node(c.start.nodes); length != b.records {
-		return damaged("column %s has %d rows in a batch of %d", c.name, length, b.records)
+		return damaged("column %s has %d rows in a batch of %d", c.field.Name, length, b.records)
 	}
 	if c.isList() {
 		if err := c.lists.open(s, c.list, b, c.start, from, to); err != nil {
@@ -103,11 +103,7 @@ func (s *scanner) prepare(ctx context.Context, f *file, columns []int, cache *co
 	}
 	s.ctx, s.file, s.arena = ctx, f, cache.Arena
 	for i, index := range columns {
-		field := f.fields[index]
-		if field.Type == column.Unsupported {
-			return fault.Data.Errorf("column %s is %s, which cannot be read (cast it)", field.Name, field.Declared)
-		}
-		s.cursors[i].shape, s.cursors[i].name = f.shapes[index], field.Name
+		s.cursors[i].shape, s.cursors[i].field = f.shapes[index], &f.fields[index]
 	}
 	return resize(&s.scan, &s.stage, stageSize)
 }
@@ -115,7 +111,7 @@ func (s *scanner) prepare(ctx context.Context, f *file, columns []int, cache *co
 // blame names the column in an error about the file's content.
 func (c *cursor) blame(err error) error {
 	if fault.KindOf(err) == fault.Data {
-		return fmt.Errorf("column %s: %w", c.name, err)
+		return fmt.Errorf("column %s: %w", c.field.Name, err)
 	}
 	return err
 }
@@ -128,6 +124,9 @@ func (s *scanner) scanBatch(b *batch, first, from, to int64) error {
 	hasLists := false
 	for i := range s.cursors {
 		c := &s.cursors[i]
+		if c.field.Type == column.Unsupported {
+			return fault.Data.Errorf("column %s is %s, which cannot be read (cast it)", c.field.Name, c.field.Declared)
+		}
 		if err := c.open(&s.scan, b, from, to); err != nil {
 			return c.blame(err)
 		}

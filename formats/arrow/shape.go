@@ -83,6 +83,7 @@ func describe(t arrow.DataType, o outline) (field column.Field, s shape) {
 		t, s.dictionaryID, wording = coded.ValueType, o.dictionary, fmt.Sprintf(wording, "dictionary<%s>")
 	}
 	field.Type, s.values = plain(t)
+	field.Untyped = t.ID() == arrow.NULL
 	name := t.Name() // a nested type is not spelt out, as it may be of any size
 	if decimal, ok := t.(arrow.DecimalType); ok {
 		field.Scale, name = int(decimal.GetScale()), t.String()

@@ -48,6 +48,7 @@ type Field struct {
 	Name     string
 	Type     Type   // of the elements, for a list
 	List     bool   // each record holds a list of elements
+	Untyped  bool   // of the format's null type, which holds nothing but nulls
 	Scale    int    // of a Decimal
 	Declared string // the type in the format's own words, for messages
 }

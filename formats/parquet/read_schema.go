@@ -40,6 +40,7 @@ func describeField(node *metadata.Node) (column.Field, inputLeaf) {
 		leaf.valueLevel++
 	}
 	field.Type, field.Declared = describeElement(element)
+	field.Untyped = element.Annotation == metadata.Null
 	if element.Repetition < format.Required || element.Repetition > format.Repeated {
 		field.Type, field.Declared = column.Unsupported, "malformed "+field.Declared
 	}
