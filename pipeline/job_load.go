@@ -65,7 +65,7 @@ func (m *Multiply) decoder() jobfile.Decoder {
 		"similarity": jobfile.Text(&m.Similarity),
 		"drop_zeros": jobfile.Bool(&m.DropZeros),
 		"min_value":  jobfile.Number(&m.MinValue),
-		"top_k":      jobfile.Count(&m.TopK),
+		"top_k":      jobfile.CountOrAll(&m.TopK),
 		"rank":       jobfile.Text(&m.Rank),
 	})
 }

@@ -85,7 +85,7 @@ func (r rules) reference(key string, m Matrix) {
 	references := []string{"left", "left.T", "right", "right.T"}
 	if !slices.Contains(references, m.Ref) {
 		if nearest := jobfile.Nearest(m.Ref, references); nearest != "" {
-			r.Add(key, "%q is not a reference (did you mean %s?)", m.Ref, nearest)
+			r.Add(key, "%q is not %s (did you mean %s?)", m.Ref, jobfile.Alternatives(references), nearest)
 		} else {
 			r.Add(key, "%q is not %s (to read files, write {path: %q})", m.Ref, jobfile.Alternatives(references), m.Ref)
 		}

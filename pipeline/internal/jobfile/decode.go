@@ -14,41 +14,61 @@ import (
 )
 
 // Decoder stores the value of one key. It leaves its target alone if the key is absent or null.
-type Decoder func(n *node, key string, mistakes *Mistakes)
+type Decoder struct {
+	decode func(n *node, key string, mistakes *Mistakes)
+	keys   Keys // if it takes a mapping
+}
 
-func (decode Decoder) visit(n *node, key string, mistakes *Mistakes) {
+func (d Decoder) visit(n *node, key string, mistakes *Mistakes) {
 	mistakes.origins[key] = n.origin
 	if n.kind != null {
-		decode(n, key, mistakes)
+		d.decode(n, key, mistakes)
 	}
 }
 
-// Or returns a decoder that leaves a single value to short, and all else to decode.
-func (decode Decoder) Or(short Decoder) Decoder {
-	return func(n *node, key string, mistakes *Mistakes) {
+// Or returns a decoder that leaves a single value to short, and all else to d.
+func (d Decoder) Or(short Decoder) Decoder {
+	return Decoder{keys: d.keys, decode: func(n *node, key string, mistakes *Mistakes) {
 		if n.kind == scalar {
-			short(n, key, mistakes)
+			short.decode(n, key, mistakes)
 		} else {
-			decode(n, key, mistakes)
+			d.decode(n, key, mistakes)
 		}
-	}
+	}}
 }
 
 // Optional makes a value only if its key is there, and fills it with the decoder that it gives.
 func Optional[T any](target **T, decoder func(*T) Decoder) Decoder {
-	return func(n *node, key string, mistakes *Mistakes) {
+	return Decoder{keys: decoder(new(T)).keys, decode: func(n *node, key string, mistakes *Mistakes) {
 		*target = new(T)
-		decoder(*target)(n, key, mistakes)
-	}
+		decoder(*target).decode(n, key, mistakes)
+	}}
 }
 
 // Keys is the keys that a mapping takes.
 type Keys map[string]Decoder
 
+// homes returns the least nested places that take a key of this name, as dotted keys below above.
+func (k Keys) homes(above, name string) (homes []string) {
+	for level := map[string]Keys{above: k}; len(level) > 0 && homes == nil; {
+		below := map[string]Keys{}
+		for section, keys := range level {
+			for key, d := range keys {
+				if below[join(section, key)] = d.keys; key == name {
+					homes = append(homes, join(section, key))
+				}
+			}
+		}
+		level = below
+	}
+	slices.Sort(homes)
+	return homes
+}
+
 // Mapping decodes the given keys, and refuses all others.
 func Mapping(keys Keys) Decoder {
 	names := slices.Sorted(maps.Keys(keys))
-	return func(n *node, key string, mistakes *Mistakes) {
+	return Decoder{keys: keys, decode: func(n *node, key string, mistakes *Mistakes) {
 		if n.kind != mapping && n.kind != blank {
 			mistakes.refuse(n, key, "must be a mapping, with keys such as "+Alternatives(names))
 			return
@@ -58,14 +78,21 @@ func Mapping(keys Keys) Decoder {
 				decode.visit(child, join(key, child.key), mistakes)
 				continue
 			}
-			hint := "use " + Alternatives(names)
-			if nearest := Nearest(child.key, names); nearest != "" {
-				hint = "did you mean " + nearest + "?"
+			meant := keys.homes(key, child.key)
+			if meant == nil {
+				meant = mistakes.jobKeys.homes("", child.key)
+			}
+			if nearest := Nearest(child.key, names); meant == nil && nearest != "" {
+				meant = []string{nearest}
 				mistakes.unreadable[join(key, nearest)] = true
 			}
-			mistakes.at(child.origin, key, fmt.Sprintf("unknown key %q (%s)", child.key, hint))
+			hint := ""
+			if meant != nil {
+				hint = " (did you mean " + Alternatives(meant) + "?)"
+			}
+			mistakes.at(child.origin, key, fmt.Sprintf("unknown key %q%s; the keys here are %s", child.key, hint, strings.Join(names, ", ")))
 		}
-	}
+	}}
 }
 
 // Value is a single value, after its variables were substituted.
@@ -77,7 +104,7 @@ type Value struct {
 
 // Scalar decodes a single value with store, whose error says what is wrong with it.
 func Scalar(store func(Value) error) Decoder {
-	return func(n *node, key string, mistakes *Mistakes) {
+	return Decoder{decode: func(n *node, key string, mistakes *Mistakes) {
 		text, problems := substitute(n.text)
 		switch {
 		case n.kind == list || n.kind == mapping:
@@ -95,7 +122,7 @@ func Scalar(store func(Value) error) Decoder {
 		for _, problem := range problems {
 			mistakes.refuse(n, key, problem)
 		}
-	}
+	}}
 }
 
 // Text decodes a value as it was typed.
@@ -143,14 +170,26 @@ func Number(target **float64) Decoder {
 
 // Count decodes a whole number from 1.
 func Count(target *int) Decoder {
+	return Scalar(func(v Value) error { return v.count(target, "a whole number") })
+}
+
+// CountOrAll is like [Count], but also takes "all", for which it leaves the default.
+func CountOrAll(target *int) Decoder {
 	return Scalar(func(v Value) error {
-		count, err := strconv.ParseInt(v.Text, 10, 32)
-		if err != nil || count < 1 {
-			return fmt.Errorf("must be a whole number, at least 1, not %q", v.Text)
+		if v.Text == "all" {
+			return nil
 		}
-		*target = int(count)
-		return nil
+		return v.count(target, "all or a whole number")
 	})
+}
+
+func (v Value) count(target *int, wanted string) error {
+	count, err := strconv.ParseInt(v.Text, 10, 32)
+	if err != nil || count < 1 {
+		return fmt.Errorf("must be %s from 1 to %d, not %q", wanted, math.MaxInt32, v.Text)
+	}
+	*target = int(count)
+	return nil
 }
 
 // Positive decodes a number above 0.

@@ -47,7 +47,7 @@ func Load(path string, overrides []string, decode Decoder, mistakes *Mistakes) b
 		mistakes.at(file, "", "this is not a job: it should have the keys left, right and output")
 		return false
 	}
-	root.origin = file
+	root.origin, mistakes.jobKeys = file, decode.keys
 	mistakes.origins, mistakes.unreadable = map[string]origin{}, map[string]bool{}
 	for i, override := range overrides {
 		root.override(override, origin{source: "--set " + override, override: i + 1}, mistakes)

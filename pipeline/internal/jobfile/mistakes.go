@@ -19,6 +19,7 @@ type Mistakes struct {
 	found      []mistake
 	origins    map[string]origin // by dotted key
 	unreadable map[string]bool   // keys whose value was refused or misspelt
+	jobKeys    Keys              // to say where a misplaced key belongs
 }
 
 type mistake struct {
@@ -91,6 +92,9 @@ func join(above, key string) string {
 func Nearest(word string, choices []string) string {
 	nearest, least := "", 0
 	for _, choice := range choices {
+		if opposed(word, choice) || opposed(choice, word) {
+			continue
+		}
 		// A substitution costs as much as the deletion and insertion that mend two swapped letters.
 		distance := smetrics.WagnerFischer(strings.ToLower(word), strings.ToLower(choice), 1, 1, 2)
 		if 3*distance <= len(word)+len(choice) && (nearest == "" || distance < least) {
@@ -100,11 +104,14 @@ func Nearest(word string, choices []string) string {
 	return nearest
 }
 
+// opposed reports whether two names are spelt alike only because min and max are.
+func opposed(a, b string) bool { return strings.HasPrefix(a, "min") && strings.HasPrefix(b, "max") }
+
 // Alternatives lists choices as "a, b or c".
 func Alternatives(choices []string) string {
 	last := len(choices) - 1
-	if last == 0 {
-		return choices[0]
+	if last <= 0 {
+		return strings.Join(choices, "")
 	}
 	return strings.Join(choices[:last], ", ") + " or " + choices[last]
 }

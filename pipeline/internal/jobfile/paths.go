@@ -30,15 +30,15 @@ func Patterns(target *[]string) Decoder {
 		*target = append(*target, path)
 		return nil
 	})
-	return func(n *node, key string, mistakes *Mistakes) {
+	return Decoder{decode: func(n *node, key string, mistakes *Mistakes) {
 		if n.kind != list {
-			one(n, key, mistakes)
+			one.decode(n, key, mistakes)
 			return
 		}
 		for _, item := range n.children {
-			one(item, key, mistakes)
+			one.decode(item, key, mistakes)
 		}
-	}
+	}}
 }
 
 var globCharacter = regexp.MustCompile(`[*?[\]{}\\]`)
