@@ -10,6 +10,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/engine"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/work"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/jobfile"
 )
 
 // The writer, and the dictionaries that turn ordinals back into ids, may each
@@ -30,13 +31,18 @@ func (r *run) write(ctx context.Context, o *operands, output dataset.Options) er
 	if err != nil {
 		return err
 	}
-	if stats.Products == 0 && o.left.Entries > 0 && o.right.Entries > 0 {
-		r.addWarning(fmt.Sprintf("the result is empty, because no id in %s occurs in %s (are row and col swapped on one side?)", o.leftInner, o.rightInner))
-	}
 	r.meter.stage("publish")
 	written, err := writer.Publish(ctx)
 	if err != nil {
 		return err
+	}
+	switch {
+	case written.Entries > 0:
+	case stats.Products > 0:
+		r.addWarning(fmt.Sprintf("the result is empty, because the selection dropped every entry of the product (check %s)",
+			jobfile.Alternatives(r.job.Multiply.droppingKeys())))
+	case o.left.Entries > 0 && o.right.Entries > 0:
+		r.addWarning(fmt.Sprintf("the result is empty, because no id in %s occurs in %s (are row and col swapped on one side?)", o.leftInner, o.rightInner))
 	}
 	s := &r.summary
 	s.Products, s.Panels, s.SpilledBytes = stats.Products, stats.Panels, stats.SpilledBytes
@@ -63,6 +69,14 @@ func (r *run) multiply(ctx context.Context, env work.Env, o *operands, out ids.O
 	if overflow, ok := errors.AsType[*engine.OverflowError](err); ok {
 		return stats, fault.Data.Errorf("the product's entry at row %s, column %s overflows int64 (cast the values of left or right to a float type)",
 			o.rows.Describe(overflow.Row), o.cols.Describe(overflow.Col))
+	}
+	if extreme, ok := errors.AsType[*engine.RangeError](err); ok {
+		vector, space := "right's column", o.cols
+		if extreme.OfLeft {
+			vector, space = "left's row", o.rows
+		}
+		return stats, fault.Data.Errorf("%s %s has values too large or too small for a cosine in float64 (rescale them to a Euclidean norm between 1e-140 and 1e140, which changes no cosine)",
+			vector, space.Describe(extreme.Ordinal))
 	}
 	if err != nil {
 		return stats, err

@@ -119,6 +119,7 @@ func reference(job pipeline.Job, tables map[string]table) (want outcome) {
 	for _, id := range slices.Sorted(maps.Keys(rows)) {
 		want.entries = append(want.entries, best(job, rows[id])...)
 	}
+	want.warned = want.warned || products > 0 && len(want.entries) == 0
 	return want
 }
 
@@ -177,6 +178,8 @@ func similarity(kind string, sum, a, b float64) float64 {
 		return sum
 	case a == 0 || b == 0:
 		return 0
+	case kind == "cosine" && math.Mod(math.Sqrt(a*b), 0x1p-10) != 0: // an irrational one is rounded as its square
+		return math.Copysign(math.Sqrt(sum*sum/(a*b)), sum)
 	}
 	return map[string]float64{
 		"cosine": sum / math.Sqrt(a*b), "jaccard": sum / (a + b - sum), "dice": 2 * sum / (a + b), "overlap": sum / min(a, b),

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ingest"
 	"github.com/sage-pipe/sage-pipe/engine"
@@ -47,6 +48,20 @@ func (j Job) selection(o *operands) engine.Selection {
 		Similarity: similarities[m.Similarity], DropZeros: m.DropZeros, MinValue: m.MinValue,
 		TopK: int64(m.TopK), Smallest: m.Rank == "smallest", RankOrder: j.Output.Sort == "rank",
 	}
+}
+
+// droppingKeys returns those of the job's keys that can leave a row empty.
+func (m Multiply) droppingKeys() (keys []string) {
+	for key, set := range map[string]bool{
+		maskKey: m.Mask != nil, excludeKey: m.Exclude != nil, "multiply.triangle": isHalf(m.Triangle),
+		"multiply.diagonal": m.NoDiagonal, "multiply.drop_zeros": m.DropZeros, "multiply.min_value": m.MinValue != nil,
+	} {
+		if set {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
 }
 
 // isHalf reports whether the value of a triangle key drops anything.
