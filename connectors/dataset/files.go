@@ -126,7 +126,7 @@ func (f *files) start() error {
 		if err := f.write(p); err != nil {
 			f.window.fail(err)
 			p.file.abandon()
-			for range p.groups { //nolint:revive // layOut must not be left waiting
+			for range p.groups { // layOut must not be left waiting
 			}
 		}
 		return nil
