@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"bytes"
+	"math"
 	"math/bits"
 	"unsafe"
 
@@ -86,21 +87,44 @@ func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []u
 }
 
 // With this many products for each group, marking the groups costs more than visiting them all.
-const groupRatio = 4
+const groupRatio = 2
 
-func (a *accumulator[T, Add, Mul]) sumDense(row *Row, cols []uint32, values []uint64) int {
+// sumDense takes the groups to visit, or nil to have the products mark them.
+func (a *accumulator[T, Add, Mul]) sumDense(row *Row, groups []uint64, cols []uint32, values []uint64) int {
 	a.dense.clean(toWord(identity[Add, T]()))
-	if groups := (len(a.dense.sums)-1)/groupCols + 1; row.Products < groupRatio*groups {
+	if groups == nil {
 		a.scatter(row, groupMarks)
 	} else {
 		a.scatter(row, columnMarks)
-		for i := range (groups + 7) / 8 {
-			memory.Cast[uint64](a.dense.groups)[i] = 0x0101010101010101
+		for i := range groups {
+			groups[i] = 0x0101010101010101
 		}
 	}
 	n := a.dense.takeColumns(cols)
 	gather(first[T](a.dense.sums), cols[:n], first[T](values), identity[Add, T]())
 	return n
+}
+
+// groupsOf returns the groups between a row's first and last column, eight to a word, or nil if they are too many to visit.
+func (d *denseBuffers) groupsOf(row *Row) []uint64 {
+	const wordCols = 8 * groupCols
+	words, most := memory.Cast[uint64](d.groups)[:(len(d.sums)-1)/wordCols+1], row.Products/(8*groupRatio)
+	if len(words) <= most {
+		return words
+	}
+	lowest, highest := uint32(math.MaxUint32), uint32(0)
+	for _, terms := range [...]*Terms{&row.Earlier, &row.Own} {
+		for _, term := range terms.List {
+			if term.Len == 0 {
+				continue
+			}
+			lowest, highest = min(lowest, terms.Cols[term.Start]), max(highest, terms.Cols[term.Start+term.Len-1])
+			if int(highest/wordCols-lowest/wordCols) >= most {
+				return nil
+			}
+		}
+	}
+	return words[lowest/wordCols : highest/wordCols+1]
 }
 
 // Marking costs a product about as much as sweeping costs this many columns: 3 to 6 measure alike, and 10 is slower.

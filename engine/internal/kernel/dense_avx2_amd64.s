@@ -71,12 +71,13 @@ eight:
 #define TAKE(many, done) \
 	VPCMPEQB     (SI)(BX*1), Y6, Y3   \
 	VPCMPEQB     32(SI)(BX*1), Y6, Y4 \
-	VMOVDQU      Y5, (SI)(BX*1)       \
-	VMOVDQU      Y5, 32(SI)(BX*1)     \
 	VPMOVMSKB    Y3, AX               \
 	VPMOVMSKB    Y4, DX               \
 	SHLQ         $32, DX              \
 	ORQ          DX, AX               \
+	JZ           done                 \
+	VMOVDQU      Y5, (SI)(BX*1)       \
+	VMOVDQU      Y5, 32(SI)(BX*1)     \
 	POPCNTQ      AX, DX               \
 	CMPL         DX, $4               \
 	JGT          many                 \

@@ -130,7 +130,7 @@ func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64)
 		return a.sumSweep(row, cols, values)
 	default:
 		a.usage.Dense++
-		return a.sumDense(row, cols, values)
+		return a.sumDense(row, a.dense.groupsOf(row), cols, values)
 	}
 }
 

@@ -96,7 +96,7 @@ func (a *accumulator[T, Add, Mul]) sumWindow(in products, cols []uint32, values 
 		in.cols[j] -= base
 	}
 	a.wide.window[0] = Term{Len: uint32(len(in.cols)), Scale: a.Neutral()}
-	n := a.sumDense(&Row{Own: Terms{a.wide.window[:], in.cols, in.values}, Products: len(in.cols)}, cols, values)
+	n := a.sumDense(&Row{Own: Terms{a.wide.window[:], in.cols, in.values}, Products: len(in.cols)}, nil, cols, values)
 	for j := range cols[:n] {
 		cols[j] += base
 	}
