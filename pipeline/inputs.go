@@ -6,7 +6,6 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/ingest"
 	"github.com/sage-pipe/sage-pipe/connectors/table"
-	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 // inputs are a job's tables, and how its matrices are made of them.
@@ -43,12 +42,12 @@ func (v view) axes() (rows, cols *axis) {
 }
 
 // openInputs lists the job's files, finds their columns, and checks that ids that must match can.
-func openInputs(ctx context.Context, env work.Env, job Job) (*inputs, error) {
-	in := &inputs{}
+func (r *run) openInputs(ctx context.Context) (*inputs, error) {
+	in, job := &inputs{}, r.job
 	views := map[string]view{}
 	for key, m := range job.matrices {
 		if m.Ref == "" {
-			s, err := openSource(ctx, env, key, m)
+			s, err := r.openSource(ctx, key, m)
 			if err != nil {
 				return nil, err
 			}
@@ -62,12 +61,14 @@ func openInputs(ctx context.Context, env work.Env, job Job) (*inputs, error) {
 		}
 	}
 	in.left, in.right, in.mask, in.exclude = views[leftKey], views[rightKey], views[maskKey], views[excludeKey]
-	return in, in.joinAxes(env, job.Multiply)
+	return in, in.joinAxes(r.env, job.Multiply)
 }
 
-func openSource(ctx context.Context, env work.Env, key string, m Matrix) (*source, error) {
-	t, err := table.Open(ctx, env, table.Spec{
+func (r *run) openSource(ctx context.Context, key string, m Matrix) (*source, error) {
+	t, err := table.Open(ctx, r.env, table.Spec{
 		Key: key, Paths: m.Paths, Format: m.Format, SkipNulls: m.Nulls == "skip", IgnoreValues: key == maskKey || key == excludeKey,
+		Source: r.store, Partitions: m.Partitions, Version: m.Version,
+		Delimiter: m.Text.Delimiter, Header: m.Text.Header, Encoding: m.Text.Encoding, Decimal: m.Text.Decimal, IDType: m.Text.IDType,
 		Row: table.Column(m.Columns.Row), Col: table.Column(m.Columns.Col), Value: table.Column(m.Columns.Value),
 	})
 	if err != nil {
@@ -82,7 +83,10 @@ func openSource(ctx context.Context, env work.Env, key string, m Matrix) (*sourc
 // files returns all that the output must not overlap.
 func (in *inputs) files() (files []string) {
 	for _, s := range in.sources {
-		files = append(append(files, s.Paths...), s.table.Files...)
+		files = append(files, s.Paths...)
+		for _, file := range s.table.Files {
+			files = append(files, file.Path)
+		}
 	}
 	return files
 }

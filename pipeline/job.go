@@ -1,7 +1,5 @@
 package pipeline
 
-import "cmp"
-
 // Job describes one product, Left × Right, and where it goes. Its fields
 // mirror the keys of a job file. Left, Right and Output.Path are required;
 // everywhere else, the zero value means the default.
@@ -20,16 +18,28 @@ type Matrix struct {
 	// options, and with ".T" transposed. Its files are read once.
 	Ref string
 
-	Paths      []string // files, folders or globs
-	Format     string   // "parquet" or "arrow"; by default from the content, then the name
-	Columns    Columns  // by default, recognised by their names
-	Nulls      string   // "error" (the default) or "skip"
-	Symmetrize bool     // add (j, i) for every (i, j) off the diagonal
-	Duplicates string   // "sum" (the default), "min", "max" or "error"
-	Binary     bool     // every distinct entry becomes 1
+	Paths      []string            // files, folders or globs, local or in buckets
+	Format     string              // "parquet", "arrow", "delta", "csv" or "mtx"; by default from the content, then the name
+	Columns    Columns             // by default, recognised by their names
+	Partitions map[string][]string // the values to read of each Hive or Delta partition key; by default all
+	Version    *int64              // of a Delta table; by default the newest
+	Text       Text
+	Nulls      string // "error" (the default) or "skip"
+	Symmetrize bool   // add (j, i) for every (i, j) off the diagonal
+	Duplicates string // "sum" (the default), "min", "max" or "error"
+	Binary     bool   // every distinct entry becomes 1
 	Transpose  bool
 	Triangle   string // "all" (the default), "upper" (row ≤ col) or "lower"
 	NoDiagonal bool   // the key diagonal: false
+}
+
+// Text settles what a delimited file leaves open. By default, each is told from the file.
+type Text struct {
+	Delimiter string // one character, "tab" or "whitespace"
+	Header    *bool  // whether a line names the columns
+	Encoding  string // "utf-8", "utf-16le", "utf-16be" or "windows-1252"
+	Decimal   string // "." or ","
+	IDType    string // "integer" or "string"
 }
 
 // Multiply says how the product is computed and which of its entries are kept.
@@ -61,16 +71,17 @@ type Column struct {
 
 // Output says where and how the product is written.
 type Output struct {
-	Path         string // a folder; or one file, if it ends in ".parquet"
-	Format       string // "parquet"
-	Layout       string // "csr" (the default) or "coo"
-	Columns      ColumnNames
-	Sort         string // the order within a row: "col" (the default), or "rank" for the best first
-	ValueType    string // "float32" or "float64"; by default as computed
-	Compression  string // "snappy" (the default), "zstd", "gzip" or "none"
-	RowGroupSize int64  // a target in bytes; by default up to 64 MiB
-	FileSize     int64  // a target in bytes; by default 512 MiB
-	IfExists     string // "error" (the default), "overwrite" or "skip"
+	Path           string // a folder; or one file, if it ends in ".parquet", ".arrow", ".csv" or ".mtx"
+	Format         string // "parquet", "arrow", "csv" or "mtx"; by default from the name, or else "parquet"
+	Layout         string // "csr" (the default) or "coo" (the default, and the only one, for text)
+	Columns        ColumnNames
+	Sort           string // the order within a row: "col" (the default), or "rank" for the best first
+	ValueType      string // "float32" or "float64"; by default as computed
+	Compression    string // "snappy" (the default), "zstd", "gzip" or "none"
+	RowGroupSize   int64  // a target in bytes; by default up to 64 MiB
+	FileSize       int64  // a target in bytes; by default 512 MiB
+	IfExists       string // "error" (the default), "overwrite" or "skip"
+	NoFormulaGuard bool   // the key formula_guard: false
 }
 
 // ColumnNames renames the output's columns. The defaults are row, cols and
@@ -104,18 +115,5 @@ func (j Job) matrices(yield func(key string, m Matrix) bool) {
 		if m != nil && !yield(keys[i], *m) {
 			return
 		}
-	}
-}
-
-// columnNames returns the names that the output's columns get.
-func (o Output) columnNames() ColumnNames {
-	usual := ColumnNames{Row: "row", Col: "cols", Value: "vals"}
-	if o.Layout == "coo" {
-		usual = ColumnNames{Row: "row", Col: "col", Value: "value"}
-	}
-	return ColumnNames{
-		Row:   cmp.Or(o.Columns.Row, usual.Row),
-		Col:   cmp.Or(o.Columns.Col, usual.Col),
-		Value: cmp.Or(o.Columns.Value, usual.Value),
 	}
 }

@@ -45,6 +45,13 @@ func (m *Matrix) decoder() jobfile.Decoder {
 			"col":   m.Columns.Col.decoder(),
 			"value": m.Columns.Value.decoder(),
 		}),
+		"partitions": jobfile.TextLists(&m.Partitions),
+		"version":    jobfile.Index(&m.Version),
+		"delimiter":  jobfile.Text(&m.Text.Delimiter),
+		"header":     jobfile.Optional(&m.Text.Header, jobfile.Bool),
+		"encoding":   jobfile.Text(&m.Text.Encoding),
+		"decimal":    jobfile.Text(&m.Text.Decimal),
+		"id_type":    jobfile.Text(&m.Text.IDType),
 		"nulls":      jobfile.Text(&m.Nulls),
 		"symmetrize": jobfile.Bool(&m.Symmetrize),
 		"duplicates": jobfile.Text(&m.Duplicates),
@@ -100,6 +107,7 @@ func (o *Output) decoder() jobfile.Decoder {
 		"compression":    jobfile.Text(&o.Compression),
 		"row_group_size": jobfile.Size(&o.RowGroupSize),
 		"file_size":      jobfile.Size(&o.FileSize),
+		"formula_guard":  jobfile.Negated(&o.NoFormulaGuard),
 		"if_exists":      jobfile.Text(&o.IfExists),
 	})
 }

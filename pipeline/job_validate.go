@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -46,9 +45,17 @@ func (r rules) matrix(key string, m Matrix) {
 		if path == "" {
 			r.Add(key+".path", "a path is empty")
 		}
-		r.local(key+".path", path)
 	}
-	r.oneOf(key+".format", m.Format, "parquet", "arrow")
+	r.oneOf(key+".format", m.Format, "parquet", "arrow", "delta", "csv", "mtx")
+	if m.Version != nil && *m.Version < 0 {
+		r.Add(key+".version", "must be at least 0, not %d", *m.Version)
+	}
+	for _, name := range slices.Sorted(maps.Keys(m.Partitions)) {
+		if len(m.Partitions[name]) == 0 {
+			r.Add(key+".partitions."+name, "lists no value")
+		}
+	}
+	r.text(key, m.Text)
 	if m.Columns != (Columns{}) {
 		r.requiredColumn(key+".columns.row", m.Columns.Row)
 		r.requiredColumn(key+".columns.col", m.Columns.Col)
@@ -126,32 +133,6 @@ func (r rules) column(key string, c Column) {
 
 func positionError(position int) error {
 	return fmt.Errorf(`positions count from 1 (for a column of that name, write "%d" in quotes)`, position)
-}
-
-func (r rules) output(o Output) {
-	if o.Path == "" {
-		r.Missing("output.path", "give a folder, or a file that ends in .parquet")
-	}
-	r.local("output.path", o.Path)
-	if ending := filepath.Ext(o.Path); slices.Contains([]string{".arrow", ".csv", ".mtx"}, strings.ToLower(ending)) {
-		r.Add("output.path", "the output is Parquet, so it cannot end in %s: give a folder, or a file that ends in .parquet", ending)
-	}
-	r.oneOf("output.format", o.Format, "parquet")
-	r.oneOf("output.layout", o.Layout, "csr", "coo")
-	r.distinct(o.columnNames())
-	r.oneOf("output.sort", o.Sort, "col", "rank")
-	r.oneOf("output.value_type", o.ValueType, "float32", "float64")
-	r.oneOf("output.compression", o.Compression, "snappy", "zstd", "gzip", "none")
-	r.sizeAtLeast("output.row_group_size", o.RowGroupSize, 1)
-	r.sizeAtLeast("output.file_size", o.FileSize, 1)
-	r.oneOf("output.if_exists", o.IfExists, "error", "overwrite", "skip")
-}
-
-// distinct ignores letter case, as DuckDB and Spark do when they read the result.
-func (r rules) distinct(n ColumnNames) {
-	if strings.EqualFold(n.Row, n.Col) || strings.EqualFold(n.Row, n.Value) || strings.EqualFold(n.Col, n.Value) {
-		r.Add("output.columns", "the names %q, %q and %q must differ, in more than letter case", n.Row, n.Col, n.Value)
-	}
 }
 
 func (r rules) engine(e Engine) {

@@ -83,13 +83,3 @@ func (r *run) multiply(ctx context.Context, env work.Env, o *operands, out ids.O
 	}
 	return stats, restorer.Flush(ctx)
 }
-
-// options returns the output's keys as the writer takes them.
-func (o Output) options(inputs []string) dataset.Options {
-	names := o.columnNames()
-	return dataset.Options{
-		Path: o.Path, COO: o.Layout == "coo", RowName: names.Row, ColName: names.Col, ValueName: names.Value,
-		ValueType: o.ValueType, Compression: o.Compression, RowGroupSize: o.RowGroupSize, FileSize: o.FileSize,
-		IfExists: o.IfExists, Inputs: inputs,
-	}
-}

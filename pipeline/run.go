@@ -6,6 +6,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/dataset"
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/engine"
 	"github.com/sage-pipe/sage-pipe/internal/probe"
 	"github.com/sage-pipe/sage-pipe/internal/work"
@@ -41,6 +42,7 @@ type run struct {
 	settings
 	job     Job
 	env     work.Env
+	store   store.Store // set with env
 	meter   meter
 	summary Summary
 }
@@ -70,16 +72,16 @@ func (r *run) within(do func() error) error {
 // withInputs calls do with the open inputs, if the output is to be written.
 func (r *run) withInputs(ctx context.Context, do func(*inputs) error) error {
 	// An output that is to be skipped does not need its inputs any more.
-	if skip, err := dataset.Check(r.job.Output.options(nil)); skip || err != nil {
+	if skip, err := dataset.Check(r.output(nil)); skip || err != nil {
 		r.summary.Status = StatusSkipped
 		return err
 	}
-	in, err := openInputs(ctx, r.env, r.job)
+	in, err := r.openInputs(ctx)
 	if err != nil {
 		return err
 	}
 	defer in.close()
-	if _, err := dataset.Check(r.job.Output.options(in.files())); err != nil {
+	if _, err := dataset.Check(r.output(in.files())); err != nil {
 		return err
 	}
 	return do(in)
@@ -99,7 +101,7 @@ func (r *run) execute(ctx context.Context, in *inputs, start time.Time) error {
 	}
 	start = time.Now()
 	defer func() { r.summary.Seconds.Multiply = time.Since(start).Seconds() }()
-	return r.write(ctx, operands, r.job.Output.options(in.files()))
+	return r.write(ctx, operands, r.output(in.files()))
 }
 
 func (r *run) addWarning(warning string) {

@@ -13,17 +13,17 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
-// store is where files wait to be published.
-type store interface {
+// stage is where files wait to be published.
+type stage interface {
 	// create starts the next file. Earlier ones may still be open.
-	create() (storeFile, error)
+	create() (stagedFile, error)
 	// capacity returns the most files that the output can have.
 	capacity() int
 }
 
-// storeFile is written by one goroutine from start to end, then committed or abandoned.
+// stagedFile is written by one goroutine from start to end, then committed or abandoned.
 // A failed commit is abandoned too.
-type storeFile interface {
+type stagedFile interface {
 	io.Writer
 	writeParts(parts [][]byte) error
 	commit() error // makes the file durable
@@ -33,7 +33,7 @@ type storeFile interface {
 // files lays the window's row groups out in Parquet files. Each file has a
 // goroutine, so none waits for the writes or the sync of the one before.
 type files struct {
-	store    store
+	stage    stage
 	schema   *parquet.ResultSchema
 	scratch  *scratch.Space
 	window   *window
@@ -47,7 +47,7 @@ type files struct {
 
 // part is one file. Its goroutine takes over the footer once groups is closed.
 type part struct {
-	file   storeFile
+	file   stagedFile
 	groups chan *pageSets
 	footer *parquet.ResultFooter
 	size   int64 // without the footer
@@ -90,12 +90,12 @@ func (f *files) layOut() error {
 }
 
 // makeRoom leaves a file open that can take a row group. The last file that
-// the store allows grows past the target size.
+// the stage allows grows past the target size.
 func (f *files) makeRoom(size int64) error {
 	if f.newest == nil {
 		return f.start()
 	}
-	last, full := f.stats.Files == f.store.capacity(), f.newest.footer.Full()
+	last, full := f.stats.Files == f.stage.capacity(), f.newest.footer.Full()
 	if last && full {
 		return fault.Job.Errorf("the result has more row groups than Parquet readers accept in a file " +
 			"(write to a folder, or raise output.row_group_size, output.file_size or engine.memory)")
@@ -108,7 +108,7 @@ func (f *files) makeRoom(size int64) error {
 
 // start ends the newest file and begins the next.
 func (f *files) start() error {
-	file, err := f.store.create()
+	file, err := f.stage.create()
 	if err != nil {
 		return err
 	}

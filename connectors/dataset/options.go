@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -13,7 +14,8 @@ import (
 
 // Options are a job's output keys. A zero value stands for the default.
 type Options struct {
-	Path                        string // a folder, or one file if it ends in .parquet
+	Store                       store.Store // for a Path that is a URL
+	Path                        string      // a folder, or one file if it ends in .parquet
 	COO                         bool
 	RowName, ColName, ValueName string
 	ValueType                   string // "float32" or "float64"

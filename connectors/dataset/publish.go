@@ -67,7 +67,7 @@ func (s *staging) stagedPath(i int) string {
 	return filepath.Join(s.dir, fmt.Sprintf("%d.partial", i))
 }
 
-func (s *staging) create() (storeFile, error) {
+func (s *staging) create() (stagedFile, error) {
 	file, err := os.Create(s.stagedPath(s.files))
 	if err != nil {
 		return nil, unusable(s.options, err)

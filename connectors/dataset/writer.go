@@ -59,7 +59,7 @@ func Create(env work.Env, o Options, s Schema, budget int64) (_ *Writer, err err
 		return nil, err
 	}
 	w.window = newWindow(w.plan, w.pool)
-	w.files = &files{store: w.staging, schema: schema, scratch: env.Scratch, window: w.window, fileSize: w.plan.fileSize}
+	w.files = &files{stage: w.staging, schema: schema, scratch: env.Scratch, window: w.window, fileSize: w.plan.fileSize}
 	w.background.Go(w.files.run)
 	return w, nil
 }

@@ -264,24 +264,24 @@ func BenchmarkWrite(b *testing.B) {
 
 // gatedStore holds up the commit of its first file.
 type gatedStore struct {
-	store
+	stage
 	gate chan error
 }
 
 type gatedFile struct {
-	storeFile
+	stagedFile
 	gate chan error
 }
 
-func (s *gatedStore) create() (storeFile, error) {
-	file, err := s.store.create()
+func (s *gatedStore) create() (stagedFile, error) {
+	file, err := s.stage.create()
 	if gate := s.gate; gate != nil {
 		file, s.gate = gatedFile{file, gate}, nil
 	}
 	return file, err
 }
 
-func (f gatedFile) commit() error { return errors.Join(<-f.gate, f.storeFile.commit()) }
+func (f gatedFile) commit() error { return errors.Join(<-f.gate, f.stagedFile.commit()) }
 
 func TestSlowSyncHoldsUpOnlyPublish(t *testing.T) {
 	for _, outcome := range []error{nil, errors.New("the sync failed")} {
@@ -292,7 +292,7 @@ func TestSlowSyncHoldsUpOnlyPublish(t *testing.T) {
 			must(t, err)
 			defer w.Close()
 			gate := make(chan error, 1)
-			w.files.store = &gatedStore{w.staging, gate}
+			w.files.stage = &gatedStore{w.staging, gate}
 			must(t, w.Write(t.Context(), 0, 0, j.rows(0, len(j.entries))))
 			must(t, w.Done(t.Context(), 0, 0))
 			var stats Stats

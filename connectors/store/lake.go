@@ -6,21 +6,22 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
-
-	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
-// refuseLake fails if a folder is, or lies in, a table whose log decides which
-// files count. Such a table keeps deleted rows on disk.
-func (l *listing) refuseLake(path, folder string) error {
-	for ; !l.plain[folder]; folder = filepath.Dir(folder) {
-		if kind := lakeKind(folder); kind != "" {
-			return fault.Job.Errorf("%s: %s is %s table, which is not supported: its files may hold deleted rows (export it to plain Parquet)",
-				path, folder, kind)
+// inTable notes the table that a folder is or lies in, if any. Path is that folder, or a file in it.
+func (l *listing) inTable(path, folder string, isFolder bool) bool {
+	for above := folder; !l.plain[above]; above = filepath.Dir(above) {
+		if kind := lakeKind(above); kind != "" {
+			table := Table{Kind: kind, Root: path}
+			if above != folder || !isFolder {
+				table.Root, table.Inside = above, path
+			}
+			l.tables = append(l.tables, table)
+			return true
 		}
-		l.plain[folder] = true
+		l.plain[above] = true
 	}
-	return nil
+	return false
 }
 
 var icebergMetadata = regexp.MustCompile(`^(v\d+|\d+-[0-9a-f-]+)(\.gz)?\.metadata\.json(\.gz)?$`)
@@ -33,13 +34,13 @@ func isFolder(path string) bool {
 func lakeKind(folder string) string {
 	switch {
 	case isFolder(filepath.Join(folder, "_delta_log")):
-		return "a Delta"
+		return "Delta"
 	case isFolder(filepath.Join(folder, ".hoodie")):
-		return "a Hudi"
+		return "Hudi"
 	case isFolder(filepath.Join(folder, "metadata")):
 		entries, _ := os.ReadDir(filepath.Join(folder, "metadata")) // what cannot be read shows no table
 		if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return icebergMetadata.MatchString(e.Name()) }) {
-			return "an Iceberg"
+			return "Iceberg"
 		}
 	}
 	return ""

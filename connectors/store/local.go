@@ -3,11 +3,11 @@ package store
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -28,7 +28,8 @@ type localFile struct {
 func (f localFile) Size() int64 { return f.size }
 
 // Open implements [Store].
-func (Local) Open(_ context.Context, path string) (File, error) {
+func (Local) Open(_ context.Context, object Object) (File, error) {
+	path := object.Path
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, explain(path, err)
@@ -37,28 +38,64 @@ func (Local) Open(_ context.Context, path string) (File, error) {
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
+	if object.Version != "" && localObject(path, info).Version != object.Version {
+		return nil, errors.Join(fault.Storage.Errorf("%s: the file changed while the job ran (run it again once the input is complete)", path), file.Close())
+	}
 	return localFile{file, info.Size()}, nil
 }
 
-// List implements [Store]. A path that exists is never taken as a glob.
-func (Local) List(ctx context.Context, paths []string) ([]string, error) {
-	l := listing{names: map[string]string{}, walked: map[string]bool{}, plain: map[string]bool{}}
-	for _, path := range paths {
-		if err := l.addPath(ctx, path); err != nil {
-			return nil, err
+func localObject(path string, info fs.FileInfo) Object {
+	return Object{Path: path, Size: info.Size(), Version: fmt.Sprintf("%d-%d", info.ModTime().UnixNano(), info.Size()), Modified: info.ModTime()}
+}
+
+// Stat implements [Source].
+func (Local) Stat(_ context.Context, path string) (Object, error) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return Object{}, err
+	}
+	return localObject(path, info), nil
+}
+
+// Children implements [Source].
+func (Local) Children(_ context.Context, folder string) (files []Object, folders []string, err error) {
+	entries, err := os.ReadDir(folder)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil, nil
+	}
+	for _, entry := range entries {
+		path := join(folder, entry.Name())
+		switch info, err := os.Stat(path); {
+		case err != nil:
+			return nil, nil, err
+		case info.IsDir():
+			folders = append(folders, path)
+		default:
+			files = append(files, localObject(path, info))
 		}
 	}
-	return slices.Sorted(maps.Values(l.names)), nil
+	return files, folders, err
+}
+
+// Find implements [Source]. A path that exists is never taken as a glob.
+func (Local) Find(ctx context.Context, paths []string, enter func(string) bool) (Found, error) {
+	l := listing{enter: enter, names: map[string]Object{}, walked: map[string]bool{}, plain: map[string]bool{}}
+	for _, path := range paths {
+		if err := l.addPath(ctx, path); err != nil {
+			return Found{}, err
+		}
+	}
+	return Found{Files: slices.SortedFunc(maps.Values(l.names), func(a, b Object) int { return strings.Compare(a.Path, b.Path) }), Tables: l.tables}, nil
 }
 
 // listing gathers files. Its maps go by resolved path: absolute, and free of links.
 type listing struct {
-	names  map[string]string // each file's name as the user would write it
+	enter  func(string) bool
+	tables []Table
+	names  map[string]Object // each file's name as the user would write it
 	walked map[string]bool   // folders entered, and whether they hold data
 	plain  map[string]bool   // folders known to lie in no lake table
 }
-
-var urlScheme = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]+://`)
 
 func (l *listing) addPath(ctx context.Context, path string) error {
 	if scheme := urlScheme.FindString(path); scheme != "" {
@@ -92,7 +129,7 @@ func (l *listing) addFile(path, resolved string, info fs.FileInfo) error {
 		return fault.Job.Errorf("%s: a pipe, socket or device cannot be an input (save its content to a file)", path)
 	}
 	if _, known := l.names[resolved]; !known {
-		l.names[resolved] = path
+		l.names[resolved] = localObject(path, info)
 	}
 	return nil
 }
@@ -103,8 +140,9 @@ func (l *listing) addFolder(ctx context.Context, path, resolved string) (found b
 		return found, nil
 	}
 	l.walked[resolved] = false
-	if err := l.refuseLake(path, resolved); err != nil {
-		return false, err
+	if l.inTable(path, resolved, true) {
+		l.walked[resolved] = true
+		return true, nil
 	}
 	entries, err := visibleEntries(path, resolved)
 	if err != nil {
@@ -136,13 +174,15 @@ func (l *listing) addFound(ctx context.Context, path, resolved string) (bool, er
 	switch {
 	case err != nil:
 		return false, explain(path, err)
+	case info.IsDir() && l.enter != nil && !l.enter(path):
+		return true, nil
 	case info.IsDir():
 		return l.addFolder(ctx, path, resolved)
 	case info.Mode().IsRegular() && info.Size() == 0:
 		return false, nil
 	}
-	if err := l.refuseLake(path, filepath.Dir(resolved)); err != nil {
-		return false, err
+	if l.inTable(path, filepath.Dir(resolved), false) {
+		return true, nil
 	}
 	return true, l.addFile(path, resolved, info)
 }

@@ -3,6 +3,7 @@ package store_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -62,7 +63,11 @@ func TestList(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			enterTree(t, c.tree)
-			files, err := store.Local{}.List(t.Context(), strings.Fields(c.paths))
+			found, err := store.Local{}.Find(t.Context(), strings.Fields(c.paths), nil)
+			var files []string
+			for _, file := range found.Files {
+				files = append(files, file.Path)
+			}
 			if got := filepath.ToSlash(strings.Join(files, " ")); err != nil || got != c.want {
 				t.Errorf("got %q, %v, want %q", got, err, c.want)
 			}
@@ -71,7 +76,6 @@ func TestList(t *testing.T) {
 }
 
 func TestListRefuses(t *testing.T) {
-	const delta = "d/t/_delta_log/0.json d/t/k=1/a.pq l>d/t/k=1"
 	for _, c := range []struct{ tree, paths, want string }{
 		{"a", "a b", "b: no such file or folder"},
 		{"a", "a/b", "a/b: no such file or folder"},
@@ -82,20 +86,34 @@ func TestListRefuses(t *testing.T) {
 		{"d/a d/l>gone", "d", "a symbolic link leads nowhere"},
 		{"d/a d/l>gone", "d/*", "a symbolic link leads nowhere"},
 		{"a", "ftp://localhost/a", "ftp:// URLs are not supported"},
-		{delta, "d/t", "is a Delta table"},
-		{delta, "d", "is a Delta table"},
-		{delta, "d/t/k=1", "is a Delta table"},
-		{delta, "d/**/*.pq", "is a Delta table"},
-		{delta, "l", "is a Delta table"},
-		{"t/.hoodie/x t/a", "t", "is a Hudi table"},
-		{"t/metadata/v1.metadata.json t/data/a", "t/data", "is an Iceberg table"},
-		{"t/metadata/00001-9c12d441-03fe.gz.metadata.json t/data/a", "t", "is an Iceberg table"},
 	} {
 		t.Run(c.paths, func(t *testing.T) {
 			enterTree(t, c.tree)
-			files, err := store.Local{}.List(t.Context(), strings.Fields(c.paths))
+			files, err := store.Local{}.Find(t.Context(), strings.Fields(c.paths), nil)
 			if fault.KindOf(err) != fault.Job || !strings.Contains(err.Error(), c.want) {
-				t.Errorf("got %q, %v, want a job error with %q", files, err, c.want)
+				t.Errorf("got %q, %v, want a job error with %q", fmt.Sprint(files), err, c.want)
+			}
+		})
+	}
+}
+
+func TestFindRecognisesTables(t *testing.T) {
+	const delta = "d/t/_delta_log/0.json d/t/k=1/a.pq l>d/t/k=1"
+	for _, c := range []struct{ tree, path, kind, inside string }{
+		{delta, "d/t", "Delta", ""},
+		{delta, "d", "Delta", ""},
+		{delta, "d/t/k=1", "Delta", "d/t/k=1"},
+		{delta, "d/**/*.pq", "Delta", "d/t/k=1/a.pq"},
+		{delta, "l", "Delta", "l"},
+		{"t/.hoodie/x t/a", "t", "Hudi", ""},
+		{"t/metadata/v1.metadata.json t/data/a", "t/data", "Iceberg", "t/data"},
+		{"t/metadata/00001-9c12d441-03fe.gz.metadata.json t/data/a", "t", "Iceberg", ""},
+	} {
+		t.Run(c.path, func(t *testing.T) {
+			enterTree(t, c.tree)
+			found, err := store.Local{}.Find(t.Context(), []string{c.path}, nil)
+			if err != nil || len(found.Files) > 0 || len(found.Tables) != 1 || found.Tables[0].Kind != c.kind || found.Tables[0].Inside != c.inside {
+				t.Errorf("got %v, %v", found, err)
 			}
 		})
 	}
@@ -106,7 +124,7 @@ func TestListStopsWhenCancelled(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
 	for _, path := range []string{"d", "d/*"} {
-		if _, err := (store.Local{}).List(ctx, []string{path}); !errors.Is(err, context.Canceled) {
+		if _, err := (store.Local{}).Find(ctx, []string{path}, nil); !errors.Is(err, context.Canceled) {
 			t.Errorf("%s: got %v", path, err)
 		}
 	}
@@ -114,10 +132,10 @@ func TestListStopsWhenCancelled(t *testing.T) {
 
 func TestOpen(t *testing.T) {
 	enterTree(t, "abc")
-	if _, err := (store.Local{}).Open(t.Context(), "gone"); fault.KindOf(err) != fault.Job {
+	if _, err := (store.Local{}).Open(t.Context(), store.Object{Path: "gone"}); fault.KindOf(err) != fault.Job {
 		t.Errorf("a missing file gives %v", err)
 	}
-	file, err := store.Local{}.Open(t.Context(), "abc")
+	file, err := store.Local{}.Open(t.Context(), store.Object{Path: "abc"})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"unique"
 
+	"github.com/sage-pipe/sage-pipe/connectors/lake"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/arrow"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -38,7 +39,6 @@ var formats = map[string]format{
 
 // summary is all that is remembered of a file while it is closed.
 type summary struct {
-	size   int64
 	parts  int
 	layout unique.Handle[layout] // most files have the same
 }
@@ -47,40 +47,47 @@ type summary struct {
 type file struct {
 	summary
 	path    string
-	source  store.File
+	closer  io.Closer
 	content column.File
 	columns []int      // the distinct columns to scan
 	vectors [roles]int // where in columns each role is
 }
 
-func (t *Table) openFile(ctx context.Context, path string) (*file, error) {
-	source, err := t.store.Open(ctx, path)
+func (t *Table) openFile(ctx context.Context, member lake.File) (_ *file, err error) {
+	f := &file{path: member.Path}
+	f.content, f.closer, err = member.Open(ctx, t.spec.Source, func(in store.File) (column.File, error) {
+		content, err := parse(in, f.path, t.spec)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", f.path, err)
+		}
+		return content, nil
+	})
 	if err != nil {
 		return nil, err
 	}
-	f := &file{path: path, source: source}
-	if err := f.readSchema(t.spec); err != nil {
+	if err := f.findColumns(t.spec); err != nil {
 		f.close()
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s: %w", f.path, err)
 	}
 	return f, nil
 }
 
-func (f *file) close() { _ = f.source.Close() } // it was only read
+func (f *file) close() { _ = f.closer.Close() } // it was only read
 
-func (f *file) readSchema(spec Spec) error {
-	format, err := f.detectFormat(spec)
+func parse(in store.File, path string, spec Spec) (column.File, error) {
+	format, err := detectFormat(in, path, spec)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if f.content, err = format.open(f.source, f.source.Size()); err != nil {
-		return err
-	}
+	return format.open(in, in.Size())
+}
+
+func (f *file) findColumns(spec Spec) error {
 	found, err := findLayout(spec, f.content.Fields())
 	if err != nil {
 		return err
 	}
-	f.summary = summary{size: f.source.Size(), parts: f.content.Parts(), layout: unique.Make(found)}
+	f.summary = summary{parts: f.content.Parts(), layout: unique.Make(found)}
 	for role, c := range found.used() {
 		if !slices.Contains(f.columns, c.index) {
 			f.columns = append(f.columns, c.index)
@@ -90,12 +97,12 @@ func (f *file) readSchema(spec Spec) error {
 	return nil
 }
 
-func (f *file) detectFormat(spec Spec) (format, error) {
-	if f.source.Size() == 0 {
+func detectFormat(in store.File, path string, spec Spec) (format, error) {
+	if in.Size() == 0 {
 		return format{}, fault.Data.Errorf("the file is empty (write it again)")
 	}
 	var head [8]byte
-	n, err := f.source.ReadAt(head[:], 0)
+	n, err := in.ReadAt(head[:], 0)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return format{}, err
 	}
@@ -107,7 +114,7 @@ func (f *file) detectFormat(spec Spec) (format, error) {
 			}
 			return candidate, nil
 		}
-		if spec.Format == "" && slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(f.path))) {
+		if spec.Format == "" && slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(path))) {
 			byName = candidate
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/sage-pipe/sage-pipe/connectors/lake"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -29,12 +30,17 @@ type Column struct {
 
 // Spec says where a matrix is and how to read it.
 type Spec struct {
-	Key             string // the matrix's key in the job, such as "left", for messages
-	Paths           []string
-	Format          string // "parquet", "arrow", or "" to tell from each file
-	Row, Col, Value Column
-	SkipNulls       bool
-	IgnoreValues    bool // read positions alone, whatever the value column holds
+	Key                                  string       // the matrix's key in the job, such as "left", for messages
+	Source                               store.Source // nil for the local file system
+	Paths                                []string
+	Partitions                           map[string][]string
+	Version                              *int64 // of a Delta table
+	Format                               string // "parquet", "arrow", or "" to tell from each file
+	Row, Col, Value                      Column
+	Delimiter, Encoding, Decimal, IDType string // of text; empty to tell from each file
+	Header                               *bool
+	SkipNulls                            bool
+	IgnoreValues                         bool // read positions alone, whatever the value column holds
 }
 
 // Table is a set of files whose columns have been found. It holds nothing that
@@ -48,10 +54,9 @@ type Table struct {
 	RowUntyped, ColUntyped bool
 	HasValues              bool
 	Float                  bool // some file's values are floats or decimals; set it to scan any values as floats
-	Files                  []string
+	Files                  []lake.File
 
 	spec       Spec
-	store      store.Store
 	summaries  []summary // one for each of Files
 	partEnds   []int     // file i's parts end at partEnds[i]
 	scanMemory int64
@@ -88,10 +93,18 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 	if err := spec.check(); err != nil {
 		return nil, err
 	}
-	t := &Table{spec: spec, store: store.Local{}, shared: map[int]*sharedFile{}}
+	if spec.Source == nil {
+		spec.Source = store.Local{}
+	}
+	t := &Table{spec: spec, shared: map[int]*sharedFile{}}
 	var err error
-	if t.Files, err = t.store.List(ctx, spec.Paths); err != nil {
+	if t.Files, err = lake.List(ctx, env, spec.Source, lake.Spec{
+		Key: spec.Key, Paths: spec.Paths, Delta: spec.Format == "delta", Partitions: spec.Partitions, Version: spec.Version,
+	}); err != nil {
 		return nil, fmt.Errorf("%s.path: %w", spec.Key, err)
+	}
+	if spec.Format == "delta" {
+		t.spec.Format = "parquet"
 	}
 	t.summaries = make([]summary, len(t.Files))
 	needs := make([]int64, max(1, min(env.Threads, maxOpeners)))
@@ -127,7 +140,7 @@ func (s Spec) check() error {
 	switch none := (Column{}); {
 	case len(s.Paths) == 0:
 		return fault.Job.Errorf("%s.path names no file", s.Key)
-	case s.Format != "" && formats[s.Format].open == nil:
+	case s.Format != "" && s.Format != "delta" && formats[s.Format].open == nil:
 		return fault.Job.Errorf("%s.format: %q is not supported (use parquet or arrow)", s.Key, s.Format)
 	case s.picksColumns() && (s.Row == none || s.Col == none):
 		return fault.Job.Errorf("%s.columns needs both row and col", s.Key)

@@ -39,7 +39,7 @@ func (t *Table) unify() (err error) {
 		t.RowUntyped, t.ColUntyped = t.RowUntyped && other.columns[rowRole].Untyped, t.ColUntyped && other.columns[colRole].Untyped
 		if !t.spec.picksColumns() && other.convention() != first.convention() {
 			return fault.Job.Errorf("%s has the columns %s, but %s has %s (set %s.columns to those that all files have)",
-				t.Files[0], first.names(), t.Files[i], other.names(), t.spec.Key)
+				t.Files[0].Path, first.names(), t.Files[i].Path, other.names(), t.spec.Key)
 		}
 		values := other.columns[valueRole].Type
 		t.Float = t.Float || values == column.Float || values == column.Decimal
@@ -81,7 +81,7 @@ func (t *Table) unifyIDs(role int) (column.Type, error) {
 			if j, seen := firstWith[known]; seen && !known.Matches(id) {
 				a, b := t.summaries[j].layout.Value().columns[role], file.layout.Value().columns[role]
 				return 0, fault.Data.Errorf("%s.columns.%s: %s is %s in %s, but %s is %s in %s (cast one, so that equal ids match)",
-					t.spec.Key, roleKeys[role], a.Name, a.Declared, t.Files[j], b.Name, b.Declared, t.Files[i])
+					t.spec.Key, roleKeys[role], a.Name, a.Declared, t.Files[j].Path, b.Name, b.Declared, t.Files[i].Path)
 			}
 		}
 		firstWith[id] = i

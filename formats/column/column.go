@@ -45,12 +45,14 @@ func (t Type) String() string {
 
 // Field describes a top-level column of a file.
 type Field struct {
-	Name     string
-	Type     Type   // of the elements, for a list
-	List     bool   // each record holds a list of elements
-	Untyped  bool   // of the format's null type, which holds nothing but nulls
-	Scale    int    // of a Decimal
-	Declared string // the type in the format's own words, for messages
+	Name      string
+	Type      Type   // of the elements, for a list
+	List      bool   // each record holds a list of elements
+	Untyped   bool   // of the format's null type, which holds nothing but nulls
+	Scale     int    // of a Decimal
+	ID        int    // Parquet's field id, or 0
+	Partition bool   // its value comes from the file's place in a table
+	Declared  string // the type in the format's own words, for messages
 }
 
 // Strings is a sequence of byte strings, end to end.
@@ -103,6 +105,16 @@ type File interface {
 	// batches whose cuts depend on the file alone. It may leave buffers in
 	// cache for the caller's next Scan, of any file.
 	Scan(ctx context.Context, part int, columns []int, cache *Cache, yield func(*Batch) error) error
+}
+
+// Range is consecutive bytes of a file.
+type Range struct{ Offset, Size int64 }
+
+// Prefetcher is an io.ReaderAt whose every read is slow to start, as in a bucket.
+type Prefetcher interface {
+	// Prefetch says that the ranges are about to be read side by side, each
+	// from its start on. It does not wait. Call done after the last read.
+	Prefetch(ranges []Range) (done func())
 }
 
 // Cache keeps one worker's buffers from one Scan to the next.

@@ -166,6 +166,41 @@ func Number(target **float64) Decoder {
 	})
 }
 
+// Index decodes a whole number from 0.
+func Index(target **int64) Decoder {
+	return Scalar(func(v Value) error {
+		index, err := strconv.ParseInt(v.Text, 10, 64)
+		if err != nil || index < 0 {
+			return fmt.Errorf("must be a whole number from 0, not %q", v.Text)
+		}
+		*target = &index
+		return nil
+	})
+}
+
+// TextLists decodes a mapping of any names, each to a value or a list of values, as they were typed.
+func TextLists(target *map[string][]string) Decoder {
+	return Decoder{decode: func(n *node, key string, mistakes *Mistakes) {
+		if n.kind != mapping {
+			mistakes.refuse(n, key, "must be a mapping, such as {day: 2024-01-31} or {country: [DE, FR]}")
+			return
+		}
+		*target = map[string][]string{}
+		for _, child := range n.children {
+			items, values := child.children, []string{}
+			if child.kind != list {
+				items = []*node{child}
+			}
+			mistakes.origins[join(key, child.key)] = child.origin
+			for _, item := range items {
+				values = append(values, "")
+				Text(&values[len(values)-1]).decode(item, join(key, child.key), mistakes)
+			}
+			(*target)[child.key] = values
+		}
+	}}
+}
+
 // The decoders below refuse 0, which would pass for the default.
 
 // Count decodes a whole number from 1.
