@@ -9,6 +9,7 @@ import (
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
@@ -51,6 +52,7 @@ func (r *run) acquireResources() (release func(), err error) {
 		Memory:  ledger,
 		Scratch: scratch.NewSpace(ledger, scratch.Options{Dir: e.TempDir, MaxDisk: e.MaxTemp, Resident: ledger.Limit() / residentShare}),
 	}
+	r.store = store.Router{}
 	previous := debug.SetMemoryLimit(-1)
 	if r.processLimit {
 		debug.SetMemoryLimit(min(previous, heap))

@@ -85,7 +85,7 @@ func (Local) Find(ctx context.Context, paths []string, enter func(string) bool) 
 			return Found{}, err
 		}
 	}
-	return Found{Files: slices.SortedFunc(maps.Values(l.names), func(a, b Object) int { return strings.Compare(a.Path, b.Path) }), Tables: l.tables}, nil
+	return Found{Files: slices.SortedFunc(maps.Values(l.names), byPath), Tables: l.tables}, nil
 }
 
 // listing gathers files. Its maps go by resolved path: absolute, and free of links.
