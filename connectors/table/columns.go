@@ -82,7 +82,26 @@ func findColumns(spec Spec, fields []column.Field) ([]int, error) {
 	return indexes, nil
 }
 
+// conventionalColumns looks at a file's own columns first, then at those together with its partition keys.
 func conventionalColumns(fields []column.Field) []int {
+	var own []column.Field
+	var places []int
+	for i, field := range fields {
+		if !field.Partition {
+			own, places = append(own, field), append(places, i)
+		}
+	}
+	indexes := matchConvention(own)
+	if indexes == nil {
+		return matchConvention(fields)
+	}
+	for role, index := range indexes {
+		indexes[role] = places[index]
+	}
+	return indexes
+}
+
+func matchConvention(fields []column.Field) []int {
 	match := func(names []string) (indexes []int) {
 		for _, name := range names {
 			index := slices.IndexFunc(fields, func(f column.Field) bool { return strings.EqualFold(f.Name, name) })

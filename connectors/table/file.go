@@ -53,10 +53,11 @@ type file struct {
 	vectors [roles]int // where in columns each role is
 }
 
-func (t *Table) openFile(ctx context.Context, member lake.File) (_ *file, err error) {
+// openFile calls admit between the first, slow reads and the parsing of the footer.
+func (t *Table) openFile(ctx context.Context, member lake.File, admit func()) (_ *file, err error) {
 	f := &file{path: member.Path}
 	f.content, f.closer, err = member.Open(ctx, t.spec.Source, func(in store.File) (column.File, error) {
-		content, err := parse(in, f.path, t.spec)
+		content, err := parse(in, f.path, t.spec, admit)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", f.path, err)
 		}
@@ -74,11 +75,12 @@ func (t *Table) openFile(ctx context.Context, member lake.File) (_ *file, err er
 
 func (f *file) close() { _ = f.closer.Close() } // it was only read
 
-func parse(in store.File, path string, spec Spec) (column.File, error) {
+func parse(in store.File, path string, spec Spec, admit func()) (column.File, error) {
 	format, err := detectFormat(in, path, spec)
 	if err != nil {
 		return nil, err
 	}
+	admit()
 	return format.open(in, in.Size())
 }
 
@@ -129,6 +131,11 @@ type sharedFile struct {
 	index int
 	users int // guarded by Table.mu
 
+	// The file outlives the call that opened it, so its reads have a context of
+	// their own. That ends with the last user, or when a call is cancelled midway.
+	ctx    context.Context
+	cancel context.CancelFunc
+
 	opening sync.Mutex
 	*file
 }
@@ -136,27 +143,29 @@ type sharedFile struct {
 func (t *Table) acquire(ctx context.Context, index int) (*sharedFile, error) {
 	t.mu.Lock()
 	shared := t.shared[index]
-	if shared == nil {
+	if shared == nil || shared.ctx.Err() != nil {
 		shared = &sharedFile{index: index}
+		shared.ctx, shared.cancel = context.WithCancel(context.WithoutCancel(ctx))
 		t.shared[index] = shared
 	}
 	shared.users++
 	t.mu.Unlock()
 
-	if err := t.reopen(ctx, shared); err != nil {
+	defer context.AfterFunc(ctx, shared.cancel)()
+	if err := t.reopen(shared); err != nil {
 		t.release(shared)
 		return nil, err
 	}
 	return shared, nil
 }
 
-func (t *Table) reopen(ctx context.Context, shared *sharedFile) error {
+func (t *Table) reopen(shared *sharedFile) error {
 	shared.opening.Lock()
 	defer shared.opening.Unlock()
 	if shared.file != nil {
 		return nil
 	}
-	f, err := t.openFile(ctx, t.Files[shared.index])
+	f, err := t.openFile(shared.ctx, t.Files[shared.index], func() {})
 	if err != nil {
 		return err
 	}
@@ -172,9 +181,12 @@ func (t *Table) release(shared *sharedFile) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if shared.users--; shared.users == 0 {
-		delete(t.shared, shared.index)
+		if t.shared[shared.index] == shared {
+			delete(t.shared, shared.index)
+		}
 		if shared.file != nil {
 			shared.close()
 		}
+		shared.cancel()
 	}
 }

@@ -54,7 +54,7 @@ func (s *Scanner) leaveFile() {
 func (s *Scanner) Scan(ctx context.Context, part int, yield func(*Entries) error) error {
 	t := s.table
 	index, _ := slices.BinarySearch(t.partEnds, part+1)
-	if s.file == nil || s.file.index != index {
+	if s.file == nil || s.file.index != index || s.file.ctx.Err() != nil {
 		s.leaveFile()
 		var err error
 		if s.file, err = t.acquire(ctx, index); err != nil {
@@ -62,6 +62,7 @@ func (s *Scanner) Scan(ctx context.Context, part int, yield func(*Entries) error
 		}
 		s.layout = s.file.layout.Value()
 	}
+	defer context.AfterFunc(ctx, s.file.cancel)()
 	s.entries.Where = s.where
 	var (
 		skipped int64

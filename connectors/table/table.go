@@ -12,6 +12,7 @@ package table
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -85,8 +86,10 @@ type Entries struct {
 	Where func(i int) string
 }
 
-// Footers are parsed on the Go heap, so few are read at a time.
-const maxOpeners = 8
+const (
+	maxFooters    = 8  // they are parsed on the Go heap, so few are held at a time
+	bucketOpeners = 32 // they mostly wait, so they need not match the threads
+)
 
 // Open lists a matrix's files, and checks that each has the columns, with types that agree.
 func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
@@ -106,26 +109,11 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 	if spec.Format == "delta" {
 		t.spec.Format = "parquet"
 	}
-	t.summaries = make([]summary, len(t.Files))
-	needs := make([]int64, max(1, min(env.Threads, maxOpeners)))
-	err = work.Each(ctx, len(needs), len(t.Files), func(ctx context.Context, worker, i int) error {
-		file, err := t.openFile(ctx, t.Files[i])
-		if err != nil {
-			return err
-		}
-		defer file.close()
-		t.summaries[i] = file.summary
-		needs[worker] = max(needs[worker], file.content.ScanMemory(file.columns))
-		return nil
-	})
-	if err == nil {
-		err = t.unify()
-	}
-	if err != nil {
+	if err := t.readSchemas(ctx, env); err != nil {
 		return nil, err
 	}
-	for _, need := range needs {
-		t.scanMemory = max(t.scanMemory, need)
+	if err := t.unify(); err != nil {
+		return nil, err
 	}
 	parts := 0
 	for _, file := range t.summaries {
@@ -134,6 +122,33 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 	}
 	t.skipped = make([]atomic.Int64, parts)
 	return t, nil
+}
+
+// readSchemas opens each file for its summary, and the memory that scanning it takes.
+func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
+	openers := max(1, min(env.Threads, maxFooters))
+	if slices.ContainsFunc(t.spec.Paths, store.IsURL) {
+		openers = bucketOpeners
+	}
+	t.summaries = make([]summary, len(t.Files))
+	needs, footers := make([]int64, openers), make(chan struct{}, maxFooters)
+	err := work.Each(ctx, openers, len(t.Files), func(ctx context.Context, worker, i int) error {
+		leave := func() {}
+		defer func() { leave() }()
+		file, err := t.openFile(ctx, t.Files[i], func() {
+			footers <- struct{}{}
+			leave = func() { <-footers }
+		})
+		if err != nil {
+			return err
+		}
+		defer file.close()
+		t.summaries[i] = file.summary
+		needs[worker] = max(needs[worker], file.content.ScanMemory(file.columns))
+		return nil
+	})
+	t.scanMemory = slices.Max(needs)
+	return err
 }
 
 func (s Spec) check() error {
