@@ -115,7 +115,7 @@ func (r *run) generate(ctx context.Context, m RandomMatrix) (dataset.Stats, erro
 	env, budget := r.env, r.env.Memory.Limit()/outputShare
 	env.Threads = env.Workers(budget, drawnMemory)
 	schema := dataset.Schema{Row: column.Int, Col: column.Int, Float: true, Shuffled: true, NoValues: !m.Weights}
-	writer, err := dataset.Create(env, r.output(nil), schema, budget)
+	writer, err := dataset.Create(ctx, env, r.output(nil), schema, budget)
 	if err != nil {
 		return dataset.Stats{}, err
 	}

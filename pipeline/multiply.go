@@ -20,7 +20,7 @@ const outputShare = 4
 // write multiplies into the output, and publishes it.
 func (r *run) write(ctx context.Context, o *operands, output dataset.Options) error {
 	schema := dataset.Schema{Row: o.rowType, Col: o.colType, Float: o.left.Float, ColsSorted: r.job.Output.Sort != "rank"}
-	writer, err := dataset.Create(r.env, output, schema, r.env.Memory.Limit()/outputShare)
+	writer, err := dataset.Create(ctx, r.env, output, schema, r.env.Memory.Limit()/outputShare)
 	if err != nil {
 		return err
 	}
@@ -35,6 +35,10 @@ func (r *run) write(ctx context.Context, o *operands, output dataset.Options) er
 	written, err := writer.Publish(ctx)
 	if err != nil {
 		return err
+	}
+	if written.Skipped {
+		r.summary.Status = StatusSkipped
+		return nil
 	}
 	switch {
 	case written.Entries > 0:

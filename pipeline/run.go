@@ -72,7 +72,7 @@ func (r *run) within(do func() error) error {
 // withInputs calls do with the open inputs, if the output is to be written.
 func (r *run) withInputs(ctx context.Context, do func(*inputs) error) error {
 	// An output that is to be skipped does not need its inputs any more.
-	if skip, err := dataset.Check(r.output(nil)); skip || err != nil {
+	if skip, err := dataset.Check(ctx, r.output(nil)); skip || err != nil {
 		r.summary.Status = StatusSkipped
 		return err
 	}
@@ -81,7 +81,7 @@ func (r *run) withInputs(ctx context.Context, do func(*inputs) error) error {
 		return err
 	}
 	defer in.close()
-	if _, err := dataset.Check(r.output(in.files())); err != nil {
+	if _, err := dataset.Check(ctx, r.output(in.files())); err != nil {
 		return err
 	}
 	return do(in)

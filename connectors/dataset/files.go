@@ -8,32 +8,17 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/sage-pipe/sage-pipe/connectors/publish"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
-// stage is where files wait to be published.
-type stage interface {
-	// create starts the next file. Earlier ones may still be open.
-	create() (stagedFile, error)
-	// capacity returns the most files that the output can have.
-	capacity() int
-}
-
-// stagedFile is written by one goroutine from start to end, then committed or abandoned.
-// A failed commit is abandoned too.
-type stagedFile interface {
-	io.Writer
-	writeParts(parts [][]byte) error
-	commit() error // makes the file durable
-	abandon()
-}
-
 // files lays the window's row groups out in Parquet files. Each file has a
 // goroutine, so none waits for the writes or the sync of the one before.
 type files struct {
-	stage    stage
+	stage    publish.Stage
+	capacity int
 	schema   *parquet.ResultSchema
 	scratch  *scratch.Space
 	window   *window
@@ -47,7 +32,7 @@ type files struct {
 
 // part is one file. Its goroutine takes over the footer once groups is closed.
 type part struct {
-	file   stagedFile
+	file   publish.File
 	groups chan *pageSets
 	footer *parquet.ResultFooter
 	size   int64 // without the footer
@@ -95,7 +80,7 @@ func (f *files) makeRoom(size int64) error {
 	if f.newest == nil {
 		return f.start()
 	}
-	last, full := f.stats.Files == f.stage.capacity(), f.newest.footer.Full()
+	last, full := f.stats.Files == f.capacity, f.newest.footer.Full()
 	if last && full {
 		return fault.Job.Errorf("the result has more row groups than Parquet readers accept in a file " +
 			"(write to a folder, or raise output.row_group_size, output.file_size or engine.memory)")
@@ -108,7 +93,7 @@ func (f *files) makeRoom(size int64) error {
 
 // start ends the newest file and begins the next.
 func (f *files) start() error {
-	file, err := f.stage.create()
+	file, err := f.stage.Create()
 	if err != nil {
 		return err
 	}
@@ -125,7 +110,7 @@ func (f *files) start() error {
 		defer p.footer.Close()
 		if err := f.write(p); err != nil {
 			f.window.fail(err)
-			p.file.abandon()
+			p.file.Abandon()
 			for range p.groups { // layOut must not be left waiting
 			}
 		}
@@ -143,7 +128,7 @@ func (f *files) write(p *part) error {
 		if err := context.Cause(f.window.running); err != nil {
 			return err
 		}
-		return p.file.writeParts(parts)
+		return p.file.WriteParts(parts)
 	}
 	for group := range p.groups {
 		if err := f.window.pool.read(slices.Concat(group.pages[:]...), writeParts); err != nil {
@@ -159,5 +144,5 @@ func (f *files) write(p *part) error {
 		return err
 	}
 	f.bytes.Add(p.size + footerSize)
-	return p.file.commit()
+	return p.file.Commit()
 }

@@ -2,10 +2,13 @@ package dataset
 
 import (
 	"cmp"
+	"context"
+	"io"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/sage-pipe/sage-pipe/connectors/publish"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
@@ -40,9 +43,26 @@ type Stats struct {
 	Entries int64
 	Files   int
 	Bytes   int64
+	Skipped bool // another run published first, and IfExists is "skip"
 }
 
 func (o Options) singleFile() bool { return strings.EqualFold(filepath.Ext(o.Path), ".parquet") }
+
+// Check reports whether the output may be written, or is to be skipped because
+// it exists. It changes nothing.
+func Check(ctx context.Context, o Options) (skip bool, err error) {
+	if err := o.validate(); err != nil {
+		return false, err
+	}
+	return publish.Check(ctx, o.target())
+}
+
+func (o Options) target() publish.Options {
+	return publish.Options{
+		Store: o.Store, Path: o.Path, SingleFile: o.singleFile(), Suffix: ".parquet", IfExists: o.IfExists, Inputs: o.Inputs,
+		IsOurs: func(_ string, file io.ReaderAt, size int64) (bool, error) { return parquet.IsResult(file, size) },
+	}
+}
 
 func (o Options) names() [parquet.ResultColumns]string {
 	col, value := "cols", "vals"

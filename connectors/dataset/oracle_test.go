@@ -92,7 +92,7 @@ func (j *job) rows(from, to int) *column.Rows {
 func (j *job) start(t *testing.T) (*Writer, work.Env, error) {
 	t.Helper()
 	env := worktest.Env(t, j.workers, j.budget)
-	w, err := Create(env, j.options, j.schema, j.budget)
+	w, err := Create(t.Context(), env, j.options, j.schema, j.budget)
 	if err != nil {
 		return nil, env, err
 	}
@@ -189,7 +189,7 @@ func (j *job) verify(t *testing.T, stats Stats) (groups int) {
 	paths := []string{j.options.Path}
 	if !j.options.singleFile() {
 		paths, _ = filepath.Glob(filepath.Join(j.options.Path, "*"))
-		if len(paths) < 2 || filepath.Base(paths[0]) != successName {
+		if len(paths) < 2 || filepath.Base(paths[0]) != "_SUCCESS" {
 			t.Fatalf("the folder holds %v", paths)
 		}
 		paths = paths[1:]

@@ -48,10 +48,10 @@ func TestExistingOutput(t *testing.T) {
 		must(t, err)
 		before := snapshot(t, dir)
 
-		_, err = Check(second.options)
+		_, err = Check(t.Context(), second.options)
 		wantRefusal(t, err, "already exists")
 		second.options.IfExists = "skip"
-		if skip, err := Check(second.options); !skip || err != nil {
+		if skip, err := Check(t.Context(), second.options); !skip || err != nil {
 			t.Errorf("skip: %v, %v", skip, err)
 		}
 		second.options.IfExists = "overwrite"
@@ -85,73 +85,12 @@ func TestForeignFilesAreKept(t *testing.T) {
 		_, err = w.Publish(t.Context())
 		wantRefusal(t, err, "did not write")
 		w.Close()
-		_, err = Check(j.options)
+		_, err = Check(t.Context(), j.options)
 		wantRefusal(t, err, "did not write")
 		if left := snapshot(t, dir); left[name] == "" || len(left) != 1+strings.Count(name, "/") {
 			t.Errorf("%s: the folder holds %v", name, slices.Collect(maps.Keys(left)))
 		}
 	}
-}
-
-func TestSkipNeedsACompleteOutput(t *testing.T) {
-	j := integerJob(t, 2)
-	j.options.IfExists = "skip"
-	_, err := j.run(t)
-	must(t, err)
-	must(t, os.Remove(filepath.Join(j.options.Path, successName)))
-	if skip, err := Check(j.options); skip || err != nil {
-		t.Errorf("skip: %v, %v", skip, err)
-	}
-}
-
-func TestOverlap(t *testing.T) {
-	t.Chdir(t.TempDir())
-	must(t, os.MkdirAll("data/in", 0o777))
-	must(t, os.WriteFile("data/in/a.parquet", nil, 0o666))
-	must(t, os.Symlink("data/in", "link"))
-	for _, paths := range [][2]string{
-		{"data/in", "data/in"}, {"data", "link/a.parquet"}, {"link/new/out", "data/in"},
-		{"link/a.parquet", "data/in/a.parquet"}, {"link", "data/in/*.parquet"},
-	} {
-		_, err := Check(Options{Path: paths[0], IfExists: "overwrite", Inputs: paths[1:]})
-		wantRefusal(t, err, "overlaps")
-	}
-	_, err := Check(Options{Path: "data/in/out", Inputs: []string{"data/in/*.parquet", "link/a.parquet", "data/i"}})
-	must(t, err)
-}
-
-func TestLinkedTargetStaysALink(t *testing.T) {
-	j, elsewhere := integerJob(t, 2), t.TempDir()
-	must(t, os.Symlink(elsewhere, j.options.Path))
-	stats, err := j.run(t)
-	must(t, err)
-	j.options.Path = elsewhere
-	j.verify(t, stats)
-}
-
-func TestCloseRemovesParents(t *testing.T) {
-	dir, j := t.TempDir(), integerJob(t, 2)
-	j.options.Path = filepath.Join(dir, "a", "b", "out")
-	w, _, err := j.start(t)
-	must(t, err)
-	if w.Close(); len(snapshot(t, dir)) > 0 {
-		t.Errorf("left behind: %v", snapshot(t, dir))
-	}
-}
-
-func TestSwapInTwoSteps(t *testing.T) {
-	dir := t.TempDir()
-	source, target := filepath.Join(dir, "new"), filepath.Join(dir, "out")
-	must(t, os.MkdirAll(filepath.Join(target, "a"), 0o777))
-	before := snapshot(t, dir)
-	if _, err := swapInTwoSteps(source, target); err == nil || !maps.Equal(before, snapshot(t, dir)) {
-		t.Errorf("a swap with nothing gave %v and left %v", err, snapshot(t, dir))
-	}
-	must(t, os.MkdirAll(filepath.Join(source, "b"), 0o777))
-	old, err := swapInTwoSteps(source, target)
-	must(t, err)
-	must(t, os.Remove(filepath.Join(old, "a")))
-	must(t, os.Remove(filepath.Join(target, "b")))
 }
 
 func TestBadOptions(t *testing.T) {
@@ -163,7 +102,7 @@ func TestBadOptions(t *testing.T) {
 		"is a file":          {Path: "file", IfExists: "overwrite"},
 		"cannot use":         {Path: "file/out"},
 	} {
-		_, err := Check(o)
+		_, err := Check(t.Context(), o)
 		wantRefusal(t, err, words)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"sync"
 
+	"github.com/sage-pipe/sage-pipe/connectors/publish"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -21,7 +22,7 @@ type Writer struct {
 	pool       *pool
 	window     *window
 	files      *files
-	staging    *staging
+	stage      publish.Stage
 	background sync.WaitGroup
 }
 
@@ -33,20 +34,24 @@ type worker struct {
 
 // Create starts an output that never holds more than budget bytes of the ledger.
 // The writer must be closed.
-func Create(env work.Env, o Options, s Schema, budget int64) (_ *Writer, err error) {
-	if _, err := Check(o); err != nil {
+func Create(ctx context.Context, env work.Env, o Options, s Schema, budget int64) (_ *Writer, err error) {
+	if err := o.validate(); err != nil {
 		return nil, err
 	}
 	schema := o.resultSchema(s)
 	w := &Writer{arena: env.Memory.NewArena()}
-	if w.plan, err = newPlan(env, o, schema, budget); err != nil {
+	if w.stage, err = publish.Begin(ctx, o.target(), budget/3); err != nil {
 		return nil, err
 	}
 	defer func() {
 		if err != nil {
+			w.stage.Close()
 			w.arena.Free()
 		}
 	}()
+	if w.plan, err = newPlan(env, o, schema, budget-w.stage.Memory()); err != nil {
+		return nil, err
+	}
 	w.pool = newPool(w.arena, w.plan.poolBytes, env.Scratch)
 	for range w.plan.workers {
 		k := &worker{gather: newGather(w.arena, schema)}
@@ -55,17 +60,14 @@ func Create(env work.Env, o Options, s Schema, budget int64) (_ *Writer, err err
 		}
 		w.workers = append(w.workers, k)
 	}
-	if w.staging, err = newStaging(o); err != nil {
-		return nil, err
-	}
 	w.window = newWindow(w.plan, w.pool)
-	w.files = &files{stage: w.staging, schema: schema, scratch: env.Scratch, window: w.window, fileSize: w.plan.fileSize}
+	w.files = &files{stage: w.stage, capacity: o.target().Capacity(), schema: schema, scratch: env.Scratch, window: w.window, fileSize: w.plan.fileSize}
 	w.background.Go(w.files.run)
 	return w, nil
 }
 
 // Memory returns the bytes that the writer holds of the ledger.
-func (w *Writer) Memory() int64 { return w.plan.memory }
+func (w *Writer) Memory() int64 { return w.plan.memory + w.stage.Memory() }
 
 // MaxWorkers returns how many workers, numbered from 0, may call the writer.
 func (w *Writer) MaxWorkers() int { return w.plan.workers }
@@ -149,8 +151,8 @@ func (w *Writer) Publish(ctx context.Context) (Stats, error) {
 	if err := cmp.Or(context.Cause(ctx), context.Cause(w.window.running)); err != nil {
 		return Stats{}, err
 	}
-	if err := w.staging.publish(); err != nil {
-		return Stats{}, err
+	if skipped, err := w.stage.Publish(ctx); skipped || err != nil {
+		return Stats{Skipped: skipped}, err
 	}
 	stats := w.files.stats
 	stats.Bytes = w.files.bytes.Load()
@@ -162,7 +164,7 @@ func (w *Writer) Publish(ctx context.Context) (Stats, error) {
 func (w *Writer) Close() {
 	w.window.fail(errors.New("the output is closed"))
 	w.background.Wait()
-	w.staging.remove()
+	w.stage.Close()
 	w.pool.overflow.Close()
 	w.arena.Free()
 }

@@ -14,6 +14,7 @@ import (
 	"testing"
 	"testing/synctest"
 
+	"github.com/sage-pipe/sage-pipe/connectors/publish"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
@@ -204,7 +205,7 @@ func TestFloat32Overflow(t *testing.T) {
 func TestLaterTaskWaitsUntilCancelled(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		j := integerJob(t, 400_000)
-		w, err := Create(worktest.Env(t, 2, j.budget), j.options, j.schema, j.budget)
+		w, err := Create(t.Context(), worktest.Env(t, 2, j.budget), j.options, j.schema, j.budget)
 		must(t, err)
 		defer w.Close()
 		ctx, cancel := context.WithCancel(t.Context())
@@ -242,7 +243,7 @@ func BenchmarkWrite(b *testing.B) {
 				rows.IDs.Offsets, rows.Ends = append(rows.IDs.Offsets, row), append(rows.Ends, uint32(len(rows.Values)))
 			}
 			schema := Schema{Row: column.Int, Col: column.Int, Float: kind != "counts", ColsSorted: true}
-			w, err := Create(worktest.Env(b, 1, 1<<30), Options{Path: filepath.Join(b.TempDir(), "out")}, schema, 256<<20)
+			w, err := Create(b.Context(), worktest.Env(b, 1, 1<<30), Options{Path: filepath.Join(b.TempDir(), "out")}, schema, 256<<20)
 			if err != nil {
 				b.Fatal(err)
 			}
@@ -264,35 +265,35 @@ func BenchmarkWrite(b *testing.B) {
 
 // gatedStore holds up the commit of its first file.
 type gatedStore struct {
-	stage
+	publish.Stage
 	gate chan error
 }
 
 type gatedFile struct {
-	stagedFile
+	publish.File
 	gate chan error
 }
 
-func (s *gatedStore) create() (stagedFile, error) {
-	file, err := s.stage.create()
+func (s *gatedStore) Create() (publish.File, error) {
+	file, err := s.Stage.Create()
 	if gate := s.gate; gate != nil {
 		file, s.gate = gatedFile{file, gate}, nil
 	}
 	return file, err
 }
 
-func (f gatedFile) commit() error { return errors.Join(<-f.gate, f.stagedFile.commit()) }
+func (f gatedFile) Commit() error { return errors.Join(<-f.gate, f.File.Commit()) }
 
 func TestSlowSyncHoldsUpOnlyPublish(t *testing.T) {
 	for _, outcome := range []error{nil, errors.New("the sync failed")} {
 		synctest.Test(t, func(t *testing.T) {
 			j := integerJob(t, slices.Repeat([]int{100}, 2000)...)
 			j.options.RowGroupSize, j.options.FileSize = 50_000, 200_000
-			w, err := Create(worktest.Env(t, 1, j.budget), j.options, j.schema, j.budget)
+			w, err := Create(t.Context(), worktest.Env(t, 1, j.budget), j.options, j.schema, j.budget)
 			must(t, err)
 			defer w.Close()
 			gate := make(chan error, 1)
-			w.files.stage = &gatedStore{w.staging, gate}
+			w.files.stage = &gatedStore{w.stage, gate}
 			must(t, w.Write(t.Context(), 0, 0, j.rows(0, len(j.entries))))
 			must(t, w.Done(t.Context(), 0, 0))
 			var stats Stats

@@ -1,6 +1,7 @@
-package dataset
+package publish
 
 import (
+	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -12,8 +13,6 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
-const stagingPrefix = ".sage-pipe-"
-
 // staging is a hidden folder next to a local target. Its files get their
 // names only when they are published, so that no glob meets a partial one.
 type staging struct {
@@ -23,7 +22,7 @@ type staging struct {
 	files   int
 }
 
-func newStaging(o Options) (*staging, error) {
+func newStaging(o Options) (Stage, error) {
 	path, err := resolve(o.Path)
 	if err != nil {
 		return nil, unusable(o, err)
@@ -34,7 +33,7 @@ func newStaging(o Options) (*staging, error) {
 		err = os.Mkdir(dir, 0o777)
 	}
 	if err != nil {
-		s.remove()
+		s.Close()
 		return nil, unusable(o, err)
 	}
 	s.dir = dir
@@ -56,18 +55,13 @@ func (s *staging) makeParent(dir string) error {
 	return nil
 }
 
-func (s *staging) capacity() int {
-	if s.options.singleFile() {
-		return 1
-	}
-	return mostParts
-}
+func (s *staging) Memory() int64 { return 0 }
 
 func (s *staging) stagedPath(i int) string {
 	return filepath.Join(s.dir, fmt.Sprintf("%d.partial", i))
 }
 
-func (s *staging) create() (stagedFile, error) {
+func (s *staging) Create() (File, error) {
 	file, err := os.Create(s.stagedPath(s.files))
 	if err != nil {
 		return nil, unusable(s.options, err)
@@ -76,34 +70,33 @@ func (s *staging) create() (stagedFile, error) {
 	return &localFile{File: file}, nil
 }
 
-// publish puts the staged files in the target's place.
-func (s *staging) publish() error {
+func (s *staging) Publish(context.Context) (skipped bool, err error) {
 	source := s.stagedPath(0)
-	if !s.options.singleFile() {
+	if !s.options.SingleFile {
 		source = s.dir
 		if err := s.completeFolder(); err != nil {
-			return unusable(s.options, err)
+			return false, unusable(s.options, err)
 		}
 	}
 	// The target may have changed while the job ran: an earlier attempt can overlap its retry.
 	t, err := examine(s.options)
 	if err != nil || t.skip {
-		return err
+		return t.skip, err
 	}
 	if err := s.replace(t, source); err != nil {
-		return fault.KindOf(err).Errorf("cannot publish %s: %w", s.options.Path, err)
+		return false, fault.KindOf(err).Errorf("cannot publish %s: %w", s.options.Path, err)
 	}
 	// The output is in place, and a failure must mean that it is not.
 	for _, made := range append(s.parents, t.path) {
 		_ = syncFolder(filepath.Dir(made))
 	}
 	s.parents = nil
-	return nil
+	return false, nil
 }
 
 func (s *staging) completeFolder() error {
 	for i := range s.files {
-		if err := os.Rename(s.stagedPath(i), filepath.Join(s.dir, partName(i))); err != nil {
+		if err := os.Rename(s.stagedPath(i), filepath.Join(s.dir, s.options.partName(i))); err != nil {
 			return err
 		}
 	}
@@ -117,7 +110,7 @@ func (s *staging) replace(t target, source string) error {
 	if t.info == nil {
 		return renameToNew(source, t.path)
 	}
-	if t.info.IsDir() != s.options.singleFile() { // a private output stays private
+	if t.info.IsDir() != s.options.SingleFile { // a private output stays private
 		_ = os.Chmod(source, t.info.Mode()) // some file systems have no modes
 	}
 	switch {
@@ -161,8 +154,8 @@ func swapInTwoSteps(source, target string) (old string, err error) {
 	return old, nil
 }
 
-// remove deletes what was not published. Nothing can be done about a failure.
-func (s *staging) remove() {
+// Close deletes what was not published. Nothing can be done about a failure.
+func (s *staging) Close() {
 	if s.dir != "" {
 		_ = os.RemoveAll(s.dir)
 	}
@@ -175,6 +168,6 @@ func (s *staging) remove() {
 // localFile is a staged file.
 type localFile struct{ *os.File }
 
-func (f *localFile) commit() error { return errors.Join(f.Sync(), f.Close()) }
+func (f *localFile) Commit() error { return errors.Join(f.Sync(), f.Close()) }
 
-func (f *localFile) abandon() { _ = f.Close() }
+func (f *localFile) Abandon() { _ = f.Close() }

@@ -1,4 +1,4 @@
-package dataset
+package publish
 
 import (
 	"errors"
@@ -7,31 +7,13 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
 
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
-
-const (
-	successName = "_SUCCESS"
-	mostParts   = 100_000 // beyond five digits, names would not sort in row order
-)
-
-var partPattern = regexp.MustCompile(`^part-\d{5}\.parquet$`)
-
-func partName(i int) string { return fmt.Sprintf("part-%05d.parquet", i) }
-
-// Check reports whether the output may be written, or is to be skipped because
-// it exists. It changes nothing.
-func Check(o Options) (skip bool, err error) {
-	t, err := examine(o)
-	return t.skip, err
-}
 
 // target is what is at the output's path.
 type target struct {
@@ -42,16 +24,13 @@ type target struct {
 }
 
 func examine(o Options) (t target, err error) {
-	if err := o.validate(); err != nil {
-		return t, err
-	}
 	if t.path, err = resolve(o.Path); err != nil {
 		return t, fault.Job.Errorf("cannot use %s as output.path: %w", o.Path, err)
 	}
 	if t.info, err = os.Stat(t.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return t, unusable(o, err)
 	}
-	if input := overlapping(t, o.Inputs); input != "" {
+	if input := overlapping(t, o); input != "" {
 		return t, fault.Job.Errorf("the output %s overlaps the input %s (choose an output.path apart from the inputs)", o.Path, input)
 	}
 	if t.info == nil {
@@ -77,9 +56,9 @@ func (t *target) examineExisting(o Options) error {
 	}
 	switch {
 	case len(files) == 0:
-	case t.info.IsDir() && o.singleFile():
+	case t.info.IsDir() && o.SingleFile:
 		return fault.Job.Errorf("the output %s is a folder, but its name asks for one file (choose another output.path)", o.Path)
-	case !t.info.IsDir() && !o.singleFile():
+	case !t.info.IsDir() && !o.SingleFile:
 		return fault.Job.Errorf("the output %s is a file, but its name asks for a folder (choose another output.path)", o.Path)
 	case o.IfExists == "skip" && complete:
 		t.skip = true
@@ -88,7 +67,7 @@ func (t *target) examineExisting(o Options) error {
 		return fault.Job.Errorf("the output %s already exists (set output.if_exists to overwrite or skip, or choose another output.path)", o.Path)
 	}
 	for _, file := range files {
-		if ours, err := isOurs(file, t.info.IsDir()); err != nil {
+		if ours, err := o.isOurFile(file, t.info.IsDir()); err != nil {
 			return unusable(o, err)
 		} else if !ours {
 			return fault.Job.Errorf("cannot replace the output %s: sage-pipe did not write %s (move it away, or choose another output.path)", o.Path, file)
@@ -104,7 +83,7 @@ func unusable(o Options, err error) error {
 	return fault.OfPath(err).Errorf("cannot use %s as output.path: %w", o.Path, err)
 }
 
-func isOurs(path string, inFolder bool) (bool, error) {
+func (o Options) isOurFile(path string, inFolder bool) (bool, error) {
 	info, err := os.Lstat(path)
 	switch {
 	case err != nil || !info.Mode().IsRegular():
@@ -119,7 +98,7 @@ func isOurs(path string, inFolder bool) (bool, error) {
 		return false, err
 	}
 	defer func() { _ = file.Close() }() // only read
-	return parquet.IsResult(file, info.Size())
+	return o.IsOurs(path, file, info.Size())
 }
 
 // resolve makes a path absolute and follows the symbolic links in the part of it that exists.
@@ -141,16 +120,16 @@ func resolve(path string) (string, error) {
 
 // overlapping returns an input that is the target, holds it or lies in it.
 // Files are compared by identity, since names may differ in letter case or by a mount.
-func overlapping(t target, inputs []string) string {
+func overlapping(t target, o Options) string {
 	around := lineage(t.path)
 	among := func(infos []fs.FileInfo, info fs.FileInfo) bool {
 		return slices.ContainsFunc(infos, func(other fs.FileInfo) bool { return os.SameFile(info, other) })
 	}
-	for _, input := range inputs {
+	for _, input := range o.Inputs {
 		if info, err := os.Stat(input); err == nil && among(around, info) {
 			return input
 		}
-		if wouldMatch(input, t.path) {
+		if wouldMatch(input, filepath.Join(t.path, o.partName(0))) {
 			return input
 		}
 		if t.info == nil {
@@ -163,14 +142,14 @@ func overlapping(t target, inputs []string) string {
 	return ""
 }
 
-// wouldMatch reports whether a glob would take in the target on the job's next run.
-func wouldMatch(glob, target string) bool {
+// wouldMatch reports whether a glob would take in a part on the job's next run.
+func wouldMatch(glob, part string) bool {
 	base, pattern := doublestar.SplitPattern(filepath.ToSlash(glob))
 	base, err := resolve(filepath.FromSlash(base))
 	if err != nil {
 		return false
 	}
-	below, err := filepath.Rel(base, filepath.Join(target, partName(0)))
+	below, err := filepath.Rel(base, part)
 	if err != nil || !filepath.IsLocal(below) {
 		return false
 	}

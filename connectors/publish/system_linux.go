@@ -1,4 +1,4 @@
-package dataset
+package publish
 
 import (
 	"errors"
@@ -9,8 +9,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// writeParts also starts write-back, so that the final sync is short.
-func (f *localFile) writeParts(parts [][]byte) error {
+// WriteParts also starts write-back, so that the final sync is short.
+func (f *localFile) WriteParts(parts [][]byte) error {
 	fd := int(f.Fd())
 	for len(parts) > 0 {
 		n, err := unix.Writev(fd, parts)

@@ -1,13 +1,13 @@
 //go:build !linux
 
-package dataset
+package publish
 
 import (
 	"errors"
 	"os"
 )
 
-func (f *localFile) writeParts(parts [][]byte) error {
+func (f *localFile) WriteParts(parts [][]byte) error {
 	for _, part := range parts {
 		if _, err := f.Write(part); err != nil {
 			return err

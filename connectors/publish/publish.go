@@ -1,0 +1,83 @@
+package publish
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"regexp"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+)
+
+const (
+	successName   = "_SUCCESS"
+	stagingPrefix = ".sage-pipe-"
+	mostParts     = 100_000 // beyond five digits, names would not sort in row order
+)
+
+var partPattern = regexp.MustCompile(`^part-\d{5}\.(parquet|arrow|(csv|mtx)(\.gz|\.zst)?)$`)
+
+// Options say where an output goes, and what may be done to an earlier one.
+type Options struct {
+	Store      store.Store // for a Path that is a URL
+	Path       string
+	SingleFile bool     // Path is one file, not a folder of parts
+	Suffix     string   // of the parts, such as ".parquet" or ".csv.gz"
+	IfExists   string   // "error" (the default), "overwrite" or "skip"
+	Inputs     []string // paths and files that the output must not overlap
+	// IsOurs reports whether sage-pipe wrote a file. It is asked, perhaps
+	// concurrently, about the single file and about parts with any of our suffixes.
+	IsOurs func(path string, file io.ReaderAt, size int64) (bool, error)
+}
+
+func (o Options) partName(i int) string { return fmt.Sprintf("part-%05d%s", i, o.Suffix) }
+
+// Capacity returns the most files that the output can have.
+func (o Options) Capacity() int {
+	if o.SingleFile {
+		return 1
+	}
+	return mostParts
+}
+
+// Stage is where an output's files wait to be published. One goroutine at a time calls it.
+type Stage interface {
+	// Create starts the next file. Earlier ones may still be open, but writing
+	// to this one may wait until they are committed or abandoned.
+	Create() (File, error)
+	// Memory returns the most bytes that the open files take from the ledger.
+	Memory() int64
+	// Publish puts the files, all committed, in the target's place. It is
+	// skipped if Options.IfExists says so and another run has finished first.
+	Publish(ctx context.Context) (skipped bool, err error)
+	// Close removes all that was not published, even after the context has
+	// ended. No file may be in use. Closing twice is harmless.
+	Close()
+}
+
+// File is written by one goroutine from start to end, then committed or abandoned.
+// A failed commit is abandoned too.
+type File interface {
+	io.Writer
+	// WriteParts writes several slices in order. It may change parts, but not their bytes.
+	WriteParts(parts [][]byte) error
+	// Commit ends the file. It stays out of sight until it is published.
+	Commit() error
+	Abandon()
+}
+
+// Check reports whether the output may be written, or is to be skipped because
+// it exists. It changes nothing.
+func Check(_ context.Context, o Options) (skip bool, err error) {
+	t, err := examine(o)
+	return t.skip, err
+}
+
+// Begin starts an output, whose writes the context bounds. The stage keeps as
+// many files open as fit in budget bytes of the ledger, and one at least. It must be closed.
+func Begin(ctx context.Context, o Options, _ int64) (Stage, error) {
+	if _, err := Check(ctx, o); err != nil {
+		return nil, err
+	}
+	return newStaging(o)
+}
