@@ -94,7 +94,8 @@ func (b *buffer) open(s *scan, in *batch, index int) (err error) {
 }
 
 func (b *buffer) rewind() (err error) {
-	b.source.rest, b.source.ready, b.source.failure = b.stored, nil, nil
+	known := int64(len(b.known))
+	b.source.rest, b.source.ready, b.source.failure = span{b.stored.start + known, b.stored.size - known}, b.known, nil
 	b.at, b.reader = 0, &b.source
 	if b.codec != uncompressed {
 		b.reader, err = b.decoders.open(b.content, &b.source, b.room)

@@ -23,8 +23,17 @@ const (
 type content struct {
 	stored span
 	codec  codec
-	size   int64 // once decompressed
-	memory int64 // the bytes that its decoder holds
+	size   int64  // once decompressed
+	memory int64  // the bytes that its decoder holds
+	known  []byte // the first of the stored bytes, which need no second read
+}
+
+const leadSize = 8 + zstd.HeaderMaxSize
+
+// lead returns the part of a compressed buffer that says what it holds.
+func (b *batch) lead(buffer int) span {
+	s := b.buffer(buffer)
+	return span{s.start, min(s.size, leadSize)}
 }
 
 // inspect reads the size that precedes a compressed buffer, and its frame's header.
@@ -33,8 +42,9 @@ func (f *file) inspect(b *batch, buffer int) (content, error) {
 	if b.codec == uncompressed || s.size == 0 {
 		return content{stored: s, size: s.size}, nil
 	}
-	var head [8 + zstd.HeaderMaxSize]byte
-	if err := f.readAt(head[:min(s.size, int64(len(head)))], s.start); err != nil {
+	var head [leadSize]byte
+	lead := head[:b.lead(buffer).size]
+	if err := f.readAt(lead, s.start); err != nil {
 		return content{}, err
 	}
 	c := content{stored: span{s.start + 8, s.size - 8}, codec: b.codec, size: int64At(head[:], 0)}
@@ -62,6 +72,7 @@ func (f *file) inspect(b *batch, buffer int) (content, error) {
 	if !sound || c.size < 0 {
 		return content{}, damaged("the compressed buffer at byte %d has an impossible header", s.start)
 	}
+	c.known = lead[8:]
 	return c, nil
 }
 

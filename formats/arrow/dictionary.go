@@ -13,7 +13,7 @@ type history struct {
 }
 
 type dictionaryBatch struct {
-	at   int64
+	head span
 	base int   // the batch that this is a delta of, or itself
 	size int64 // of the bodies from base to here
 }
@@ -28,7 +28,7 @@ func (f *file) addDictionary(m message) error {
 	if m.header.broken || n > 0 && !isDelta && !f.isStream {
 		return damaged("the dictionary at byte %d is incomplete, or replaces another in a file", m.at)
 	}
-	next := dictionaryBatch{at: m.at, base: n, size: m.body.size}
+	next := dictionaryBatch{head: m.head(), base: n, size: m.body.size}
 	if isDelta && n > 0 {
 		next.base, next.size = h.batches[n-1].base, h.batches[n-1].size+m.body.size
 	}
@@ -48,7 +48,7 @@ func (f *file) dictionaryAt(id, at int64) []dictionaryBatch {
 	if h == nil {
 		return nil
 	}
-	n := sort.Search(len(h.batches), func(i int) bool { return f.isStream && h.batches[i].at > at })
+	n := sort.Search(len(h.batches), func(i int) bool { return f.isStream && h.batches[i].head.start > at })
 	if n == 0 {
 		return nil
 	}
@@ -74,20 +74,25 @@ func (d *dictionary) load(s *scan, e encoding, batches []dictionaryBatch) error 
 	}
 	d.file, d.loaded = s.file, nil
 	for _, next := range batches[have:] {
-		b, err := s.file.readBatch(next.at, dictionaryMessage, e.extent())
-		if err != nil {
-			return err
-		}
-		err = d.reader.open(s, e, b, position{}, 0, b.records)
-		for err == nil && (d.reader.unread > 0 || d.reader.used < d.reader.len) {
-			err = d.addSome(s, e)
-		}
-		if err != nil {
+		if err := d.addBatch(s, e, next.head); err != nil {
 			return err
 		}
 	}
 	d.loaded = batches
 	return nil
+}
+
+func (d *dictionary) addBatch(s *scan, e encoding, head span) error {
+	b, err := s.file.fetchBatch(head, dictionaryMessage, e.extent())
+	if err != nil {
+		return err
+	}
+	defer s.file.announce(b.arraySpans(e, position{})...)()
+	err = d.reader.open(s, e, b, position{}, 0, b.records)
+	for err == nil && (d.reader.unread > 0 || d.reader.used < d.reader.len) {
+		err = d.addSome(s, e)
+	}
+	return err
 }
 
 func (d *dictionary) addSome(s *scan, e encoding) error {

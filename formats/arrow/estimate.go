@@ -8,7 +8,7 @@ func grown(n int64) int64 { return n + n/2 }
 // ScanMemory goes by the largest record batch and the largest state of each
 // dictionary. What cannot be read counts for nothing, and is Scan's to report.
 func (f *file) ScanMemory(columns []int) int64 {
-	b, err := f.readBatch(f.largest.start, batchMessage, f.totals)
+	b, err := f.fetchBatch(f.largest, batchMessage, f.totals)
 	if err != nil {
 		return stageSize
 	}
@@ -55,7 +55,13 @@ func chunkMemory(e encoding) int64 {
 func (f *file) arrayMemory(b *batch, e encoding, at position) (reading, size int64) {
 	first, fixed := b.firstBuffer(at), e.extent().buffers
 	var decoder int64 // the data buffers of views share one
-	for i := first; i < b.firstBuffer(at.plus(e.extent())); i++ {
+	end := b.firstBuffer(at.plus(e.extent()))
+	var leads []span
+	for i := first; i < end && b.codec != uncompressed; i++ {
+		leads = append(leads, b.lead(i))
+	}
+	defer f.announce(leads...)()
+	for i := first; i < end; i++ {
 		c, _ := f.inspect(b, i)
 		if size += c.size; i < first+fixed {
 			reading += readAhead + c.memory
@@ -80,7 +86,7 @@ func (f *file) dictionaryMemory(s shape) int64 {
 	var reading, held int64
 	batches := h.upTo(h.largest)
 	for _, next := range batches {
-		b, err := f.readBatch(next.at, dictionaryMessage, s.values.extent())
+		b, err := f.fetchBatch(next.head, dictionaryMessage, s.values.extent())
 		if err != nil {
 			break
 		}

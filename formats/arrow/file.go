@@ -11,6 +11,7 @@ package arrow
 
 import (
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -21,12 +22,15 @@ const (
 	magic        = "ARROW1"
 	continuation = "\xff\xff\xff\xff"
 
-	// A part has about this many elements, unless it is one compressed batch.
+	// A part has about this many elements, unless it is one batch that is compressed or remote.
 	partElements = 1 << 20
+
+	blockSize = 24 // of a batch's entry in the footer
 )
 
 type file struct {
 	in       io.ReaderAt
+	remote   io.ReaderAt // in, if it is a column.Prefetcher
 	size     int64
 	isStream bool
 
@@ -36,7 +40,8 @@ type file struct {
 
 	parts        []part
 	records      int64
-	largest      span // the record batch with the longest body
+	largest      span // the metadata of the record batch with the longest body
+	largestBody  int64
 	dictionaries map[int64]*history
 }
 
@@ -46,11 +51,16 @@ type part struct {
 	first         int64 // the position in the file of the first batch's first record
 	elements      int64
 	piece, pieces int64
+	heads         []span // each batch's metadata, if the file is remote
 }
 
 // Open reads the metadata of a file or stream. Errors of in are returned as they are.
 func Open(in io.ReaderAt, size int64) (column.File, error) {
 	f := &file{in: in, size: size, dictionaries: map[int64]*history{}}
+	if _, ok := in.(column.Prefetcher); ok {
+		f.remote, f.in = in, &indexReader{in: in, size: size}
+		defer func() { f.in = in }()
+	}
 	var head [8]byte
 	err := f.readAt(head[:], 0)
 	switch start := string(head[:]); {
@@ -112,7 +122,6 @@ func (f *file) indexFile() error {
 	if err != nil {
 		return err
 	}
-	const blockSize = 24
 	lists := [...][]byte{
 		dictionaryMessage: footer.vector(footerDictionaries, blockSize),
 		batchMessage:      footer.vector(footerBatches, blockSize),
@@ -122,21 +131,32 @@ func (f *file) indexFile() error {
 	}
 	for kind, blocks := range lists {
 		end := int64(0)
-		for ; len(blocks) > 0; blocks = blocks[blockSize:] {
-			m, err := f.readMessage(int64At(blocks, 0))
-			if err != nil {
+		for wave := range slices.Chunk(blocks, maxWaveLen*blockSize) {
+			if end, err = f.addBlocks(wave, int64(kind), end); err != nil {
 				return err
 			}
-			if m.kind != int64(kind) || m.at < end || m.body.size != int64At(blocks, 16) {
-				return damaged("the footer does not agree with the batch at byte %d", m.at)
-			}
-			if err := f.add(m); err != nil {
-				return err
-			}
-			end = m.body.end()
 		}
 	}
 	return f.checkNoneUnlisted()
+}
+
+// addBlocks adds batches that the footer lists. They must follow the byte end, and it returns their own end.
+func (f *file) addBlocks(blocks []byte, kind, end int64) (int64, error) {
+	defer f.announceBlocks(blocks)()
+	for ; len(blocks) > 0; blocks = blocks[blockSize:] {
+		m, err := f.readMessage(int64At(blocks, 0))
+		if err != nil {
+			return 0, err
+		}
+		if m.kind != kind || m.at < end || m.body.size != int64At(blocks, 16) {
+			return 0, damaged("the footer does not agree with the batch at byte %d", m.at)
+		}
+		if err := f.add(m); err != nil {
+			return 0, err
+		}
+		end = m.body.end()
+	}
+	return end, nil
 }
 
 // checkNoneUnlisted looks for a record batch after the last that the footer
@@ -176,15 +196,19 @@ func (f *file) add(m message) error {
 	}
 	next := part{span: span{m.at, m.body.end() - m.at}, first: f.records, elements: b.longest, pieces: 1}
 	f.records += b.records
-	if next.size > f.largest.size {
-		f.largest = next.span
+	if m.body.size >= f.largestBody {
+		f.largest, f.largestBody = m.head(), m.body.size
+	}
+	if f.remote != nil {
+		next.heads = []span{m.head()}
 	}
 	if n := len(f.parts) - 1; n >= 0 && f.parts[n].end() == m.at && f.parts[n].elements+next.elements <= partElements {
 		f.parts[n].size += next.size
+		f.parts[n].heads = append(f.parts[n].heads, next.heads...)
 		f.parts[n].elements += next.elements
 		return nil
 	}
-	if b.codec == uncompressed { // an element takes a bit at least, whatever is stated
+	if b.codec == uncompressed && f.remote == nil { // an element takes a bit at least, whatever is stated
 		next.pieces = max(1, min(b.records, (b.longest+partElements-1)/partElements, m.body.size/(partElements/8)))
 	}
 	for next.piece = range next.pieces {

@@ -55,6 +55,9 @@ type message struct {
 	body              span
 }
 
+// head returns where the message's metadata is.
+func (m message) head() span { return span{m.at, m.body.start - m.at} }
+
 func (f *file) readMessage(at int64) (message, error) {
 	var prefix [4]byte
 	next := at + 4
@@ -148,6 +151,12 @@ func (f *file) readBatch(at, kind int64, totals position) (*batch, error) {
 		return nil, damaged("the batch at byte %d is missing", at)
 	}
 	return m.batch(totals)
+}
+
+// fetchBatch is readBatch for metadata that was not announced.
+func (f *file) fetchBatch(head span, kind int64, totals position) (*batch, error) {
+	defer f.announce(head)()
+	return f.readBatch(head.start, kind, totals)
 }
 
 func (b *batch) node(i int) (length, nulls int64) {

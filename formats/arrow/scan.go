@@ -78,19 +78,45 @@ func (f *file) Scan(ctx context.Context, part int, columns []int, cache *column.
 	}
 	s.yield = yield
 	p := f.parts[part]
-	for at, first := p.start, p.first; at < p.end(); {
+	for p.size > 0 {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
-		b, err := f.readBatch(at, batchMessage, f.totals)
+		wave, err := f.nextWave(&p)
+		if err == nil {
+			err = s.scanWave(&p, wave, columns)
+		}
 		if err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// nextWave takes some batches off the start of a part.
+func (f *file) nextWave(p *part) (wave []*batch, err error) {
+	n := f.waveLen(f.largest.size)
+	heads := p.heads[:min(n, len(p.heads))]
+	p.heads = p.heads[len(heads):]
+	defer f.announce(heads...)()
+	for len(wave) < n && p.size > 0 {
+		b, err := f.readBatch(p.start, batchMessage, f.totals)
+		if err != nil {
+			return nil, err
+		}
+		wave, p.span = append(wave, b), span{b.body.end(), p.end() - b.body.end()}
+	}
+	return wave, nil
+}
+
+func (s *scanner) scanWave(p *part, wave []*batch, columns []int) error {
+	defer s.file.announce(s.file.columnSpans(wave, columns)...)()
+	for _, b := range wave {
 		share := (b.records + p.pieces - 1) / p.pieces
-		if err := s.scanBatch(b, first, share*p.piece, min(share*(p.piece+1), b.records)); err != nil {
+		if err := s.scanBatch(b, p.first, share*p.piece, min(share*(p.piece+1), b.records)); err != nil {
 			return err
 		}
-		at, first = b.body.end(), first+b.records
+		p.first += b.records
 	}
 	return nil
 }

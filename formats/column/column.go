@@ -7,6 +7,7 @@ package column
 
 import (
 	"context"
+	"io"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
@@ -115,6 +116,14 @@ type Prefetcher interface {
 	// Prefetch says that the ranges are about to be read side by side, each
 	// from its start on. It does not wait. Call done after the last read.
 	Prefetch(ranges []Range) (done func())
+}
+
+// Announce tells in, if it is a [Prefetcher], that the ranges are about to be read.
+func Announce(in io.ReaderAt, ranges ...Range) (done func()) {
+	if slow, ok := in.(Prefetcher); ok && len(ranges) > 0 {
+		return slow.Prefetch(ranges)
+	}
+	return func() {}
 }
 
 // Cache keeps one worker's buffers from one Scan to the next.

@@ -26,6 +26,7 @@ var errEncrypted = fault.Data.Errorf("the file is encrypted (write a copy withou
 // inputFile is a file whose footer has been read. It never changes.
 type inputFile struct {
 	in      io.ReaderAt
+	remote  bool  // every read is slow to start
 	dataEnd int64 // where the footer starts
 	fields  []column.Field
 	leaves  []inputLeaf // one for each field
@@ -33,7 +34,8 @@ type inputFile struct {
 	parts   []groupSlice
 }
 
-// Open reads the footer of a Parquet file. Its parts are its row groups, or slices of the large ones.
+// Open reads the footer of a Parquet file. Its parts are its row groups or, unless
+// in is a [column.Prefetcher], slices of the large ones.
 func Open(in io.ReaderAt, size int64) (column.File, error) {
 	if size < magicBytes+trailerBytes {
 		return nil, fault.Data.Errorf("%d bytes are too few for a Parquet file (write or copy it again)", size)
@@ -54,12 +56,17 @@ func Open(in io.ReaderAt, size int64) (column.File, error) {
 	case f.dataEnd < magicBytes:
 		return nil, fault.Data.Errorf("the footer claims %d bytes, and the file has %d (write or copy it again)", length, size)
 	}
+	if f.dataEnd < tail.start {
+		defer column.Announce(in, column.Range{Offset: f.dataEnd, Size: tail.start - f.dataEnd})()
+	}
 	source = stream.New(tail, f.dataEnd, f.dataEnd+length, make([]byte, min(length, footerReadBytes)))
 	footer, err := metadata.ReadFooter(&source)
 	if err != nil {
 		return nil, explainRead(&source, "the footer", err)
 	}
-	f.groups, f.parts = footer.Groups, sliceGroups(footer.Groups)
+	_, f.remote = in.(column.Prefetcher)
+	f.groups = footer.Groups
+	f.parts = f.sliceGroups()
 	for _, node := range footer.Schema.Children {
 		field, leaf := describeField(node)
 		f.fields, f.leaves = append(f.fields, field), append(f.leaves, leaf)
@@ -78,11 +85,14 @@ type fileTail struct {
 	bytes []byte
 }
 
-func (t fileTail) ReadAt(p []byte, offset int64) (int, error) {
+func (t fileTail) ReadAt(p []byte, offset int64) (n int, err error) {
 	if offset < t.start {
-		return t.in.ReadAt(p, offset)
+		before := p[:min(int64(len(p)), t.start-offset)]
+		if n, err = t.in.ReadAt(before, offset); n < len(before) || n == len(p) {
+			return n, err
+		}
 	}
-	return copy(p, t.bytes[offset-t.start:]), nil
+	return n + copy(p[n:], t.bytes[offset+int64(n)-t.start:]), nil
 }
 
 // explainRead adds the place and the remedy to an error met in source. The storage's own errors stay as they are.

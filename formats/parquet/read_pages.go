@@ -67,7 +67,8 @@ func (p *pageReader) open(f *inputFile, chunk metadata.Chunk) error {
 		return fault.Data.Errorf("its %d bytes at offset %d are outside the file's data", chunk.StoredSize, chunk.Start)
 	}
 	buffer, err := memory.Grow(p.arena, p.source.Buffer()[:0], int(min(end-chunk.Start, chunkReadBytes)))
-	p.source = stream.New(f.in, chunk.Start, end, buffer)
+	p.source = stream.New(f.in, chunk.Start, chunk.Start+chunk.StoredSize, buffer)
+	p.source.Extend(end - chunk.Start - chunk.StoredSize)
 	return err
 }
 

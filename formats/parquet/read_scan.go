@@ -5,6 +5,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/decompress"
+	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/metadata"
 )
 
 // groupScan is one worker's scan of a row group. Its buffers serve the next scan too.
@@ -26,6 +27,9 @@ func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *co
 		return nil
 	}
 	s := column.Cached[groupScan](cache)
+	if f.remote {
+		defer column.Announce(f.in, f.chunkRanges(group, columns)...)()
+	}
 	for len(s.readers) < len(columns) {
 		s.readers = append(s.readers, &columnReader{pageReader: pageReader{arena: cache.Arena, decompressor: &s.decompressor}})
 	}
@@ -49,6 +53,20 @@ func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *co
 		return s.lists.run(ctx, s, cache.Arena, group.First+group.Records)
 	}
 	return s.scanFlat(ctx, group.First+slice.end)
+}
+
+// chunkRanges returns where a row group keeps these columns.
+func (f *inputFile) chunkRanges(group *metadata.RowGroup, columns []int) (ranges []column.Range) {
+	for _, c := range columns {
+		if f.fields[c].Type == column.Unsupported {
+			continue
+		}
+		chunk := group.Chunk(f.leaves[c].index)
+		if _, ok := f.chunkRange(chunk); ok && chunk.StoredSize > 0 {
+			ranges = append(ranges, column.Range{Offset: chunk.Start, Size: chunk.StoredSize})
+		}
+	}
+	return ranges
 }
 
 // forgetPlaces makes the next scan start afresh.

@@ -26,7 +26,7 @@ type inputLeaf struct {
 
 // describeField makes sense of a top-level node of the schema.
 func describeField(node *metadata.Node) (column.Field, inputLeaf) {
-	field := column.Field{Name: node.Name}
+	field := column.Field{Name: node.Name, ID: node.ID}
 	var leaf inputLeaf
 	element := node
 	if item := listItem(node); item != nil {

@@ -21,10 +21,13 @@ type groupSlice struct {
 	first, end int64
 }
 
-func sliceGroups(groups []metadata.RowGroup) (parts []groupSlice) {
-	for i := range groups {
-		records := groups[i].Records
+func (f *inputFile) sliceGroups() (parts []groupSlice) {
+	for i := range f.groups {
+		records := f.groups[i].Records
 		count := min(max(1, records/leastSliceRecords), maxGroupSlices)
+		if f.remote { // finding a slice would take a request for each page before it
+			count = 1
+		}
 		for k := range count {
 			parts = append(parts, groupSlice{i, k * (records / count), (k + 1) * (records / count)})
 		}

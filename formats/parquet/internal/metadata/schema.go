@@ -24,6 +24,7 @@ const (
 // Node is a group or a leaf of the schema.
 type Node struct {
 	Name       string
+	ID         int // the writer's field id, or 0
 	Annotation Annotation
 	Children   []*Node
 	Leaf       int // its index among the leaves, or -1 for a group
@@ -93,6 +94,8 @@ func (p *parser) readNode() (node *Node, children int, typed bool) {
 			node.Scale = p.int()
 		case 8:
 			node.Precision = p.int()
+		case 9:
+			node.ID = int(int32(p.int()))
 		case 10:
 			logical = p.readLogicalType()
 		}

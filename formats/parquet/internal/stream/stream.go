@@ -18,6 +18,7 @@ var errPastEnd = fault.Data.Errorf("the data ends too soon")
 type Reader struct {
 	in        io.ReaderAt
 	next, end int64 // the part of the range that is not yet buffered
+	reserve   int64 // the bytes before end that are read only when asked for
 	buffer    []byte
 	unread    []byte
 	err       error
@@ -28,6 +29,9 @@ type Reader struct {
 func New(in io.ReaderAt, start, end int64, buffer []byte) Reader {
 	return Reader{in: in, next: start, end: end, buffer: buffer}
 }
+
+// Extend adds n bytes to the range, which are never read ahead.
+func (r *Reader) Extend(n int64) { r.end, r.reserve = r.end+n, r.reserve+n }
 
 // Buffer returns the reader's buffer, which [Reader.Take] may have replaced.
 func (r *Reader) Buffer() []byte { return r.buffer }
@@ -97,7 +101,7 @@ func (r *Reader) fill(n int) bool {
 		return false
 	}
 	kept := copy(r.buffer, r.unread)
-	r.unread = r.buffer[:min(int64(len(r.buffer)), r.Left())]
+	r.unread = r.buffer[:min(int64(len(r.buffer)), max(int64(n), r.Left()-r.reserve))]
 	wanted := r.unread[kept:]
 	got, err := r.in.ReadAt(wanted, r.next)
 	r.next += int64(got)
