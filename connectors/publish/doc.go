@@ -1,2 +1,31 @@
-// Package publish puts finished files in the place of an output.
+// Package publish puts finished files in the place of an output, which it
+// checks first: against the inputs, against if_exists, and for files that
+// sage-pipe did not write.
+//
+// On the machine, files are staged in a hidden folder, synced, and renamed into
+// place in one step. A bucket has no rename, so a folder is published in order:
+//
+//	upload    every part, under a hidden name of this run's
+//	lock      by a conditional write, renewed until the end
+//	examine   the target again
+//	swap      remove _SUCCESS, copy the parts, remove stale ones
+//	verify    that the folder lists exactly the versions just copied
+//	seal      write _SUCCESS, then unlock
+//
+// The order follows from these invariants:
+//
+//  1. _SUCCESS stands only beside all the parts of one run, and no others.
+//  2. Until the swap, nothing that a reader takes for data has changed.
+//  3. Only the lock's holder changes the target. It stops, by its own clock,
+//     well before another run's clock lets that one take the lock over.
+//  4. Only files that were examined under the lock are replaced or removed.
+//  5. A swap that does not finish leaves its lock. That marks the parts as
+//     debris, which the next run replaces whatever if_exists says.
+//
+// A store cannot refuse a late copy, so 1 assumes that no request takes effect
+// long after its sender has given up or died. Verifying catches one that lands
+// during the next run's swap.
+//
+// A single file appears whole by itself. Its upload goes straight to the
+// target, and is committed under the lock.
 package publish

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -22,7 +23,7 @@ type staging struct {
 	files   int
 }
 
-func newStaging(o Options) (Stage, error) {
+func newStaging(o Options) (*staging, error) {
 	path, err := resolve(o.Path)
 	if err != nil {
 		return nil, unusable(o, err)
@@ -38,6 +39,21 @@ func newStaging(o Options) (Stage, error) {
 	}
 	s.dir = dir
 	return s, nil
+}
+
+// publishLocally is [Files] on the machine.
+func publishLocally(ctx context.Context, o Options, files []store.Object) (skipped bool, err error) {
+	s, err := newStaging(o)
+	if err != nil {
+		return false, err
+	}
+	defer s.Close()
+	for ; s.files < len(files); s.files++ {
+		if err := o.Store.Copy(ctx, files[s.files], s.stagedPath(s.files)); err != nil {
+			return false, err
+		}
+	}
+	return s.Publish(ctx)
 }
 
 func (s *staging) makeParent(dir string) error {

@@ -5,13 +5,12 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
 
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -31,7 +30,7 @@ func examine(o Options) (t target, err error) {
 		return t, unusable(o, err)
 	}
 	if input := overlapping(t, o); input != "" {
-		return t, fault.Job.Errorf("the output %s overlaps the input %s (choose an output.path apart from the inputs)", o.Path, input)
+		return t, o.overlaps(input)
 	}
 	if t.info == nil {
 		return t, nil
@@ -54,23 +53,17 @@ func (t *target) examineExisting(o Options) error {
 		}
 		complete = slices.Contains(t.old, successName)
 	}
-	switch {
-	case len(files) == 0:
-	case t.info.IsDir() && o.SingleFile:
-		return fault.Job.Errorf("the output %s is a folder, but its name asks for one file (choose another output.path)", o.Path)
-	case !t.info.IsDir() && !o.SingleFile:
-		return fault.Job.Errorf("the output %s is a file, but its name asks for a folder (choose another output.path)", o.Path)
-	case o.IfExists == "skip" && complete:
-		t.skip = true
-		return nil
-	case o.IfExists != "skip" && o.IfExists != "overwrite":
-		return fault.Job.Errorf("the output %s already exists (set output.if_exists to overwrite or skip, or choose another output.path)", o.Path)
+	if len(files) > 0 {
+		var err error
+		if t.skip, err = o.mayReplace(t.info.IsDir(), complete); t.skip || err != nil {
+			return err
+		}
 	}
 	for _, file := range files {
 		if ours, err := o.isOurFile(file, t.info.IsDir()); err != nil {
 			return unusable(o, err)
 		} else if !ours {
-			return fault.Job.Errorf("cannot replace the output %s: sage-pipe did not write %s (move it away, or choose another output.path)", o.Path, file)
+			return o.foreign(file)
 		}
 	}
 	if isMountPoint(t.path) {
@@ -79,19 +72,13 @@ func (t *target) examineExisting(o Options) error {
 	return nil
 }
 
-func unusable(o Options, err error) error {
-	return fault.OfPath(err).Errorf("cannot use %s as output.path: %w", o.Path, err)
-}
-
 func (o Options) isOurFile(path string, inFolder bool) (bool, error) {
 	info, err := os.Lstat(path)
-	switch {
-	case err != nil || !info.Mode().IsRegular():
+	if err != nil || !info.Mode().IsRegular() {
 		return false, err
-	case inFolder && info.Name() == successName:
-		return info.Size() == 0, nil
-	case inFolder && !partPattern.MatchString(info.Name()):
-		return false, nil
+	}
+	if ours, decided := judgeByName(info.Name(), info.Size()); decided && inFolder {
+		return ours, nil
 	}
 	file, err := os.Open(path)
 	if err != nil {
@@ -126,6 +113,9 @@ func overlapping(t target, o Options) string {
 		return slices.ContainsFunc(infos, func(other fs.FileInfo) bool { return os.SameFile(info, other) })
 	}
 	for _, input := range o.Inputs {
+		if store.IsURL(input) {
+			continue
+		}
 		if info, err := os.Stat(input); err == nil && among(around, info) {
 			return input
 		}
@@ -150,15 +140,7 @@ func wouldMatch(glob, part string) bool {
 		return false
 	}
 	below, err := filepath.Rel(base, part)
-	if err != nil || !filepath.IsLocal(below) {
-		return false
-	}
-	for below = filepath.ToSlash(below); below != "."; below = path.Dir(below) {
-		if matches, _ := doublestar.Match(strings.TrimSuffix(pattern, "/"), below); matches {
-			return true
-		}
-	}
-	return false
+	return err == nil && filepath.IsLocal(below) && takesIn(pattern, filepath.ToSlash(below))
 }
 
 // lineage describes a path and the folders above it, as far as they exist.

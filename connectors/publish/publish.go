@@ -68,16 +68,35 @@ type File interface {
 
 // Check reports whether the output may be written, or is to be skipped because
 // it exists. It changes nothing.
-func Check(_ context.Context, o Options) (skip bool, err error) {
+func Check(ctx context.Context, o Options) (skip bool, err error) {
+	if store.IsURL(o.Path) {
+		return checkBucket(ctx, o)
+	}
 	t, err := examine(o)
 	return t.skip, err
 }
 
 // Begin starts an output, whose writes the context bounds. The stage keeps as
 // many files open as fit in budget bytes of the ledger, and one at least. It must be closed.
-func Begin(ctx context.Context, o Options, _ int64) (Stage, error) {
+func Begin(ctx context.Context, o Options, budget int64) (Stage, error) {
 	if _, err := Check(ctx, o); err != nil {
 		return nil, err
 	}
-	return newStaging(o)
+	if store.IsURL(o.Path) {
+		return newBucketStage(ctx, o, budget)
+	}
+	s, err := newStaging(o)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func writeEach(w io.Writer, parts [][]byte) error {
+	for _, part := range parts {
+		if _, err := w.Write(part); err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -7,14 +7,7 @@ import (
 	"os"
 )
 
-func (f *localFile) WriteParts(parts [][]byte) error {
-	for _, part := range parts {
-		if _, err := f.Write(part); err != nil {
-			return err
-		}
-	}
-	return nil
-}
+func (f *localFile) WriteParts(parts [][]byte) error { return writeEach(f, parts) }
 
 func exchange(_, _ string) error { return errors.ErrUnsupported }
 
@@ -24,3 +17,7 @@ func renameToNew(source, target string) error { return os.Rename(source, target)
 func syncFolder(string) error { return nil }
 
 func isMountPoint(string) bool { return false }
+
+func thisHost() string { return "" }
+
+func hasEnded(int) bool { return false }

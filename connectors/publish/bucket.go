@@ -1,0 +1,171 @@
+package publish
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+const (
+	mostUploads    = 4
+	cleanUpTimeout = 10 * time.Second // for one request
+)
+
+// bucketStage uploads a folder's parts under hidden names, or a single file to its target.
+type bucketStage struct {
+	ctx     context.Context // of the uploads
+	options Options
+	prefix  string   // of the staged files' paths
+	made    []string // what Close removes
+	files   []*bucketFile
+	atOnce  int
+	memory  int64
+}
+
+func newBucketStage(ctx context.Context, o Options, budget int64) (Stage, error) {
+	each := o.Store.UploadMemory(o.Path)
+	s := &bucketStage{ctx: ctx, options: o, atOnce: int(max(1, min(budget/max(1, each), mostUploads, int64(o.Capacity()))))}
+	s.memory = int64(s.atOnce) * each
+	if o.SingleFile {
+		return s, nil
+	}
+	// Some readers skip nothing in a folder, so files wait beside it if the credentials allow that.
+	parent, name := split(o.Path)
+	err := s.settleIn(parent)
+	if name != "" && errors.Is(err, fs.ErrPermission) {
+		s.made = nil
+		err = s.settleIn(o.Path)
+	}
+	if err != nil {
+		s.Close()
+		return nil, unusable(o, err)
+	}
+	return s, nil
+}
+
+// settleIn chooses where files are staged, and tries a write there. It makes no
+// folder, which would outlive its files in a store with real folders.
+func (s *bucketStage) settleIn(folder string) error {
+	s.prefix = store.Join(folder, stagingPrefix+rand.Text())
+	s.made = append(s.made, s.prefix)
+	_, err := s.options.Store.Put(s.ctx, s.prefix, nil, store.Expect{})
+	return err
+}
+
+func (s *bucketStage) Memory() int64 { return s.memory }
+
+func (s *bucketStage) Create() (File, error) {
+	f := &bucketFile{stage: s, path: s.options.Path, ended: make(chan struct{})}
+	f.end = sync.OnceFunc(func() { close(f.ended) })
+	if !s.options.SingleFile {
+		f.path = fmt.Sprintf("%s-%d.partial", s.prefix, len(s.files))
+		s.made = append(s.made, f.path)
+	}
+	// Files get their memory in order: a later one may wait for data that an earlier one holds up.
+	if earlier := len(s.files) - s.atOnce; earlier >= 0 {
+		f.after = s.files[earlier].ended
+	}
+	s.files = append(s.files, f)
+	return f, nil
+}
+
+func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {
+	if s.options.SingleFile {
+		return whileLocked(ctx, s.options, func(context.Context, listing) error {
+			_, err := s.files[0].upload.Commit()
+			return err
+		})
+	}
+	objects := make([]store.Object, len(s.files))
+	for i, f := range s.files {
+		objects[i] = f.object
+	}
+	return Files(ctx, s.options, objects)
+}
+
+func (s *bucketStage) Close() {
+	for _, f := range s.files {
+		f.Abandon()
+	}
+	discard(s.ctx, s.options.Store, s.made...)
+	s.files, s.made = nil, nil
+}
+
+// discard removes files, even after the context has ended. It gives up on a store that keeps failing.
+func discard(ctx context.Context, s store.Store, paths ...string) {
+	var failures atomic.Int64
+	_ = work.Each(context.WithoutCancel(ctx), requestsAtOnce, len(paths), func(ctx context.Context, _, i int) error {
+		ctx, cancel := context.WithTimeout(ctx, cleanUpTimeout)
+		defer cancel()
+		if err := s.Remove(ctx, paths[i]); err != nil && failures.Add(1) >= requestsAtOnce {
+			return err
+		}
+		return nil
+	})
+}
+
+// bucketFile starts its upload at the first write.
+type bucketFile struct {
+	stage  *bucketStage
+	path   string
+	after  <-chan struct{} // the end of the file whose memory it takes over, if any
+	ended  chan struct{}
+	end    func()
+	upload store.Upload
+	object store.Object
+}
+
+func (f *bucketFile) start() (err error) {
+	if f.upload != nil {
+		return nil
+	}
+	ctx := f.stage.ctx
+	if f.after != nil {
+		select {
+		case <-f.after:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	upload, err := f.stage.options.Store.Create(ctx, f.path)
+	if err == nil {
+		f.upload = upload
+	}
+	return err
+}
+
+func (f *bucketFile) Write(p []byte) (int, error) {
+	if err := f.start(); err != nil {
+		return 0, err
+	}
+	return f.upload.Write(p)
+}
+
+func (f *bucketFile) WriteParts(parts [][]byte) error { return writeEach(f, parts) }
+
+func (f *bucketFile) Commit() (err error) {
+	if err := f.start(); err != nil || f.stage.options.SingleFile { // which Publish commits
+		return err
+	}
+	if f.object, err = f.upload.Commit(); err == nil {
+		f.Abandon()
+	}
+	return err
+}
+
+// Abandon frees the upload, and discards it unless it was committed.
+func (f *bucketFile) Abandon() {
+	if f.upload != nil {
+		f.upload.Abort()
+		f.upload = nil
+	}
+	f.end()
+}

@@ -1,0 +1,178 @@
+package publish
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+const lockName = stagingPrefix + "lock"
+
+// No two clocks are compared: each run measures these spans on its own.
+const (
+	lookEvery     = 500 * time.Millisecond
+	renewEvery    = 3 * time.Second
+	giveUpAfter   = 20 * time.Second // since the holder sent its last renewal that succeeded
+	takeOverAfter = 30 * time.Second // since another run first saw the lock's version
+)
+
+var errLockLost = fault.Storage.Errorf("the lock on it could not be renewed")
+
+// claim is a lock's content.
+type claim struct {
+	Run     string `json:"run"`
+	Renewal int    `json:"renewal"` // makes each version differ
+	Host    string `json:"host"`    // within which Process has a meaning; empty if unknown
+	Process int    `json:"process"`
+}
+
+func (c claim) isDead() bool { return c.Host != "" && c.Host == thisHost() && hasEnded(c.Process) }
+
+// lock is a lease on an output.
+type lock struct {
+	held      context.Context // ends when the lease is lost or released, and only then
+	inherited bool            // from a run that did not finish
+
+	store   store.Store
+	path    string
+	claim   claim
+	version string
+	end     context.CancelCauseFunc
+	stop    chan struct{}
+	stopped chan struct{}
+}
+
+// noLock stands in where a lock cannot be written.
+func noLock(ctx context.Context) *lock { return &lock{held: context.WithoutCancel(ctx)} }
+
+// acquire waits for a lock as long as its holder keeps renewing it.
+func acquire(ctx context.Context, s store.Store, path string) (*lock, error) {
+	l := &lock{store: s, path: path, claim: claim{Run: rand.Text(), Host: thisHost(), Process: os.Getpid()}}
+	var seen string
+	var seenAt time.Time
+	for expect := (store.Expect{Absent: true}); ; {
+		if err := context.Cause(ctx); err != nil {
+			return nil, err
+		}
+		// Cancelling this write could leave a lock that nobody holds.
+		sent := time.Now()
+		writing, cancel := context.WithTimeoutCause(context.WithoutCancel(ctx), giveUpAfter, fault.Storage.Errorf("%s: no answer", path))
+		err := l.write(writing, expect)
+		cancel()
+		if err == nil {
+			l.inherited = !expect.Absent
+			l.keep(ctx, sent)
+			return l, nil
+		}
+		if !errors.Is(err, fs.ErrExist) {
+			return nil, err
+		}
+		for expect = (store.Expect{}); expect == (store.Expect{}); {
+			holder, version, err := l.read(ctx)
+			switch {
+			case errors.Is(err, fs.ErrNotExist):
+				expect.Absent = true
+			case err != nil:
+				return nil, err
+			case holder.isDead() || version == seen && time.Since(seenAt) >= takeOverAfter:
+				expect.Version = version
+			case version != seen:
+				seen, seenAt = version, time.Now()
+			}
+			select {
+			case <-ctx.Done():
+				return nil, context.Cause(ctx)
+			case <-time.After(lookEvery):
+			}
+		}
+	}
+}
+
+// write puts a new version of our claim. If another run's is there, the error is [fs.ErrExist].
+func (l *lock) write(ctx context.Context, expect store.Expect) error {
+	l.claim.Renewal++
+	content, err := json.Marshal(l.claim)
+	if err != nil {
+		return err
+	}
+	object, err := l.store.Put(ctx, l.path, content, expect)
+	if err == nil {
+		l.version = object.Version
+		return nil
+	}
+	// A write can take effect although its answer is lost, and then fail its own retry.
+	switch holder, version, readErr := l.read(ctx); {
+	case readErr != nil || holder.Run != l.claim.Run:
+		return err
+	case holder.Renewal == l.claim.Renewal:
+		l.version = version
+		return nil
+	default:
+		l.version = version
+		return errLockLost // unless the next renewal succeeds
+	}
+}
+
+// read returns the lock's version and its claim, which is empty if it cannot be read.
+func (l *lock) read(ctx context.Context) (holder claim, version string, err error) {
+	object, err := l.store.Stat(ctx, l.path)
+	if err != nil {
+		return holder, "", err
+	}
+	if file, err := l.store.Open(ctx, object); err == nil { // it may just have been renewed
+		const longestClaim = 4 << 10
+		if json.NewDecoder(io.NewSectionReader(file, 0, min(object.Size, longestClaim))).Decode(&holder) != nil {
+			holder = claim{}
+		}
+		_ = file.Close() // only read
+	}
+	return holder, object.Version, nil
+}
+
+// keep renews the lease until it is lost or released.
+func (l *lock) keep(ctx context.Context, sent time.Time) {
+	l.held, l.end = context.WithCancelCause(context.WithoutCancel(ctx))
+	l.stop, l.stopped = make(chan struct{}), make(chan struct{})
+	expiry := time.AfterFunc(giveUpAfter-time.Since(sent), func() { l.end(errLockLost) })
+	go func() {
+		defer close(l.stopped)
+		defer expiry.Stop()
+		for {
+			select {
+			case <-l.stop:
+				return
+			case <-l.held.Done():
+				return
+			case <-time.After(renewEvery):
+			}
+			sent := time.Now()
+			switch err := l.write(l.held, store.Expect{Version: l.version}); {
+			case err == nil:
+				expiry.Reset(giveUpAfter - time.Since(sent))
+			case errors.Is(err, fs.ErrExist):
+				l.end(errLockLost)
+			}
+		}
+	}()
+}
+
+// release ends the lease. The lock stays if it is to mark an unfinished swap, or may be another run's by now.
+func (l *lock) release(leave bool) {
+	if l.store == nil {
+		return
+	}
+	close(l.stop)
+	<-l.stopped
+	if !leave && l.held.Err() == nil {
+		discard(l.held, l.store, l.path)
+	}
+	l.end(nil)
+}
