@@ -72,6 +72,10 @@ func (p *pageReader) open(f *inputFile, chunk metadata.Chunk) error {
 	return err
 }
 
+func (p *pageReader) hasLargeBuffers() bool {
+	return max(cap(p.source.Buffer()), cap(p.expanded)) > smallChunkBytes
+}
+
 // nextPage reads one page. If it is a data page, its slots are then left.
 func (p *pageReader) nextPage() error {
 	page := metadata.ReadPage(&p.source)

@@ -2,6 +2,7 @@ package parquet
 
 import (
 	"context"
+	"slices"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/decompress"
@@ -10,6 +11,7 @@ import (
 
 // groupScan is one worker's scan of a row group. Its buffers serve the next scan too.
 type groupScan struct {
+	file         *inputFile
 	decompressor decompress.Decompressor
 	readers      []*columnReader // all that were ever needed
 	columns      []*columnReader // those in use
@@ -27,6 +29,11 @@ func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *co
 		return nil
 	}
 	s := column.Cached[groupScan](cache)
+	if s.file != f && slices.ContainsFunc(s.readers, (*columnReader).hasLargeBuffers) { // this file's estimate leaves them out
+		cache.Arena.Free()
+		*s = groupScan{}
+	}
+	s.file = f
 	if f.remote {
 		defer column.Announce(f.in, f.chunkRanges(group, columns)...)()
 	}
