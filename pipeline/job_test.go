@@ -11,6 +11,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"pgregory.net/rapid"
 )
@@ -82,16 +84,104 @@ engine:
 		},
 		Engine: Engine{Memory: 2 << 30, Threads: 3, BlockSize: 4096, Alpha: 0.5, TempDir: "/scratch", MaxTemp: 1 << 40},
 	}
-	utf16, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(text)
-	if err != nil {
-		t.Fatal(err)
+	encoded := func(e encoding.Encoding) string {
+		saved, err := e.NewEncoder().String(text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		return saved
 	}
+	replaced := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(text) }
 	for name, saved := range map[string]string{
-		"plain": text, "BOM": "\ufeff" + text, "CRLF": strings.ReplaceAll(text, "\n", "\r\n"), "UTF-16": utf16,
-		"markers": "%YAML 1.2\n---\n" + text + "...\n", "comment first": "# job\n---\n" + text + "---\n# end\n",
+		"plain": text, "BOM": "\ufeff" + text, "CRLF": replaced("\n", "\r\n"), "CR": replaced("\n", "\r"),
+		"UTF-16":             encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)),
+		"UTF-16LE, unmarked": encoded(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)),
+		"UTF-16BE, unmarked": encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)),
+		"Windows-1252":       encoded(charmap.Windows1252),
+		"tabs":               replaced("  ", "\t", ": ", ":\t"),
+		"no-break spaces":    replaced("  ", "\u00a0\u00a0", ": ", "\u00a0:\u00a0", ", ", ",\u202f", " MiB", "\u00a0MiB"),
+		"no width":           replaced("\n", "\u200b\n\ufeff", ": ", "\u200e: \u2060"),
+		"markers":            "%YAML 1.2\n---\n" + text + "...\n", "comment first": "# job\n---\n" + text + "---\n# end\n",
 	} {
 		if got, err := loadJobText(t, saved, "right.columns.row=1"); err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("%s: got %+v, %v", name, got, err)
+		}
+	}
+}
+
+func TestLoadJobKeepsTheCharactersOfNames(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for saved, want := range map[string]string{
+		"caf\xe9 \x80": "café €", "a,\u00a0b\u200cc\u00a0# d": "a,\u00a0b\u200cc", "'\u00a0a:\u00a0b'\u00a0": "\u00a0a:\u00a0b",
+		"[\u00a0\"a,\u00a0\"\u00a0]": "a,\u00a0", "[a\u00a0b]": "a\u00a0b", "Ann’s": "Ann’s", `"“a”"`: "“a”",
+	} {
+		got, err := loadJobText(t, "right: left\noutput: {path: out}\nleft:\n  path: "+saved)
+		if err != nil || !slices.Equal(got.Left.Paths, []string{want}) {
+			t.Errorf("%q: got %q, %v", saved, got.Left.Paths, err)
+		}
+	}
+}
+
+func TestLoadJobReadsTheKeysOfLakesAndText(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const text = `left:
+  path: abfss://box@account.dfs.core.windows.net/t?/a@b
+  partitions: {day: 2024-01-01, shop: [007, DE]}
+  version: 0
+right:
+  path: s3://bucket/a.csv
+  delimiter: ";"
+  header: false
+  encoding: windows-1252
+  decimal: ,
+  id_type: string
+output: {path: gs://bucket/out, formula_guard: false}
+`
+	want := Job{
+		Left: Matrix{
+			Paths: []string{"abfss://box@account.dfs.core.windows.net/t?/a@b"}, Version: new(int64),
+			Partitions: map[string][]string{"day": {"2024-01-01"}, "shop": {"007", "DE"}},
+		},
+		Right: Matrix{
+			Paths: []string{"s3://bucket/a.csv"},
+			Text:  Text{Delimiter: ";", Header: new(bool), Encoding: "windows-1252", Decimal: ",", IDType: "string"},
+		},
+		Output: Output{Path: "gs://bucket/out", NoFormulaGuard: true},
+	}
+	if got, err := loadJobText(t, text); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+	got, err := loadJobText(t, smallestJob,
+		"left.path="+want.Left.Paths[0], "left.partitions.day=2024-01-01", "left.partitions.shop=[007, DE]", "left.version=0",
+		"right.path=s3://bucket/a.csv", "right.delimiter=;", "right.header=false", "right.encoding=windows-1252",
+		"right.decimal=,", "right.id_type=string", "output.path=gs://bucket/out", "output.formula_guard=false")
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("by overrides: got %+v, %v", got, err)
+	}
+	for typed, want := range map[string]string{`"\t"`: "\t", "\"\t\"": "\t", "'\t'": "\t", `"|"`: "|", ";": ";", ",": ",", `" "`: " "} {
+		inFile, err := loadJobText(t, strings.Replace(text, `";"`, typed, 1))
+		bySet, setErr := loadJobText(t, text, "right.delimiter="+typed)
+		if inFile.Right.Text.Delimiter != want || bySet.Right.Text.Delimiter != want {
+			t.Errorf("%q: got %q, %v and %q, %v", typed, inFile.Right.Text.Delimiter, err, bySet.Right.Text.Delimiter, setErr)
+		}
+	}
+}
+
+func TestLoadJobRefusesCredentialsWithoutRepeatingThem(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for _, url := range []string{
+		"s3://key:hush@bucket/a", "s3a://key:hush/hush+@bucket/a", "gs://hush@bucket/a", "abfss://box:hush@account/a",
+		"az://box/a?sv=1&sig=hush", "https://bucket.example/a?X-Amz-Signature=hush",
+	} {
+		for _, override := range []string{"left.path=" + url, "left.path=[a, '" + url + "']", "output.path=" + url, "right=" + url, "left.pth=" + url, ""} {
+			text, overrides := smallestJob, []string{override}
+			if override == "" {
+				text, overrides = strings.Replace(text, "{path: a}", "\n  path: "+url, 1), nil
+			}
+			_, err := loadJobText(t, text, overrides...)
+			if ExitCode(err) != 2 || strings.Contains(err.Error(), "hush") || override == "" && !strings.Contains(err.Error(), "credentials") {
+				t.Errorf("%s, %s: got %v", url, override, err)
+			}
 		}
 	}
 }
@@ -150,13 +240,15 @@ func TestLoadJobNamesEachMistakeOnce(t *testing.T) {
 		{text: smallestJob + "right: left.T", want: `job.yaml:4: "right" is already set on line 2`},
 		{text: smallestJob + "---\nleft: right", want: "job.yaml:5: a second YAML document"},
 		{text: smallestJob + "engine:\n  threads:\n  alpha: 1", want: "job.yaml:5: engine.threads: has no value"},
-		{text: smallestJob + "engine:\n\tthreads: 1", want: "indent with spaces"},
+		{text: smallestJob + "engine:\n  alpha: 1\n\tthreads: 1", want: "indent with spaces"},
+		{text: smallestJob + "engine:\n  temp_dir: “/my tmp”", want: "job.yaml:5: engine.temp_dir: use straight quotes"},
+		{text: smallestJob + "“engine”: {}", want: "use straight quotes"},
 		{text: smallestJob + "engine: {threads: ${N}}", want: "put a variable in quotes"},
 		{text: smallestJob + "engine:\n  temp_dir: *.tmp", want: "put a glob in quotes"},
 		{text: smallestJob + "engine:\n  temp_dir: \"C:\\Users\"", want: "single quotes"},
 		{text: smallestJob + "engine: &e {threads: *e}", want: "job.yaml:4: *e names no anchor"},
 		{text: smallestJob + "engine: !env X", want: "job.yaml:4: a job takes no YAML tags"},
-		{text: smallestJob + "# caf\xe9", want: "line 4 is not UTF-8"},
+		{text: smallestJob + "# é caf\xe9", want: "line 4 is not UTF-8"},
 		{text: smallestJob + strings.Repeat("#\n", 1<<19), want: "at most 1MiB"},
 		{text: strings.Repeat("[", 1000), want: "nested more than"},
 		{text: aliasBomb, want: "with its aliases expanded"},
@@ -170,7 +262,13 @@ func TestLoadJobNamesEachMistakeOnce(t *testing.T) {
 		{override: "left.path=[]", want: "left.path: is missing"},
 		{override: "left.path=[a, [b]]", want: "must be a single value"},
 		{override: "left.path=~/a", want: "write ${HOME}"},
-		{override: "left.format=csv", want: "must be parquet or arrow"},
+		{override: "left.format=orc", want: "must be parquet, arrow, delta, csv or mtx"},
+		{override: "left.version=-1", want: "must be a whole number from 0"},
+		{override: "left.partitions=day", want: "left.partitions: must be a mapping"},
+		{override: "left.partitions.day=[]", want: "lists no value"},
+		{override: "left.header=1", want: "must be true or false"},
+		{override: "left.decimal=;", want: "left.decimal: must be"},
+		{override: "left.id_type=strng", want: "did you mean string?"},
 		{override: "left.transpose=no", want: "must be true or false"},
 		{override: "left.columns=[a, b]", want: "left.columns: must be a mapping"},
 		{override: "left.columns.row=a", want: "left.columns.col: is missing"},
@@ -196,8 +294,7 @@ func TestLoadJobNamesEachMistakeOnce(t *testing.T) {
 		{override: "multiply.topk=1", want: "(did you mean top_k?); the keys here are diagonal,"},
 		{override: "multiply.rank=best", want: "must be largest or smallest"},
 		{override: "output.sort=value", want: "must be col or rank"},
-		{override: "output.path=s3://bucket/out", want: "must be a local path"},
-		{override: "output.path=out.MTX", want: "cannot end in .MTX"},
+		{override: "engine.temp_dir=s3://bucket/tmp", want: "must be a local path"},
 		{override: "output.columns.row=Vals", want: "must differ"},
 		{override: "engine.memory=134217727", want: "at least 128MiB, not 134,217,727B"},
 		{override: "engine.memory=1,5GB", want: "must be a size"},

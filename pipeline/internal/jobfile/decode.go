@@ -87,7 +87,9 @@ func Mapping(keys Keys) Decoder {
 				mistakes.unreadable[join(key, nearest)] = true
 			}
 			hint := ""
-			if meant != nil {
+			if curlyStart.MatchString(child.key) {
+				hint = " (" + curlyAdvice + ")"
+			} else if meant != nil {
 				hint = " (did you mean " + Alternatives(meant) + "?)"
 			}
 			mistakes.at(child.origin, key, fmt.Sprintf("unknown key %q%s; the keys here are %s", child.key, hint, strings.Join(names, ", ")))
@@ -111,6 +113,8 @@ func Scalar(store func(Value) error) Decoder {
 			problems = []string{"must be a single value, not a list or mapping (put text with brackets or braces in quotes)"}
 		case n.kind == null || n.text == "":
 			problems = []string{"has no value: give one, or remove it"}
+		case !n.quoted && curlyStart.MatchString(n.text):
+			problems = []string{curlyAdvice}
 		case len(problems) > 0:
 		case text == "":
 			problems = []string{n.text + " is empty: give it a value"}
@@ -242,7 +246,7 @@ func Positive(target *float64) Decoder {
 // Size decodes a number of bytes above 0, such as 4096, 512MB or 1.5GiB.
 func Size(target *int64) Decoder {
 	return Scalar(func(v Value) error {
-		size, err := humanize.ParseBytes(v.Text)
+		size, err := humanize.ParseBytes(plainSpaces(v.Text))
 		// The parser drops commas, and would take 1,5GB for 15GB.
 		if err != nil || size > math.MaxInt64 || strings.Contains(v.Text, ",") {
 			return fmt.Errorf("must be a size such as 512MB or 1.5GiB, not %q", v.Text)

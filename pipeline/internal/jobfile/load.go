@@ -8,19 +8,12 @@
 package jobfile
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
-	"unicode/utf8"
-
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
 const maxFileSize = 1 << 20
@@ -39,7 +32,7 @@ func Load(path string, overrides []string, decode Decoder, mistakes *Mistakes) b
 		mistakes.at(file, "", err.Error())
 		return false
 	}
-	root := parse(text, file, mistakes)
+	root := parse(tidy(text), file, mistakes)
 	if root == nil {
 		return false
 	}
@@ -77,35 +70,4 @@ func readFile(path string) (content []byte, err error) {
 		return nil, fmt.Errorf("a job file is at most %s: is this a data file?", FormatSize(maxFileSize))
 	}
 	return content, err
-}
-
-// UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-var byteOrderMarks = []struct {
-	mark     string
-	encoding encoding.Encoding
-}{
-	{"\xff\xfe\x00\x00", utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)},
-	{"\x00\x00\xfe\xff", utf32.UTF32(utf32.BigEndian, utf32.UseBOM)},
-	{"\xff\xfe", unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)},
-	{"\xfe\xff", unicode.UTF16(unicode.BigEndian, unicode.UseBOM)},
-}
-
-// toUTF8 returns the text with no byte-order mark, and with \n between its lines.
-func toUTF8(content []byte) (string, error) {
-	for _, known := range byteOrderMarks {
-		if bytes.HasPrefix(content, []byte(known.mark)) {
-			var err error
-			if content, err = known.encoding.NewDecoder().Bytes(content); err != nil {
-				return "", err
-			}
-			break
-		}
-	}
-	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimLeft(string(content), "\ufeff"))
-	for i, line := range strings.Split(text, "\n") {
-		if !utf8.ValidString(line) || strings.ContainsRune(line, 0) {
-			return "", fmt.Errorf("line %d is not UTF-8 text: a job is YAML or JSON, saved as UTF-8", i+1)
-		}
-	}
-	return text, nil
 }

@@ -100,7 +100,7 @@ var syntaxHints = []struct {
 	hint string
 }{
 	{regexp.MustCompile(`^ *\t`), "indent with spaces, not tabs"},
-	{regexp.MustCompile(`^ *\x{a0}`), "indent with plain spaces, not no-break spaces"},
+	{regexp.MustCompile(`[“”„‘’‚]`), curlyAdvice},
 	{regexp.MustCompile(`(^|[^$])[{\[][^"']*\$\{`), `inside {…} or […], put a variable in quotes: "${NAME}"`},
 	{regexp.MustCompile(`"[^"]*\\`), "put a path with backslashes in single quotes"},
 	{regexp.MustCompile(`[:-] +[*\[{]\S*[./]`), "put a glob in quotes"},

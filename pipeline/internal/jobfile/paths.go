@@ -55,6 +55,9 @@ func (v Value) path() (path, folder string, err error) {
 	if v.Text == "~" || strings.HasPrefix(v.Text, "~/") {
 		return "", "", errors.New("~ is not expanded: write ${HOME}")
 	}
+	if Scheme(v.Text) != "" && hasCredentials(v.Text) {
+		return "", "", errors.New("the URL holds credentials, which never go in a job (remove them, and set the store's usual environment variables)")
+	}
 	if v.folder == "" || v.folder == "." || filepath.IsAbs(v.Text) || Scheme(v.Text) != "" {
 		return v.Text, "", nil
 	}
