@@ -11,8 +11,6 @@ import (
 	"syscall"
 
 	"github.com/bmatcuk/doublestar/v4"
-
-	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
 func (l *listing) addGlob(ctx context.Context, glob string) error {
@@ -20,7 +18,7 @@ func (l *listing) addGlob(ctx context.Context, glob string) error {
 	tree := globTree{ctx: ctx, base: filepath.FromSlash(base)}
 	matches, err := doublestar.Glob(tree, path.Clean(pattern), doublestar.WithFailOnIOErrors())
 	if errors.Is(err, doublestar.ErrBadPattern) {
-		return fault.Job.Errorf("%s: no such file or folder, and not a valid glob (check its brackets and braces)", glob)
+		return badGlob(glob)
 	} else if err != nil {
 		return err
 	}
@@ -41,7 +39,7 @@ func (l *listing) addGlob(ctx context.Context, glob string) error {
 		found = found || holdsData
 	}
 	if !found {
-		return fault.Job.Errorf("%s: the glob matches no data file (%s)", glob, skippingRule)
+		return emptyGlob(glob)
 	}
 	return nil
 }

@@ -24,7 +24,17 @@ func (l *listing) inTable(path, folder string, isFolder bool) bool {
 	return false
 }
 
-var icebergMetadata = regexp.MustCompile(`^(v\d+|\d+-[0-9a-f-]+)(\.gz)?\.metadata\.json(\.gz)?$`)
+// tableSign is the folder by which a kind of table is known.
+type tableSign struct {
+	kind, folder string
+	file         *regexp.Regexp // if set, the folder must hold such a file
+}
+
+var tableSigns = []tableSign{
+	{"Delta", "_delta_log", nil},
+	{"Hudi", ".hoodie", nil},
+	{"Iceberg", "metadata", regexp.MustCompile(`^(v\d+|\d+-[0-9a-f-]+)(\.gz)?\.metadata\.json(\.gz)?$`)},
+}
 
 func isFolder(path string) bool {
 	info, err := os.Stat(path)
@@ -32,15 +42,16 @@ func isFolder(path string) bool {
 }
 
 func lakeKind(folder string) string {
-	switch {
-	case isFolder(filepath.Join(folder, "_delta_log")):
-		return "Delta"
-	case isFolder(filepath.Join(folder, ".hoodie")):
-		return "Hudi"
-	case isFolder(filepath.Join(folder, "metadata")):
-		entries, _ := os.ReadDir(filepath.Join(folder, "metadata")) // what cannot be read shows no table
-		if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return icebergMetadata.MatchString(e.Name()) }) {
-			return "Iceberg"
+	for _, sign := range tableSigns {
+		path := filepath.Join(folder, sign.folder)
+		if !isFolder(path) {
+			continue
+		} else if sign.file == nil {
+			return sign.kind
+		}
+		entries, _ := os.ReadDir(path) // what cannot be read shows no table
+		if slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return sign.file.MatchString(e.Name()) }) {
+			return sign.kind
 		}
 	}
 	return ""

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,7 +40,7 @@ func (Local) Open(_ context.Context, object Object) (File, error) {
 		return nil, errors.Join(err, file.Close())
 	}
 	if object.Version != "" && localObject(path, info).Version != object.Version {
-		return nil, errors.Join(fault.Storage.Errorf("%s: the file changed while the job ran (run it again once the input is complete)", path), file.Close())
+		return nil, errors.Join(changed(path), file.Close())
 	}
 	return localFile{file, info.Size()}, nil
 }
@@ -98,10 +99,10 @@ type listing struct {
 }
 
 func (l *listing) addPath(ctx context.Context, path string) error {
-	if scheme := urlScheme.FindString(path); scheme != "" {
-		return fault.Job.Errorf("%s: %s URLs are not supported (give the path of a local copy)", path, scheme)
+	if IsURL(path) {
+		return cmp.Or(CheckURL(path), fault.Job.Errorf("%s: a local path is needed here", path))
 	}
-	if _, err := os.Lstat(path); err != nil && strings.ContainsAny(path, "*?[{") {
+	if _, err := os.Lstat(path); err != nil && isGlob(path) {
 		return l.addGlob(ctx, path)
 	}
 	info, err := os.Stat(path)
@@ -117,12 +118,10 @@ func (l *listing) addPath(ctx context.Context, path string) error {
 	}
 	found, err := l.addFolder(ctx, path, resolved)
 	if err == nil && !found {
-		return fault.Job.Errorf("%s: the folder holds no data file (%s)", path, skippingRule)
+		return emptyFolder(path)
 	}
 	return err
 }
-
-const skippingRule = `empty files, and names that start with "." or "_", do not count`
 
 func (l *listing) addFile(path, resolved string, info fs.FileInfo) error {
 	if !info.Mode().IsRegular() {
@@ -229,7 +228,7 @@ func resolve(path string) (string, error) {
 func explain(path string, err error) error {
 	switch {
 	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENOTDIR):
-		return fault.Job.Errorf("%s: no such file or folder", path)
+		return missing(path)
 	case errors.Is(err, fs.ErrPermission):
 		return fault.Job.Errorf("%s: permission to read it is denied", path)
 	case errors.Is(err, syscall.ELOOP), errors.Is(err, syscall.ENAMETOOLONG), errors.Is(err, syscall.EINVAL):

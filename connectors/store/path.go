@@ -60,11 +60,35 @@ func (l location) at(key string) location {
 
 // folder returns l with the key that starts those of its children.
 func (l location) folder() location {
-	if key := strings.TrimRight(l.key, "/"); key != "" {
+	if key := strings.TrimSuffix(l.key, "/"); l.key != "" {
 		return l.at(key + "/")
 	}
-	return l.at("")
+	return l
 }
+
+// parent returns the folder that holds l, which must not be the bucket itself.
+func (l location) parent() location {
+	return l.at(l.key[:strings.LastIndex(strings.TrimSuffix(l.key, "/"), "/")+1])
+}
+
+// name returns the last part of the key.
+func (l location) name() string { return strings.TrimSuffix(l.key[len(l.parent().key):], "/") }
+
+// path returns the URL of a folder without its last slash, unless that would name another.
+func (l location) path() string {
+	if l.key != "" && l.name() == "" {
+		return l.String()
+	}
+	return strings.TrimSuffix(l.String(), "/")
+}
+
+// place is a location however it was spelled.
+type place struct {
+	Bucket
+	key string
+}
+
+func (l location) place() place { return place{l.Bucket, l.key} }
 
 var (
 	bucketName = regexp.MustCompile(`^[\w$][\w.-]*$`)

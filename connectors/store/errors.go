@@ -1,0 +1,55 @@
+package store
+
+import (
+	"fmt"
+	"io/fs"
+
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+// marked is an error that is also a standard one, without its words.
+type marked struct {
+	error
+	mark error
+}
+
+func (m marked) Unwrap() []error { return []error{m.error, m.mark} }
+
+func missing(path string) error {
+	return marked{fault.Job.Errorf("%s: no such file or folder", path), fs.ErrNotExist}
+}
+
+func changed(path string) error {
+	return fault.Storage.Errorf("%s: the file changed while the job ran (run it again once the input is complete)", path)
+}
+
+func unexpected(path string) error {
+	return marked{fault.Storage.Errorf("%s: another writer got there first", path), fs.ErrExist}
+}
+
+func emptyFolder(path string) error { return noData(path, "the folder holds") }
+func emptyGlob(glob string) error   { return noData(glob, "the glob matches") }
+
+func noData(path, subject string) error {
+	return fault.Job.Errorf(`%s: %s no data file (empty files, and names that start with "." or "_", do not count)`, path, subject)
+}
+
+func badGlob(glob string) error {
+	return fault.Job.Errorf("%s: no such file or folder, and not a valid glob (check its brackets and braces)", glob)
+}
+
+// Refusal is a server's answer that a request failed. It leaves out the
+// server's own words, which may repeat keys and signatures.
+type Refusal struct {
+	Status   int    // of HTTP
+	Code     string // the vendor's name for the error, if any
+	NoBucket bool
+	Passing  bool // worth another try, whatever the status
+}
+
+func (r Refusal) Error() string {
+	if !errorCode.MatchString(r.Code) {
+		return fmt.Sprintf("HTTP %d", r.Status)
+	}
+	return fmt.Sprintf("HTTP %d %s", r.Status, r.Code)
+}
