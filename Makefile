@@ -1,11 +1,19 @@
 # `build`, `example` and `test` need only Go. The other targets also need Python 3.11 or later, and install their
-# tools under .tools/. To use tools that you already have, set VENV and GOLANGCI_LINT.
+# tools under .tools/. `interop` also needs npm, and Java for Spark. To use tools that you already have, set VENV,
+# GOLANGCI_LINT, SAGE_FAKE_GCS and SAGE_AZURITE.
 
 GO     ?= go
 PYTHON ?= python3
 
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI_LINT    ?= .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+
+# Servers that stand in for Google Cloud Storage and Azure Blob Storage. The one for S3 is a Python package.
+FAKE_GCS_VERSION := v1.56.1
+AZURITE_VERSION  := 3.35.0
+SAGE_FAKE_GCS    ?= .tools/fake-gcs-server-$(FAKE_GCS_VERSION)/fake-gcs-server
+SAGE_AZURITE     ?= .tools/azurite-$(AZURITE_VERSION)/node_modules/.bin/azurite-blob
+SERVERS           = SAGE_FAKE_GCS='$(abspath $(SAGE_FAKE_GCS))' SAGE_AZURITE='$(abspath $(SAGE_AZURITE))'
 
 # Each file in requirements/ has its own virtualenv, so that CI need not install the benchmark's peers.
 venv       = $(or $(VENV),.tools/$(1))
@@ -38,8 +46,9 @@ lint-python: $(call venv_ready,lint)
 	$(call venv,lint)/bin/mypy
 
 # ARGS goes to pytest: make interop ARGS='-k arrow'
-interop: build $(call venv_ready,interop)
-	$(call venv,interop)/bin/python -m pytest $(ARGS)
+interop: build $(call venv_ready,interop) $(filter .tools/%,$(SAGE_FAKE_GCS) $(SAGE_AZURITE))
+	$(SERVERS) CGO_ENABLED=0 $(GO) test ./connectors/store/...
+	$(SERVERS) $(call venv,interop)/bin/python -m pytest $(ARGS)
 
 # ARGS goes to the benchmark: make bench ARGS=--help
 bench: build bin/multiply $(call venv_ready,bench)
@@ -62,6 +71,12 @@ bin/multiply:
 
 .tools/golangci-lint-%/golangci-lint:
 	GOBIN='$(abspath $(@D))' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+.tools/fake-gcs-server-%/fake-gcs-server:
+	GOBIN='$(abspath $(@D))' CGO_ENABLED=0 $(GO) install github.com/fsouza/fake-gcs-server@$*
+
+.tools/azurite-%/node_modules/.bin/azurite-blob:
+	npm install --prefix .tools/azurite-$* --ignore-scripts --no-audit --no-fund --loglevel=error azurite@$*
 
 .tools/%/installed: requirements/%.txt requirements/versions.txt
 	$(PYTHON) -m venv --clear $(@D)
