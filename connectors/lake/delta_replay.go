@@ -1,0 +1,201 @@
+package lake
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/formats/delta"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// snapshot is a Delta table at one version.
+type snapshot struct {
+	root       string
+	protocol   *delta.Protocol
+	metadata   *delta.Metadata
+	files      map[fileKey]liveFile
+	partitions map[string]*deltaPartition // each once, however many files it has
+	sidecars   []store.Object
+}
+
+type fileKey struct{ path, deletions string }
+
+type liveFile struct {
+	size      int64
+	partition *deltaPartition
+	deletions *delta.DeletionVector
+}
+
+type deltaPartition struct {
+	logged map[string]string
+	values []partitionValue // in the order of the keys, once they are known
+}
+
+// replay builds a snapshot from the newest checkpoint that has all its files.
+func replay(ctx context.Context, source store.Source, root string, log *deltaLog, version int64) (*snapshot, error) {
+	var incomplete error
+	for _, start := range log.starts(version) {
+		commits, err := log.between(start.version, version)
+		if err != nil {
+			return nil, cmp.Or(incomplete, err)
+		}
+		s := &snapshot{root: root, files: map[fileKey]liveFile{}, partitions: map[string]*deltaPartition{}}
+		if err = readActions(ctx, source, start.files, s.restore); err == nil {
+			err = readActions(ctx, source, s.sidecars, s.restore)
+		}
+		if isMissing(err) {
+			incomplete = cmp.Or(incomplete, fault.Data.Errorf("a checkpoint is incomplete, and the commits before it are gone (restore it): %w", err))
+			continue
+		}
+		if err == nil {
+			err = readActions(ctx, source, commits, s.apply)
+		}
+		return s, err
+	}
+	return nil, incomplete
+}
+
+// restore applies an action of a checkpoint, whose removals are only reminders for vacuuming.
+func (s *snapshot) restore(action delta.Action) error {
+	if action.Sidecar != nil {
+		path, err := locate(store.Join(s.root, "_delta_log/_sidecars"), action.Sidecar.URI)
+		if err != nil {
+			return err
+		}
+		s.sidecars = append(s.sidecars, store.Object{Path: path, Size: action.Sidecar.Size})
+	}
+	action.Remove = nil
+	return s.apply(action)
+}
+
+func (s *snapshot) apply(action delta.Action) error {
+	s.protocol, s.metadata = cmp.Or(action.Protocol, s.protocol), cmp.Or(action.Metadata, s.metadata)
+	for _, file := range []*delta.File{action.Remove, action.Add} {
+		if file == nil {
+			continue
+		}
+		path, err := locate(s.root, file.URI)
+		if err != nil {
+			return err
+		}
+		key := fileKey{path, file.DeletionVector.ID()}
+		if file == action.Remove {
+			delete(s.files, key)
+			continue
+		}
+		name := fmt.Sprintf("%q", file.PartitionValues)
+		if s.partitions[name] == nil {
+			s.partitions[name] = &deltaPartition{logged: file.PartitionValues}
+		}
+		s.files[key] = liveFile{file.Size, s.partitions[name], file.DeletionVector}
+	}
+	return nil
+}
+
+var (
+	fileScheme = regexp.MustCompile(`^(?i:file:(//(localhost)?)?)(/[a-zA-Z]:/|/)`)
+	bucketRoot = regexp.MustCompile(`^[^/]+//[^/]+`)
+)
+
+// locate returns the path that a URI in the log stands for.
+func locate(folder, uri string) (string, error) {
+	path, err := url.PathUnescape(uri)
+	if err != nil {
+		return "", fault.Data.Errorf("the path %q is no URI (the table is damaged: restore it, or copy it again)", uri)
+	}
+	switch local := fileScheme.FindStringSubmatch(path); {
+	case local != nil && store.IsURL(folder):
+		return "", fault.Data.Errorf("a table in a bucket names the local file %q (write the table again, with all its files in buckets)", uri)
+	case local != nil:
+		start := local[3]
+		if start != "/" && filepath.Separator != '/' {
+			start = start[1:] // a drive
+		}
+		return filepath.FromSlash(start + path[len(local[0]):]), nil
+	case store.IsURL(uri):
+		return path, nil
+	case strings.HasPrefix(path, "/"):
+		return bucketRoot.FindString(folder) + path, nil
+	}
+	return store.Join(folder, path), nil
+}
+
+// Small files of the log are fetched side by side, as each takes a bucket long to start.
+const (
+	fetchers    = 32
+	smallBytes  = 512 << 10
+	windowBytes = 2 << 20
+	windowFiles = 256
+)
+
+// readActions yields the actions of some files of the log, in order.
+func readActions(ctx context.Context, source store.Source, objects []store.Object, yield func(delta.Action) error) error {
+	for len(objects) > 0 {
+		n := 0
+		for size := int64(0); n < min(len(objects), windowFiles) && size < windowBytes; n++ {
+			size += min(objects[n].Size, smallBytes)
+		}
+		contents := make([][]byte, n)
+		err := work.Each(ctx, fetchers, n, func(ctx context.Context, _, i int) error {
+			if objects[i].Size > smallBytes {
+				return nil
+			}
+			return withFile(ctx, source, objects[i], func(in store.File) error {
+				contents[i] = make([]byte, objects[i].Size)
+				n, err := in.ReadAt(contents[i], 0)
+				if contents[i] = contents[i][:n]; err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
+					return nil
+				}
+				return err
+			})
+		})
+		for i := 0; i < n && err == nil; i++ {
+			if object := objects[i]; object.Size > smallBytes {
+				err = withFile(ctx, source, object, func(in store.File) error { return parseActions(ctx, object.Path, in, in.Size(), yield) })
+			} else if err = parseActions(ctx, object.Path, bytes.NewReader(contents[i]), int64(len(contents[i])), yield); err != nil {
+				err = fmt.Errorf("%s: %w", object.Path, err)
+			}
+		}
+		if err != nil {
+			return err
+		}
+		objects = objects[n:]
+	}
+	return nil
+}
+
+func parseActions(ctx context.Context, path string, in io.ReaderAt, size int64, yield func(delta.Action) error) error {
+	untilStopped := func(action delta.Action) error {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		return yield(action)
+	}
+	if !strings.HasSuffix(path, ".json") {
+		return delta.ReadParquet(in, size, untilStopped)
+	}
+	return delta.ReadJSON(bufio.NewReaderSize(io.NewSectionReader(in, 0, size), int(min(size, windowBytes))), untilStopped)
+}
+
+// withFile reads a file, and names it in any failure to.
+func withFile(ctx context.Context, source store.Source, object store.Object, read func(store.File) error) error {
+	in, err := source.Open(ctx, object)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(read(in), in.Close()); err != nil {
+		return fmt.Errorf("%s: %w", object.Path, err)
+	}
+	return nil
+}
