@@ -24,7 +24,7 @@ type RandomMatrix struct {
 	Weights    bool // add a column of values, uniform in [0.5, 1.5)
 	NoPermute  bool // leave the heavy rows and columns near id 0
 
-	Path      string // a folder; or one file, if it ends in ".parquet"
+	Path      string // a folder; or one file, if it ends in ".parquet", ".arrow" or ".csv"
 	Overwrite bool
 	Engine    Engine // never changes the entries or their order
 }
@@ -51,7 +51,7 @@ var randomKinds = map[string]struct {
 	"er":       {rmat.Shares{0.25, 0.25, 0.25, 0.25}, 16},
 }
 
-// Generate writes 2^Scale × EdgeFactor random entries as Parquet, one a record,
+// Generate writes 2^Scale × EdgeFactor random entries, one a record,
 // unsorted and with their duplicates. Its memory does not grow with the scale.
 // If it fails, or ctx ends, the previous output is as it was.
 func Generate(ctx context.Context, m RandomMatrix, options ...Option) (Generated, error) {
@@ -102,6 +102,9 @@ func (m RandomMatrix) validate() error {
 		r.Add("scale", "2^%d × %d entries are more than 2^%d (lower the scale or the edge factor)", m.Scale, m.edgeFactor(), rmat.MaxScale)
 	}
 	r.output(m.output())
+	if m.output().options().FormatName() == "mtx" {
+		r.Add("output.path", "Matrix Market takes ids from 1, and these start at 0 (end the name in .parquet, .arrow or .csv)")
+	}
 	r.engine(m.Engine)
 	return r.Err()
 }

@@ -18,8 +18,13 @@ import (
 const outputShare = 4
 
 // write multiplies into the output, and publishes it.
-func (r *run) write(ctx context.Context, o *operands, output dataset.Options) error {
+func (r *run) write(ctx context.Context, o *operands, output dataset.Options) (err error) {
 	schema := dataset.Schema{Row: o.rowType, Col: o.colType, Float: o.left.Float, ColsSorted: r.job.Output.Sort != "rank"}
+	if output.FormatName() == "mtx" {
+		if schema.Rows, schema.Cols, err = r.marketShape(ctx, o); err != nil {
+			return err
+		}
+	}
 	writer, err := dataset.Create(ctx, r.env, output, schema, r.env.Memory.Limit()/outputShare)
 	if err != nil {
 		return err
@@ -62,11 +67,15 @@ func (r *run) multiply(ctx context.Context, env work.Env, o *operands, out ids.O
 	}
 	defer restorer.Close()
 	env.Threads = env.Workers(env.Memory.Limit()/(2*outputShare), restorer.WorkerMemory())
+	reserved := int64(env.Threads) * restorer.WorkerMemory()
+	if writer, ok := out.(*dataset.Writer); ok {
+		reserved += writer.UploadMemory()
+	}
 	stats, err := engine.Multiply(ctx, env, o.left, o.right, restorer, engine.Options{
 		Semiring:  r.job.Multiply.semiring().engine,
 		Selection: r.job.selection(o),
 		Alpha:     r.job.Engine.Alpha,
-		Reserved:  int64(env.Threads) * restorer.WorkerMemory(),
+		Reserved:  reserved,
 		Ablation:  ablation,
 		Progress:  r.meter.stage("multiply"),
 	})

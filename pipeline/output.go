@@ -1,9 +1,6 @@
 package pipeline
 
 import (
-	"cmp"
-	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/dataset"
@@ -11,49 +8,40 @@ import (
 
 func (r rules) output(o Output) {
 	if o.Path == "" {
-		r.Missing("output.path", "give a folder, or a file that ends in .parquet")
+		r.Missing("output.path", "give a folder, or a file that ends in .parquet, .arrow, .csv or .mtx")
 	}
-	if ending := filepath.Ext(o.Path); slices.Contains([]string{".arrow", ".csv", ".mtx"}, strings.ToLower(ending)) {
-		r.Add("output.path", "the output is Parquet, so it cannot end in %s: give a folder, or a file that ends in .parquet", ending)
-	}
-	r.oneOf("output.format", o.Format, "parquet")
+	r.oneOf("output.format", o.Format, "parquet", "arrow", "csv", "mtx")
 	r.oneOf("output.layout", o.Layout, "csr", "coo")
-	r.distinct(o.columnNames())
+	r.distinct(o.options().Names())
 	r.oneOf("output.sort", o.Sort, "col", "rank")
 	r.oneOf("output.value_type", o.ValueType, "float32", "float64")
 	r.oneOf("output.compression", o.Compression, "snappy", "zstd", "gzip", "none")
 	r.sizeAtLeast("output.row_group_size", o.RowGroupSize, 1)
 	r.sizeAtLeast("output.file_size", o.FileSize, 1)
 	r.oneOf("output.if_exists", o.IfExists, "error", "overwrite", "skip")
+	for _, conflict := range o.options().Conflicts() {
+		r.Add("output."+conflict.Key, "%s", conflict.Reason)
+	}
 }
 
 // distinct ignores letter case, as DuckDB and Spark do when they read the result.
-func (r rules) distinct(n ColumnNames) {
-	if strings.EqualFold(n.Row, n.Col) || strings.EqualFold(n.Row, n.Value) || strings.EqualFold(n.Col, n.Value) {
-		r.Add("output.columns", "the names %q, %q and %q must differ, in more than letter case", n.Row, n.Col, n.Value)
+func (r rules) distinct(names [3]string) {
+	if row, col, value := names[0], names[1], names[2]; strings.EqualFold(row, col) || strings.EqualFold(row, value) || strings.EqualFold(col, value) {
+		r.Add("output.columns", "the names %q, %q and %q must differ, in more than letter case", row, col, value)
 	}
 }
 
-// columnNames returns the names that the output's columns get.
-func (o Output) columnNames() ColumnNames {
-	usual := ColumnNames{Row: "row", Col: "cols", Value: "vals"}
-	if o.Layout == "coo" {
-		usual = ColumnNames{Row: "row", Col: "col", Value: "value"}
-	}
-	return ColumnNames{
-		Row:   cmp.Or(o.Columns.Row, usual.Row),
-		Col:   cmp.Or(o.Columns.Col, usual.Col),
-		Value: cmp.Or(o.Columns.Value, usual.Value),
+func (o Output) options() dataset.Options {
+	return dataset.Options{
+		Path: o.Path, Format: o.Format, Layout: o.Layout, RowName: o.Columns.Row, ColName: o.Columns.Col, ValueName: o.Columns.Value,
+		ValueType: o.ValueType, Compression: o.Compression, RowGroupSize: o.RowGroupSize, FileSize: o.FileSize,
+		NoFormulaGuard: o.NoFormulaGuard, IfExists: o.IfExists,
 	}
 }
 
 // output returns the output's keys as the writer takes them.
 func (r *run) output(inputs []string) dataset.Options {
-	o := r.job.Output
-	names := o.columnNames()
-	return dataset.Options{
-		Store: r.store, Path: o.Path, COO: o.Layout == "coo", RowName: names.Row, ColName: names.Col, ValueName: names.Value,
-		ValueType: o.ValueType, Compression: o.Compression, RowGroupSize: o.RowGroupSize, FileSize: o.FileSize,
-		IfExists: o.IfExists, Inputs: inputs,
-	}
+	o := r.job.Output.options()
+	o.Store, o.Inputs = r.store, inputs
+	return o
 }

@@ -5,6 +5,9 @@
 //	files:       row groups → staged files        │ a goroutine each
 //	Publish:     staged files → target            ┘
 //
+// The file format decides only what the bytes are: see package result. A row
+// group is a record batch in Arrow, and just a unit of writing in text.
+//
 // Workers encode pages and copy them once, into the chunks of a pool. The
 // window holds the page sets of later tasks until the earliest task is done,
 // and cuts the ordered sets into row groups. A file's goroutine writes its

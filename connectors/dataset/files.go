@@ -3,23 +3,22 @@ package dataset
 import (
 	"context"
 	"io"
-	"slices"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sage-pipe/sage-pipe/connectors/publish"
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
-// files lays the window's row groups out in Parquet files. Each file has a
+// files lays the window's row groups out in files. Each file has a
 // goroutine, so none waits for the writes or the sync of the one before.
 type files struct {
 	stage    publish.Stage
 	capacity int
-	schema   *parquet.ResultSchema
+	format   result.Format
 	scratch  *scratch.Space
 	window   *window
 	fileSize int64
@@ -30,12 +29,12 @@ type files struct {
 	bytes   atomic.Int64
 }
 
-// part is one file. Its goroutine takes over the footer once groups is closed.
+// part is one file. Its goroutine takes over the layout once groups is closed.
 type part struct {
 	file   publish.File
 	groups chan *pageSets
-	footer *parquet.ResultFooter
-	size   int64 // without the footer
+	layout result.File
+	size   int64 // of its groups
 }
 
 // run returns when every file is committed, or abandoned after a failure of the window.
@@ -64,7 +63,7 @@ func (f *files) layOut() error {
 		if err := f.makeRoom(group.Bytes()); err != nil {
 			return err
 		}
-		if err := f.newest.footer.Add(&group.PageSummary, f.newest.size); err != nil {
+		if err := f.newest.layout.Add(&group.Summary); err != nil {
 			return err
 		}
 		f.newest.size += group.Bytes()
@@ -80,9 +79,9 @@ func (f *files) makeRoom(size int64) error {
 	if f.newest == nil {
 		return f.start()
 	}
-	last, full := f.stats.Files == f.capacity, f.newest.footer.Full()
+	last, full := f.stats.Files == f.capacity, f.newest.layout.Full()
 	if last && full {
-		return fault.Job.Errorf("the result has more row groups than Parquet readers accept in a file " +
+		return fault.Job.Errorf("the result has more row groups than one file can take " +
 			"(write to a folder, or raise output.row_group_size, output.file_size or engine.memory)")
 	}
 	if last || f.newest.size+size <= f.fileSize && !full {
@@ -102,12 +101,12 @@ func (f *files) start() error {
 	}
 	p := &part{
 		file: file, groups: make(chan *pageSets, f.window.plan.groupsQueued),
-		footer: parquet.NewResultFooter(f.schema, f.scratch), size: int64(len(parquet.ResultMagic)),
+		layout: f.format.NewFile(f.scratch),
 	}
 	f.newest = p
 	f.stats.Files++
 	f.writers.Go(func() error {
-		defer p.footer.Close()
+		defer p.layout.Close()
 		if err := f.write(p); err != nil {
 			f.window.fail(err)
 			p.file.Abandon()
@@ -121,17 +120,26 @@ func (f *files) start() error {
 
 // write writes a file from start to end, and commits it.
 func (f *files) write(p *part) error {
-	if _, err := io.WriteString(p.file, parquet.ResultMagic); err != nil {
-		return err
-	}
-	writeParts := func(parts [][]byte) error {
+	out := result.Output{Append: func(parts [][]byte) error {
 		if err := context.Cause(f.window.running); err != nil {
 			return err
 		}
+		f.bytes.Add(int64(result.Length(parts)))
 		return p.file.WriteParts(parts)
+	}}
+	out.Patch, _ = p.file.(io.WriterAt)
+	if err := p.layout.WriteHead(out); err != nil {
+		return err
 	}
 	for group := range p.groups {
-		if err := f.window.pool.read(slices.Concat(group.pages[:]...), writeParts); err != nil {
+		err := p.layout.WriteGroup(out, &group.Summary, func(write func([][]byte) error, streams ...int) error {
+			var spans []span
+			for _, stream := range streams {
+				spans = append(spans, group.pages[stream]...)
+			}
+			return f.window.pool.read(spans, write)
+		})
+		if err != nil {
 			return err
 		}
 		f.window.written(group)
@@ -139,10 +147,8 @@ func (f *files) write(p *part) error {
 	if err := context.Cause(f.window.running); err != nil {
 		return err
 	}
-	footerSize, err := p.footer.WriteTo(p.file)
-	if err != nil {
+	if err := p.layout.WriteTail(out); err != nil {
 		return err
 	}
-	f.bytes.Add(p.size + footerSize)
 	return p.file.Commit()
 }

@@ -2,7 +2,6 @@ package dataset
 
 import (
 	"github.com/sage-pipe/sage-pipe/formats/column"
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
@@ -15,7 +14,7 @@ const (
 // gather joins a task's short Writes.
 type gather struct{ rows column.Rows }
 
-func gatherMemory(schema *parquet.ResultSchema) int64 {
+func gatherMemory(schema Schema) int64 {
 	size := int64(gatheredEntries * (4 + 8))
 	for _, t := range []column.Type{schema.Row, schema.Col} {
 		if t.IsBytes() {
@@ -27,7 +26,7 @@ func gatherMemory(schema *parquet.ResultSchema) int64 {
 	return size
 }
 
-func newGather(arena *memory.Arena, schema *parquet.ResultSchema) *gather {
+func newGather(arena *memory.Arena, schema Schema) *gather {
 	ids := func(t column.Type) column.IDs {
 		if !t.IsBytes() {
 			return column.IDs{Words: memory.Make[uint64](arena, gatheredEntries)}

@@ -3,27 +3,29 @@ package dataset
 import (
 	"cmp"
 	"context"
-	"io"
-	"path/filepath"
+	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/publish"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
 // Options are a job's output keys. A zero value stands for the default.
 type Options struct {
 	Store                       store.Store // for a Path that is a URL
-	Path                        string      // a folder, or one file if it ends in .parquet
-	COO                         bool
+	Path                        string      // a folder, or one file if it ends in a format's name
+	Format                      string      // "parquet", "arrow", "csv" or "mtx"
+	Layout                      string      // "csr" or "coo"
 	RowName, ColName, ValueName string
 	ValueType                   string // "float32" or "float64"
 	Compression                 string
 	RowGroupSize, FileSize      int64
+	NoFormulaGuard              bool
 	IfExists                    string   // "error", "overwrite" or "skip"
 	Inputs                      []string // paths and files that the output must not overlap
 }
@@ -35,6 +37,7 @@ type Schema struct {
 	ColsSorted bool        // false when a row's entries are in rank order
 	Shuffled   bool        // rows come in any order, and may come again
 	NoValues   bool        // only positions are stored
+	Rows, Cols int64       // the shape that mtx declares: ids run from 1 to these at most
 }
 
 // Stats describes a published output.
@@ -45,8 +48,6 @@ type Stats struct {
 	Bytes   int64
 	Skipped bool // another run published first, and IfExists is "skip"
 }
-
-func (o Options) singleFile() bool { return strings.EqualFold(filepath.Ext(o.Path), ".parquet") }
 
 // Check reports whether the output may be written, or is to be skipped because
 // it exists. It changes nothing.
@@ -59,14 +60,15 @@ func Check(ctx context.Context, o Options) (skip bool, err error) {
 
 func (o Options) target() publish.Options {
 	return publish.Options{
-		Store: o.Store, Path: o.Path, SingleFile: o.singleFile(), Suffix: ".parquet", IfExists: o.IfExists, Inputs: o.Inputs,
-		IsOurs: func(_ string, file io.ReaderAt, size int64) (bool, error) { return parquet.IsResult(file, size) },
+		Store: o.Store, Path: o.Path, SingleFile: o.singleFile(), Suffix: o.suffix(), IfExists: o.IfExists, Inputs: o.Inputs,
+		IsOurs: o.isOurs,
 	}
 }
 
-func (o Options) names() [parquet.ResultColumns]string {
+// Names returns the names that the output's columns get.
+func (o Options) Names() [3]string {
 	col, value := "cols", "vals"
-	if o.COO {
+	if o.coo() {
 		col, value = "col", "value"
 	}
 	return [...]string{cmp.Or(o.RowName, "row"), cmp.Or(o.ColName, col), cmp.Or(o.ValueName, value)}
@@ -74,7 +76,7 @@ func (o Options) names() [parquet.ResultColumns]string {
 
 func (o Options) validate() error {
 	if o.Path == "" {
-		return fault.Job.Errorf("output.path is empty (name a folder, or a .parquet file)")
+		return fault.Job.Errorf("output.path is empty (name a folder, or a file)")
 	}
 	if o.RowGroupSize < 0 || o.FileSize < 0 {
 		return fault.Job.Errorf("output.row_group_size and output.file_size cannot be negative")
@@ -84,27 +86,64 @@ func (o Options) validate() error {
 		allowed    []string
 	}{
 		{"value_type", o.ValueType, []string{"float32", "float64"}},
-		{"compression", o.Compression, parquet.ResultCodecs()},
+		{"format", o.Format, slices.Sorted(maps.Keys(formats))},
+		{"layout", o.Layout, []string{"csr", "coo"}},
+		{"compression", o.Compression, slices.Sorted(maps.Keys(result.Codecs))},
 		{"if_exists", o.IfExists, []string{"error", "overwrite", "skip"}},
 	} {
 		if choice.value != "" && !slices.Contains(choice.allowed, choice.value) {
 			return fault.Job.Errorf("output.%s is %q (use one of %s)", choice.key, choice.value, strings.Join(choice.allowed, ", "))
 		}
 	}
-	names := o.names()
+	names := o.Names()
 	for i, name := range names {
 		// Spark and DuckDB ignore letter case in names.
 		if slices.ContainsFunc(names[:i], func(other string) bool { return strings.EqualFold(name, other) }) {
 			return fault.Job.Errorf("two output columns would be named %q (give each its own name in output.columns)", name)
 		}
 	}
+	if conflicts := o.Conflicts(); len(conflicts) > 0 {
+		return fault.Job.Errorf("output.%s: %s", conflicts[0].Key, conflicts[0].Reason)
+	}
 	return nil
 }
 
-func (o Options) resultSchema(s Schema) *parquet.ResultSchema {
-	return &parquet.ResultSchema{
-		COO: o.COO, Names: o.names(), Row: s.Row, Col: s.Col, ColsSorted: s.ColsSorted, Float: s.Float,
-		FloatBits: map[string]int{"float32": 32, "float64": 64}[o.ValueType], Codec: cmp.Or(o.Compression, "snappy"),
+// Conflict is an output key that cannot apply.
+type Conflict struct{ Key, Reason string }
+
+// Conflicts returns the keys that do not suit the output's name or format.
+// It passes over a value that suits no output at all.
+func (o Options) Conflicts() (all []Conflict) {
+	name, named, f := o.FormatName(), formatOfName(o.Path), o.format()
+	refuse := func(wrong bool, key, reason string, args ...any) {
+		if wrong {
+			all = append(all, Conflict{key, fmt.Sprintf(reason, args...)})
+		}
+	}
+	_, known := formats[name]
+	refuse(known && named != "" && named != name, "format", "is %s, but output.path ends in .%s (change one of them)", name, named)
+	refuse(named == "" && formatOfPart(o.Path) != "", "path",
+		"a single file cannot be compressed as a whole (name a folder, and set output.format and output.compression)")
+	if !known || len(all) > 0 {
+		return all
+	}
+	_, known = result.Codecs[o.Compression]
+	takes := slices.Contains(f.codecs, o.codec())
+	refuse(known && !takes, "compression", "%s cannot be compressed with %s (use one of %s)", name, o.Compression, strings.Join(f.codecs, ", "))
+	refuse(takes && f.text && named != "" && o.codec() != "none", "compression",
+		"a file that ends in .%s is plain text (name a folder and set output.format: %[1]s, or remove this key)", name)
+	refuse(f.text && o.Layout == "csr", "layout", "%s has no lists, and so no csr layout (use coo, or another format)", name)
+	refuse(f.text && o.RowGroupSize > 0, "row_group_size", "%s has no row groups (remove this key)", name)
+	refuse(named != "" && o.FileSize > 0, "file_size", "output.path names one file, of any size (name a folder, or remove this key)")
+	refuse(name == "mtx" && o.RowName+o.ColName+o.ValueName != "", "columns", "mtx has no column names (remove this key)")
+	refuse(name != "csv" && o.NoFormulaGuard, "formula_guard", "only csv has a formula guard, and the output is %s (remove this key)", name)
+	return all
+}
+
+func (o Options) resultSchema(s Schema) *result.Schema {
+	return &result.Schema{
+		COO: o.coo(), Names: o.Names(), Row: s.Row, Col: s.Col, ColsSorted: s.ColsSorted, Float: s.Float,
+		FloatBits: map[string]int{"float32": 32, "float64": 64}[o.ValueType], Codec: o.codec(),
 		Shuffled: s.Shuffled, NoValues: s.NoValues,
 	}
 }

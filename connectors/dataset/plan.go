@@ -6,7 +6,6 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
@@ -32,23 +31,25 @@ type plan struct {
 	groupsQueued                       int // the most full row groups that wait to be written
 	poolBytes, windowBytes             int64
 	groupBytes, groupEntries, fileSize int64
+	groupRawBytes                      int64 // before compression
 	memory                             int64
 }
 
-func newPlan(env work.Env, o Options, schema *parquet.ResultSchema, budget int64) (plan, error) {
+func newPlan(env work.Env, o Options, workerBytes, budget int64) (plan, error) {
 	p := plan{
-		groupBytes:   folderGroupBytes,
-		groupEntries: defaultGroupEntries,
-		fileSize:     cmp.Or(o.FileSize, defaultFileBytes),
+		groupBytes:    folderGroupBytes,
+		groupEntries:  defaultGroupEntries,
+		groupRawBytes: o.format().largestGroup,
+		fileSize:      cmp.Or(o.FileSize, defaultFileBytes),
 	}
 	if o.RowGroupSize != 0 {
 		p.groupBytes, p.groupEntries = o.RowGroupSize, math.MaxInt64
-	} else if o.singleFile() {
+	} else if o.singleFile() && !o.format().text {
 		p.groupBytes = singleFileGroupBytes
 	}
 	// A worker's pages leave two chunks partly used: its oldest and its newest.
 	const slack = 2 * chunkSize
-	each := schema.EncoderMemory() + gatherMemory(schema) + slack
+	each := workerBytes + slack
 	p.workers = env.Workers(budget/2, each)
 	p.groupsQueued = max(2, p.workers)
 	fixed := int64(p.workers)*each + chunkSize

@@ -41,7 +41,10 @@ func TestExistingOutput(t *testing.T) {
 	} {
 		dir := t.TempDir()
 		first, second := integerJob(t, 500, 500, 500), integerJob(t, 2)
-		first.options = Options{Path: filepath.Join(dir, name), FileSize: 5000}
+		first.options = Options{Path: filepath.Join(dir, name)}
+		if !first.options.singleFile() {
+			first.options.FileSize = 5000
+		}
 		second.options.Path = first.options.Path
 		must(t, os.Mkdir(first.options.Path, 0o777)) // counts as no output
 		_, err := first.run(t)

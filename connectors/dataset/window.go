@@ -5,7 +5,7 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/formats/result"
 )
 
 // These bound the bookkeeping on the Go heap when pages are tiny.
@@ -18,12 +18,12 @@ const (
 
 var errUnfinished = errors.New("the output was published before all its tasks were done")
 
-// pageSpans is where each column's pages are in the pool.
-type pageSpans [parquet.ResultColumns][]span
+// pageSpans is where each stream's pages are in the pool.
+type pageSpans [result.Streams][]span
 
 // pageSets is consecutive page sets: one from a worker, or a row group's.
 type pageSets struct {
-	parquet.PageSummary
+	result.Summary
 	pages pageSpans
 	sets  int // in a row group
 }
@@ -168,11 +168,11 @@ func (w *window) done(ctx context.Context, task int) error {
 
 // commit appends the next page set in row order to a row group.
 func (w *window) commit(set *pageSets) {
-	if !set.MidRecord && (w.open.Bytes()+set.Bytes() > w.plan.groupBytes ||
+	if !set.MidRecord && (w.open.Bytes()+set.Bytes() > w.plan.groupBytes || w.open.RawBytes()+set.RawBytes() > w.plan.groupRawBytes ||
 		w.open.Entries+set.Entries > w.plan.groupEntries || w.open.sets >= mostSetsInGroup) {
 		w.closeGroup()
 	}
-	w.open.Add(&set.PageSummary)
+	w.open.Add(&set.Summary)
 	for c, spans := range set.pages {
 		w.open.pages[c] = append(w.open.pages[c], spans...)
 	}

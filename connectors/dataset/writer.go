@@ -8,7 +8,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/publish"
 	"github.com/sage-pipe/sage-pipe/formats/column"
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
@@ -28,7 +28,7 @@ type Writer struct {
 
 type worker struct {
 	gather  *gather
-	encoder *parquet.PageEncoder
+	encoder result.Encoder
 	cursor  span // the unused end of its newest chunk
 }
 
@@ -38,7 +38,7 @@ func Create(ctx context.Context, env work.Env, o Options, s Schema, budget int64
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	schema := o.resultSchema(s)
+	format := o.resultFormat(s)
 	w := &Writer{arena: env.Memory.NewArena()}
 	if w.stage, err = publish.Begin(ctx, o.target(), budget/3); err != nil {
 		return nil, err
@@ -49,25 +49,28 @@ func Create(ctx context.Context, env work.Env, o Options, s Schema, budget int64
 			w.arena.Free()
 		}
 	}()
-	if w.plan, err = newPlan(env, o, schema, budget-w.stage.Memory()); err != nil {
+	if w.plan, err = newPlan(env, o, format.EncoderMemory()+gatherMemory(s), budget-w.stage.Memory()); err != nil {
 		return nil, err
 	}
 	w.pool = newPool(w.arena, w.plan.poolBytes, env.Scratch)
 	for range w.plan.workers {
-		k := &worker{gather: newGather(w.arena, schema)}
-		if k.encoder, err = parquet.NewPageEncoder(w.arena, schema, w.plan.groupBytes); err != nil {
-			return nil, err
-		}
-		w.workers = append(w.workers, k)
+		w.workers = append(w.workers, &worker{gather: newGather(w.arena, s), encoder: format.NewEncoder(w.arena, w.plan.groupBytes)})
+	}
+	if err := w.arena.Err(); err != nil {
+		return nil, err
 	}
 	w.window = newWindow(w.plan, w.pool)
-	w.files = &files{stage: w.stage, capacity: o.target().Capacity(), schema: schema, scratch: env.Scratch, window: w.window, fileSize: w.plan.fileSize}
+	w.files = &files{stage: w.stage, capacity: o.target().Capacity(), format: format, scratch: env.Scratch, window: w.window, fileSize: w.plan.fileSize}
 	w.background.Go(w.files.run)
 	return w, nil
 }
 
-// Memory returns the bytes that the writer holds of the ledger.
+// Memory returns the most bytes that the writer holds of the ledger.
 func (w *Writer) Memory() int64 { return w.plan.memory + w.stage.Memory() }
+
+// UploadMemory returns the part of Memory that is taken only once files are
+// written. Whoever plans on the ledger in between must leave it free.
+func (w *Writer) UploadMemory() int64 { return w.stage.Memory() }
 
 // MaxWorkers returns how many workers, numbered from 0, may call the writer.
 func (w *Writer) MaxWorkers() int { return w.plan.workers }
@@ -121,19 +124,17 @@ type taskSink struct {
 	pages  pageSpans
 }
 
-func (s *taskSink) Page(column int, parts [][]byte) (err error) {
-	size := 0
-	for _, part := range parts {
-		size += len(part)
-	}
-	if s.pages[column], err = s.window.reserve(s.ctx, s.task, s.cursor, int64(size)); err != nil {
+func (s *taskSink) Page(stream int, parts [][]byte) error {
+	spans, err := s.window.reserve(s.ctx, s.task, s.cursor, int64(result.Length(parts)))
+	if err != nil {
 		return err
 	}
-	return s.window.pool.fill(s.pages[column], parts)
+	s.pages[stream] = append(s.pages[stream], spans...)
+	return s.window.pool.fill(spans, parts)
 }
 
-func (s *taskSink) EndSet(summary parquet.PageSummary) error {
-	s.window.add(s.task, &pageSets{PageSummary: summary, pages: s.pages})
+func (s *taskSink) EndSet(summary result.Summary) error {
+	s.window.add(s.task, &pageSets{Summary: summary, pages: s.pages})
 	s.pages = pageSpans{}
 	return nil
 }

@@ -61,12 +61,15 @@ func randomJob(r *rand.Rand, dir string) *job {
 	types := []column.Type{column.Int, column.Int, column.Uint, column.String, column.Binary, column.UUID}
 	j := &job{
 		options: Options{
-			Path: filepath.Join(dir, pick(r, "out", "out", "out.parquet")), COO: r.IntN(3) == 0,
+			Path: filepath.Join(dir, pick(r, "out", "out", "out.parquet")), Layout: pick(r, "coo", "csr", ""),
 			ValueType: pick(r, "", "", "float32", "float64"), Compression: pick(r, "", "zstd", "gzip", "none"),
 			RowGroupSize: pick[int64](r, 0, 0, 8000, 100_000), FileSize: pick[int64](r, 0, 0, 300_000),
 		},
 		schema:  Schema{Row: pick(r, types...), Col: pick(r, types...), Float: r.IntN(2) == 0, ColsSorted: r.IntN(3) > 0},
 		workers: 1 + r.IntN(5), budget: pick[int64](r, 5<<20, 20<<20),
+	}
+	if j.options.singleFile() {
+		j.options.FileSize = 0
 	}
 	rowID, colID := ascendingIDs(r, j.schema.Row), ascendingIDs(r, j.schema.Col)
 	size, longest, noise := pick(r, 0, 10, 3000, 40_000), pick(r, 1, 4, 300, 40_000), r.IntN(2) == 0
@@ -139,7 +142,7 @@ func TestIDsLargerThanAPage(t *testing.T) {
 	for i, codec := range []string{"snappy", "zstd", "gzip", "none"} {
 		j := integerJob(t, 2, 2, 2)
 		j.schema.Row, j.schema.Col = column.String, column.String
-		j.options.Compression, j.options.COO = codec, i%2 == 0
+		j.options.Compression, j.options.Layout = codec, []string{"coo", "csr"}[i%2]
 		for i := range j.entries {
 			e := &j.entries[i]
 			e.row = id{text: []string{"a", strings.Repeat("b", 300_000), "c"}[e.row.word]}

@@ -10,14 +10,15 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
 // oneGroup gathers a result's pages into a single row group.
 type oneGroup struct {
-	chunks  [parquet.ResultColumns][]byte
-	summary parquet.PageSummary
+	chunks  [result.Streams][]byte
+	summary result.Summary
 }
 
 func (g *oneGroup) Page(c int, parts [][]byte) error {
@@ -25,25 +26,27 @@ func (g *oneGroup) Page(c int, parts [][]byte) error {
 	return nil
 }
 
-func (g *oneGroup) EndSet(set parquet.PageSummary) error {
+func (g *oneGroup) EndSet(set result.Summary) error {
 	g.summary.Add(&set)
 	return nil
 }
 
-func resultFile(t *testing.T, schema *parquet.ResultSchema, rows *column.Rows) []byte {
-	encoder, err := parquet.NewPageEncoder(cacheOf(t, 64<<20).Arena, schema, 64<<10)
-	if err != nil {
-		t.Fatal(err)
-	}
+func resultFile(t *testing.T, schema *result.Schema, rows *column.Rows) []byte {
+	format := parquet.NewResultFormat(schema)
+	encoder := format.NewEncoder(cacheOf(t, 64<<20).Arena, 64<<10)
 	space := scratch.NewSpace(memory.NewLedger(1<<20), scratch.Options{})
 	defer space.Close()
-	footer := parquet.NewResultFooter(schema, space)
-	defer footer.Close()
+	layout := format.NewFile(space)
+	defer layout.Close()
 	var group oneGroup
-	err = errors.Join(encoder.Encode(rows, &group), footer.Add(&group.summary, int64(len(parquet.ResultMagic))))
-	file := bytes.NewBuffer(append([]byte(parquet.ResultMagic), slices.Concat(group.chunks[:]...)...))
-	if _, failure := footer.WriteTo(file); errors.Join(err, failure) != nil {
-		t.Fatal(err, failure)
+	var file bytes.Buffer
+	out := result.Output{Append: func(parts [][]byte) error {
+		_, err := file.Write(slices.Concat(parts...))
+		return err
+	}}
+	err := errors.Join(encoder.Encode(rows, &group), layout.Add(&group.summary), layout.WriteHead(out), out.Append(group.chunks[:]), layout.WriteTail(out))
+	if err != nil {
+		t.Fatal(err)
 	}
 	return file.Bytes()
 }
@@ -60,8 +63,8 @@ func TestReadOwnResult(t *testing.T) {
 		}
 		rows.IDs.Words, rows.Ends = append(rows.IDs.Words, uint64(10*row)), append(rows.Ends, uint32(len(rows.Values)))
 	}
-	for _, codec := range parquet.ResultCodecs() {
-		schema := &parquet.ResultSchema{Names: [...]string{"row", "cols", "vals"}, Row: column.Int, Col: column.Int, Codec: codec}
+	for codec := range result.Codecs {
+		schema := &result.Schema{Names: [...]string{"row", "cols", "vals"}, Row: column.Int, Col: column.Int, Codec: codec}
 		f := openBytes(t, resultFile(t, schema, &rows))
 		wantLines(t, f, cacheOf(t, f.ScanMemory([]int{0, 1, 2})), want, 0, 1, 2)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
 
+	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
@@ -28,49 +29,58 @@ const (
 	heldGroupsMetadata = 256 << 10 // the rest waits in scratch
 )
 
-// ResultFooter collects the metadata of one file's row groups.
-type ResultFooter struct {
-	schema  *ResultSchema
+// resultFile collects the metadata of one file's row groups.
+type resultFile struct {
+	schema  *resultFormat
 	groups  int
 	records int64
+	offset  int64 // of the next row group
 	// The row groups' metadata, already encoded.
 	older  *scratch.File
 	recent bytes.Buffer
 }
 
-// NewResultFooter returns the footer of a file without row groups. It must be closed.
-func NewResultFooter(schema *ResultSchema, space *scratch.Space) *ResultFooter {
-	return &ResultFooter{schema: schema, older: space.NewDiskFile()}
+func (s *resultFormat) NewFile(space *scratch.Space) result.File {
+	return &resultFile{schema: s, offset: int64(len(ResultMagic)), older: space.NewDiskFile()}
+}
+
+func (f *resultFile) WriteHead(out result.Output) error {
+	_, err := io.WriteString(out, ResultMagic)
+	return err
+}
+
+func (f *resultFile) WriteGroup(out result.Output, _ *result.Summary, pages result.Pages) error {
+	return pages(out.Append, result.Row, result.Col, result.Value)
 }
 
 // Close frees the footer's scratch.
-func (f *ResultFooter) Close() { f.older.Close() }
+func (f *resultFile) Close() { f.older.Close() }
 
 // Full reports whether the file can take no more row groups.
-func (f *ResultFooter) Full() bool {
+func (f *resultFile) Full() bool {
 	return f.groups >= mostRowGroups || f.older.Size()+int64(f.recent.Len()) >= mostGroupMetadata
 }
 
-// Add records a row group whose columns follow each other from offset on.
-func (f *ResultFooter) Add(pages *PageSummary, offset int64) error {
+// Add records a row group whose columns follow each other.
+func (f *resultFile) Add(pages *result.Summary) error {
 	s := f.schema
 	group := format.RowGroup{
-		NumRows: pages.columns[resultRow].values, SortingColumns: s.sorting(),
-		FileOffset: offset, TotalCompressedSize: pages.Bytes(), Ordinal: int16(f.groups),
+		NumRows: pages.Streams[result.Row].Elements, SortingColumns: s.sorting(),
+		FileOffset: f.offset, TotalCompressedSize: pages.Bytes(), Ordinal: int16(f.groups),
 	}
-	for c, chunk := range pages.columns[:s.columns()] {
+	for c, chunk := range pages.Streams[:s.Columns()] {
 		meta := format.ColumnMetaData{
 			Encoding: []format.Encoding{format.RLE, s.encoding(c)}, PathInSchema: s.path(c),
-			Codec: pageCodecs[s.Codec].id, NumValues: chunk.values, DataPageOffset: offset,
-			TotalUncompressedSize: chunk.rawBytes, TotalCompressedSize: chunk.storedBytes,
+			Codec: pageCodecs[s.Codec].id, NumValues: chunk.Elements, DataPageOffset: f.offset,
+			TotalUncompressedSize: chunk.RawBytes, TotalCompressedSize: chunk.StoredBytes,
 		}
 		meta.Type, _ = s.leaf(c).Type.Get()
-		if c != resultValue {
-			meta.Statistics = chunk.ids.statistics(s.typeOf(c))
+		if c != result.Value {
+			meta.Statistics = statisticsOf(chunk.IDs, s.TypeOf(c))
 		}
 		group.Columns = append(group.Columns, format.ColumnChunk{MetaData: meta})
-		group.TotalByteSize += chunk.rawBytes
-		offset += chunk.storedBytes
+		group.TotalByteSize += chunk.RawBytes
+		f.offset += chunk.StoredBytes
 	}
 	f.groups++
 	f.records += group.NumRows
@@ -84,9 +94,9 @@ func (f *ResultFooter) Add(pages *PageSummary, offset int64) error {
 	return err
 }
 
-// WriteTo writes all that follows the last row group: a [format.FileMetaData],
+// WriteTail writes all that follows the last row group: a [format.FileMetaData],
 // field by field so that the row groups can stream, its length and the magic.
-func (f *ResultFooter) WriteTo(w io.Writer) (int64, error) {
+func (f *resultFile) WriteTail(out result.Output) error {
 	var head, tail bytes.Buffer
 	var failure error
 	lastID := int16(0)
@@ -106,22 +116,23 @@ func (f *ResultFooter) WriteTo(w io.Writer) (int64, error) {
 	field(&head, 3, thrift.I64, f.records)
 	field(&head, 4, thrift.LIST, thrift.List{Size: int32(f.groups), Type: thrift.STRUCT})
 	field(&tail, 6, thrift.BINARY, creator)
-	field(&tail, 7, thrift.LIST, []format.ColumnOrder{byType, byType, byType}[:f.schema.columns()])
+	field(&tail, 7, thrift.LIST, []format.ColumnOrder{byType, byType, byType}[:f.schema.Columns()])
 	if failure != nil {
-		return 0, fmt.Errorf("cannot encode a footer: %w", failure)
+		return fmt.Errorf("cannot encode a footer: %w", failure)
 	}
 	tail.WriteByte(byte(thrift.STOP))
 	length := int64(head.Len()+f.recent.Len()+tail.Len()) + f.older.Size()
 	tail.Write(binary.LittleEndian.AppendUint32(nil, uint32(length)))
 	tail.WriteString(ResultMagic)
-	return io.Copy(w, io.MultiReader(&head, io.NewSectionReader(f.older, 0, f.older.Size()), &f.recent, &tail))
+	_, err := io.Copy(out, io.MultiReader(&head, io.NewSectionReader(f.older, 0, f.older.Size()), &f.recent, &tail))
+	return err
 }
 
 // IsResult reports whether sage-pipe wrote a file. It finds created_by among
 // the last bytes, so that a stranger's footer is never decoded.
 func IsResult(file io.ReaderAt, size int64) (bool, error) {
-	tail := make([]byte, min(size, 128))
-	if n, err := file.ReadAt(tail, size-int64(len(tail))); n < len(tail) {
+	tail, err := result.ReadEnd(file, size, 128)
+	if err != nil {
 		return false, err
 	}
 	const createdByAfterRowGroups = (6-4)<<4 | byte(thrift.BINARY)

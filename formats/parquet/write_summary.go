@@ -9,54 +9,11 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/result"
 )
-
-// PageSummary describes consecutive pages of all columns: a page set, or a row group.
-type PageSummary struct {
-	Rows      int64 // that start here
-	Entries   int64
-	MidRecord bool // the pages continue a record, so they cannot start a row group
-	columns   [ResultColumns]columnSummary
-}
-
-type columnSummary struct {
-	values, rawBytes, storedBytes int64
-	ids                           idRange
-}
-
-// Bytes returns the size of the pages in a file.
-func (s *PageSummary) Bytes() (size int64) {
-	for c := range s.columns {
-		size += s.columns[c].storedBytes
-	}
-	return size
-}
-
-// Add extends the summary by the pages that follow.
-func (s *PageSummary) Add(next *PageSummary) {
-	s.Rows += next.Rows
-	s.Entries += next.Entries
-	for c := range s.columns {
-		to, from := &s.columns[c], &next.columns[c]
-		switch {
-		case to.values == 0:
-			to.ids = from.ids
-		case from.values > 0:
-			to.ids = idRange{min(to.ids.least, from.ids.least), max(to.ids.most, from.ids.most)}
-		}
-		to.values += from.values
-		to.rawBytes += from.rawBytes
-		to.storedBytes += from.storedBytes
-	}
-}
 
 // statisticBytes is the length at which a string statistic is cut short.
 const statisticBytes = 64
-
-// idRange holds the extreme ids as keys that order by bytes. An integer's key
-// is big-endian with the sign flipped. A string's is a prefix one byte longer
-// than a statistic, which tells whether it was cut.
-type idRange struct{ least, most string }
 
 // signFlip returns what to XOR a word with, so that words order as unsigned numbers.
 func signFlip(t column.Type) uint64 {
@@ -68,7 +25,10 @@ func signFlip(t column.Type) uint64 {
 
 // rangeOfIDs returns the range of ids[from:to]. If ends is not nil, the ids
 // ascend between those cuts, and only the ones next to a cut are read.
-func rangeOfIDs(t column.Type, ids *column.IDs, from, to int, ends []uint32) idRange {
+//
+// An integer's key is big-endian with the sign flipped. A string's is a prefix
+// one byte longer than a statistic, which tells whether it was cut.
+func rangeOfIDs(t column.Type, ids *column.IDs, from, to int, ends []uint32) result.Range {
 	extremes := func(yield func(int)) {
 		if ends == nil {
 			for i := from; i < to; i++ {
@@ -93,7 +53,7 @@ func rangeOfIDs(t column.Type, ids *column.IDs, from, to int, ends []uint32) idR
 			}
 		})
 		key := func(id []byte) string { return string(id[:min(len(id), statisticBytes+1)]) }
-		return idRange{key(least), key(most)}
+		return result.Range{Least: key(least), Most: key(most)}
 	}
 	least, most, flip := uint64(math.MaxUint64), uint64(0), signFlip(t)
 	if offsets, words := ids.Offsets, ids.Words; len(offsets) > 0 {
@@ -103,11 +63,11 @@ func rangeOfIDs(t column.Type, ids *column.IDs, from, to int, ends []uint32) idR
 		extremes(func(i int) { least, most = min(least, words[i]^flip), max(most, words[i]^flip) })
 	}
 	key := func(word uint64) string { return string(binary.BigEndian.AppendUint64(nil, word)) }
-	return idRange{key(least), key(most)}
+	return result.Range{Least: key(least), Most: key(most)}
 }
 
-func (r idRange) statistics(t column.Type) format.Statistics {
-	least, most := []byte(r.least), []byte(r.most)
+func statisticsOf(r result.Range, t column.Type) format.Statistics {
+	least, most := []byte(r.Least), []byte(r.Most)
 	if !t.IsBytes() {
 		plain := func(key []byte) []byte {
 			return binary.LittleEndian.AppendUint64(nil, binary.BigEndian.Uint64(key)^signFlip(t))
