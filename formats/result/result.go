@@ -58,12 +58,15 @@ type Pages func(write func(parts [][]byte) error, streams ...int) error
 
 // Output is where a file's bytes go.
 type Output struct {
-	Append func(parts [][]byte) error
-	Patch  io.WriterAt // changes bytes already appended; nil if they are gone, as in an upload
+	Append func(parts [][]byte) error // takes one byte at least
+	Patch  io.WriterAt                // changes bytes already appended; nil if they are gone, as in an upload
 }
 
 // Write implements [io.Writer].
 func (o Output) Write(p []byte) (int, error) {
+	if len(p) == 0 {
+		return 0, nil
+	}
 	if err := o.Append([][]byte{p}); err != nil {
 		return 0, err
 	}

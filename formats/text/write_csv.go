@@ -64,7 +64,7 @@ func (f *csvResult) WriteGroup(out result.Output, _ *result.Summary, pages resul
 func IsCSVResult(file io.ReaderAt, size int64, names []string, guard bool) (bool, error) {
 	header := resultHeader(names, guard)
 	start, err := resultStart(file, size, len(header)+1<<10)
-	marked := regexp.MustCompile(`^(\w+,){1,2}"[A-Za-z_]\w*"\r\n`)
+	marked := regexp.MustCompile(`^([A-Za-z_]\w*,){1,2}"[A-Za-z_]\w*"\r\n`)
 	return marked.Match(start) || bytes.HasPrefix(start, header), err
 }
 
