@@ -22,6 +22,8 @@ const (
 // bucketStage uploads a folder's parts under hidden names, or a single file to its target.
 type bucketStage struct {
 	ctx     context.Context // of the uploads
+	cancel  context.CancelCauseFunc
+	detach  func() bool // from the run's context
 	options Options
 	prefix  string   // of the staged files' paths
 	made    []string // what Close removes
@@ -32,7 +34,9 @@ type bucketStage struct {
 
 func newBucketStage(ctx context.Context, o Options, budget int64) (Stage, error) {
 	each := o.Store.UploadMemory(o.Path)
-	s := &bucketStage{ctx: ctx, options: o, atOnce: int(max(1, min(budget/max(1, each), mostUploads, int64(o.Capacity()))))}
+	s := &bucketStage{options: o, atOnce: int(max(1, min(budget/max(1, each), mostUploads, int64(o.Capacity()))))}
+	s.ctx, s.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
+	s.detach = s.follow(ctx)
 	s.memory = int64(s.atOnce) * each
 	if o.SingleFile {
 		return s, nil
@@ -49,6 +53,11 @@ func newBucketStage(ctx context.Context, o Options, budget int64) (Stage, error)
 		return nil, unusable(o, err)
 	}
 	return s, nil
+}
+
+// follow ends the uploads when a context ends.
+func (s *bucketStage) follow(ctx context.Context) (stop func() bool) {
+	return context.AfterFunc(ctx, func() { s.cancel(context.Cause(ctx)) })
 }
 
 // settleIn chooses where files are staged, and tries a write there. It makes no
@@ -79,7 +88,9 @@ func (s *bucketStage) Create() (File, error) {
 
 func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {
 	if s.options.SingleFile {
-		return whileLocked(ctx, s.options, func(context.Context, listing) error {
+		return whileLocked(ctx, s.options, func(ctx context.Context, _ *lock, _ listing) error {
+			s.detach() // a commit that is given up might still take effect
+			defer s.follow(ctx)()
 			_, err := s.files[0].upload.Commit()
 			return err
 		})
@@ -92,6 +103,8 @@ func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {
 }
 
 func (s *bucketStage) Close() {
+	s.detach()
+	defer s.cancel(nil)
 	for _, f := range s.files {
 		f.Abandon()
 	}

@@ -23,9 +23,9 @@ type listing struct {
 	locked   bool
 }
 
-func (l listing) hasSuccess() bool {
-	return slices.ContainsFunc(l.files, func(f store.Object) bool { return path.Base(f.Path) == successName })
-}
+func (l listing) hasSuccess() bool { return slices.ContainsFunc(l.files, isSuccess) }
+
+func isSuccess(file store.Object) bool { return path.Base(file.Path) == successName }
 
 // checkBucket is [Check] for a URL.
 func checkBucket(ctx context.Context, o Options) (skip bool, err error) {

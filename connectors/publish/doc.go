@@ -24,7 +24,8 @@
 //
 // A store cannot refuse a late copy, so 1 assumes that no request takes effect
 // long after its sender has given up or died. Verifying catches one that lands
-// during the next run's swap.
+// during the next run's swap, and a sender that wakes up to find its lock gone
+// removes a _SUCCESS that is older than a part.
 //
 // A single file appears whole by itself. Its upload goes straight to the
 // target, and is committed under the lock.

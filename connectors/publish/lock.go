@@ -24,7 +24,7 @@ const (
 	takeOverAfter = 30 * time.Second // since another run first saw the lock's version
 )
 
-var errLockLost = fault.Storage.Errorf("the lock on it could not be renewed")
+var errLockLost = fault.Storage.Errorf("this run lost its lock on it")
 
 // claim is a lock's content.
 type claim struct {
@@ -162,6 +162,16 @@ func (l *lock) keep(ctx context.Context, sent time.Time) {
 			}
 		}
 	}()
+}
+
+// isLost reports whether the lease has ended. It looks at the lock, rather than wait for the next renewal.
+func (l *lock) isLost() bool {
+	ctx, cancel := context.WithTimeout(l.held, cleanUpTimeout)
+	defer cancel()
+	if holder, _, err := l.read(ctx); errors.Is(err, fs.ErrNotExist) || holder.Run != "" && holder.Run != l.claim.Run {
+		l.end(errLockLost)
+	}
+	return l.held.Err() != nil
 }
 
 // release ends the lease. The lock stays if it is to mark an unfinished swap, or may be another run's by now.

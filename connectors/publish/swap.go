@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io/fs"
 	"path"
+	"slices"
 	"sync"
 	"time"
 
@@ -26,16 +27,20 @@ func Files(ctx context.Context, o Options, files []store.Object) (skipped bool, 
 	case !store.IsURL(o.Path):
 		return publishLocally(ctx, o, files)
 	}
-	return whileLocked(ctx, o, func(ctx context.Context, old listing) error {
+	return whileLocked(ctx, o, func(ctx context.Context, l *lock, old listing) error {
 		if o.SingleFile {
 			return o.Store.Copy(ctx, files[0], o.Path)
 		}
-		return swap(ctx, o, old, files)
+		err := swap(ctx, o, l, old, files)
+		if err != nil && l.isLost() {
+			unsealIfMixed(ctx, o)
+		}
+		return err
 	})
 }
 
 // whileLocked calls replace with what is at the target, if that may be replaced.
-func whileLocked(ctx context.Context, o Options, replace func(ctx context.Context, old listing) error) (skipped bool, err error) {
+func whileLocked(ctx context.Context, o Options, replace func(ctx context.Context, l *lock, old listing) error) (skipped bool, err error) {
 	l, err := acquire(ctx, o.Store, o.lockPath())
 	if o.SingleFile && errors.Is(err, fs.ErrPermission) { // the credentials are for this file alone, which is whole either way
 		l, err = noLock(ctx), nil
@@ -62,7 +67,7 @@ func whileLocked(ctx context.Context, o Options, replace func(ctx context.Contex
 	}
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(swapGrace, func() { cancel(context.Cause(ctx)) }) })()
 
-	err = replace(changing, old)
+	err = replace(changing, l, old)
 	if broken = err != nil; !broken {
 		return false, nil
 	}
@@ -92,7 +97,7 @@ func sealed(ctx context.Context, o Options) bool {
 	return err == nil
 }
 
-func swap(ctx context.Context, o Options, old listing, files []store.Object) error {
+func swap(ctx context.Context, o Options, l *lock, old listing, files []store.Object) error {
 	success := store.Join(o.Path, successName)
 	if old.hasSuccess() {
 		if err := o.Store.Remove(ctx, success); err != nil {
@@ -105,7 +110,7 @@ func swap(ctx context.Context, o Options, old listing, files []store.Object) err
 	}
 	var stale []string
 	for _, file := range old.files {
-		if _, replaced := parts[path.Base(file.Path)]; !replaced && path.Base(file.Path) != successName {
+		if _, replaced := parts[path.Base(file.Path)]; !replaced && !isSuccess(file) {
 			stale = append(stale, file.Path)
 		}
 	}
@@ -120,8 +125,8 @@ func swap(ctx context.Context, o Options, old listing, files []store.Object) err
 	if err := verify(ctx, o, parts); err != nil {
 		return err
 	}
-	if err := context.Cause(ctx); err != nil {
-		return err
+	if l.isLost() {
+		return errLockLost
 	}
 	_, err = o.Store.Put(ctx, success, nil, store.Expect{})
 	return err
@@ -171,6 +176,20 @@ func verify(ctx context.Context, o Options, versions map[string]string) error {
 		return disturbed(o.Path)
 	}
 	return nil
+}
+
+// unsealIfMixed is for a run that has lost its lock in mid-swap, as a frozen
+// process does: its last copies may have landed after another run's _SUCCESS.
+func unsealIfMixed(ctx context.Context, o Options) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTimeout)
+	defer cancel()
+	now, err := listFolder(ctx, o.Store, o.Path)
+	if success := slices.IndexFunc(now.files, isSuccess); err == nil && success >= 0 {
+		seal := now.files[success]
+		if slices.ContainsFunc(now.files, func(part store.Object) bool { return part.Modified.After(seal.Modified) }) {
+			discard(ctx, o.Store, seal.Path)
+		}
+	}
 }
 
 func disturbed(path string) error {

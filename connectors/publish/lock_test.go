@@ -1,0 +1,99 @@
+package publish
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"math"
+	"os"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
+)
+
+const lockURL = "s3://bucket/lock"
+
+func TestRenewedLockIsNotTakenOver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, _ := newBucket(t)
+		l, err := acquire(t.Context(), p.store, lockURL)
+		must(t, err)
+		ctx, cancel := context.WithTimeout(t.Context(), 4*takeOverAfter)
+		defer cancel()
+		if _, err := acquire(ctx, p.store, lockURL); !errors.Is(err, context.DeadlineExceeded) || l.isLost() {
+			t.Errorf("the second run got %v", err)
+		}
+		l.release(false)
+		p.want(t, nil)
+	})
+}
+
+func TestLockOfAKilledRunIsTakenOver(t *testing.T) {
+	const noProcess = math.MaxInt32
+	for holder, atOnce := range map[claim]bool{
+		{Host: thisHost(), Process: noProcess}:   thisHost() != "",
+		{Host: thisHost(), Process: os.Getpid()}: false,
+		{Host: "elsewhere", Process: noProcess}:  false,
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			p, _ := newBucket(t)
+			content, err := json.Marshal(holder)
+			must(t, err)
+			p.set("lock", string(content))
+			start := time.Now()
+			l, err := acquire(t.Context(), p.store, lockURL)
+			must(t, err)
+			defer l.release(false)
+			if waited := time.Since(start); !l.inherited || atOnce != (waited < takeOverAfter) {
+				t.Errorf("%v: waited %v", holder, waited)
+			}
+		})
+	}
+}
+
+func TestHolderThatCannotRenewGivesUpFirst(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, m := newBucket(t)
+		l, err := acquire(t.Context(), p.store, lockURL)
+		must(t, err)
+		start := time.Now()
+		m.Hook(func(storetest.Request) error { return storetest.ErrStall })
+		<-l.held.Done()
+		m.Hook(nil)
+		if l.release(false); time.Since(start) >= takeOverAfter || len(p.files()) != 1 {
+			t.Errorf("gave up after %v, and left %v", time.Since(start), p.files())
+		}
+	})
+}
+
+// frozenCopy makes a copy take effect late, whatever its context says by then.
+type frozenCopy struct {
+	store.Store
+	meanwhile func()
+}
+
+func (s frozenCopy) Copy(ctx context.Context, from store.Object, to string) error {
+	s.meanwhile()
+	return s.Store.Copy(context.WithoutCancel(ctx), from, to)
+}
+
+func TestLateCopyUnseals(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, _ := newBucket(t)
+		o := p.options("out", "overwrite")
+		o.Store = frozenCopy{p.store, func() {
+			_ = p.store.Remove(t.Context(), o.lockPath())
+			if _, err := newResult("second", 2).publish(t.Context(), p.options("out", "overwrite")); err != nil {
+				t.Error(err)
+			}
+			time.Sleep(time.Second)
+		}}
+		_, err := newResult("first", 1).publish(t.Context(), o)
+		if _, sealed := p.files()["out/_SUCCESS"]; sealed || err == nil {
+			t.Errorf("sealed %v, error %v", sealed, err)
+		}
+	})
+}
