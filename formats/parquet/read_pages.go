@@ -73,7 +73,7 @@ func (p *pageReader) open(f *inputFile, chunk metadata.Chunk) error {
 }
 
 func (p *pageReader) hasLargeBuffers() bool {
-	return max(cap(p.source.Buffer()), cap(p.expanded)) > smallChunkBytes
+	return max(cap(p.source.Buffer()), cap(p.expanded), cap(*p.values.StringBuffer())) > smallChunkBytes
 }
 
 // nextPage reads one page. If it is a data page, its slots are then left.
@@ -91,7 +91,11 @@ func (p *pageReader) nextPage() error {
 	var err error
 	switch page.Type {
 	case format.DictionaryPage:
-		if stored, err = p.expand(stored, page.Size); err != nil {
+		buffer := &p.expanded
+		if decode.IsBytes(p.leaf.physical) {
+			buffer = p.values.StringBuffer()
+		}
+		if stored, err = p.expand(buffer, stored, page.Size); err != nil {
 			return err
 		}
 		return p.values.LoadDictionary(page.Encoding, stored, page.Count)
@@ -110,7 +114,7 @@ func (p *pageReader) nextPage() error {
 	return err
 }
 
-func (p *pageReader) expand(stored []byte, size int) (_ []byte, err error) {
+func (p *pageReader) expand(buffer *[]byte, stored []byte, size int) (_ []byte, err error) {
 	codec := format.CompressionCodec(p.chunk.Codec)
 	if codec == format.Uncompressed {
 		if len(stored) != size {
@@ -118,12 +122,12 @@ func (p *pageReader) expand(stored []byte, size int) (_ []byte, err error) {
 		}
 		return stored, nil
 	}
-	p.expanded, err = p.decompressor.Expand(p.arena, p.expanded, codec, stored, size)
-	return p.expanded, err
+	*buffer, err = p.decompressor.Expand(p.arena, *buffer, codec, stored, size)
+	return *buffer, err
 }
 
 func (p *pageReader) startV1(page *metadata.Page, stored []byte) error {
-	data, err := p.expand(stored, page.Size)
+	data, err := p.expand(&p.expanded, stored, page.Size)
 	if err != nil {
 		return err
 	}
@@ -142,7 +146,7 @@ func (p *pageReader) startV2(page *metadata.Page, stored []byte) (err error) {
 	p.repetition.Reset(stored[:page.RepetitionBytes], p.maxRepeat)
 	p.definition.Reset(stored[page.RepetitionBytes:levels], p.leaf.valueLevel)
 	if p.encoded = stored[levels:]; !page.Uncompressed {
-		p.encoded, err = p.expand(p.encoded, page.Size-levels)
+		p.encoded, err = p.expand(&p.expanded, p.encoded, page.Size-levels)
 	}
 	return err
 }

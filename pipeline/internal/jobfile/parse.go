@@ -100,6 +100,7 @@ var syntaxHints = []struct {
 	hint string
 }{
 	{regexp.MustCompile(`^ *\t`), "indent with spaces, not tabs"},
+	{regexp.MustCompile("^```"), "remove the lines of backticks around the job"},
 	{regexp.MustCompile(`[“”„‘’‚]`), curlyAdvice},
 	{regexp.MustCompile(`(^|[^$])[{\[][^"']*\$\{`), `inside {…} or […], put a variable in quotes: "${NAME}"`},
 	{regexp.MustCompile(`"[^"]*\\`), "put a path with backslashes in single quotes"},

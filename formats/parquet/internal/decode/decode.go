@@ -54,6 +54,10 @@ func (v *Values) Reset(arena *memory.Arena, physical format.Type, length int) {
 	}
 }
 
+// StringBuffer returns the arena's buffer that a dictionary of byte arrays is
+// loaded into. A page that is expanded there is loaded in place.
+func (v *Values) StringBuffer() *[]byte { return &v.dictionary.strings.Bytes }
+
 // LoadDictionary copies the count values of a dictionary page.
 func (v *Values) LoadDictionary(encoding format.Encoding, data []byte, count int) error {
 	leastBits := max(1, 8*v.width)
