@@ -135,7 +135,7 @@ right:
   encoding: windows-1252
   decimal: ,
   id_type: string
-output: {path: gs://bucket/out, formula_guard: false}
+output: {path: gs://bucket/out.csv, formula_guard: false}
 `
 	want := Job{
 		Left: Matrix{
@@ -146,7 +146,7 @@ output: {path: gs://bucket/out, formula_guard: false}
 			Paths: []string{"s3://bucket/a.csv"},
 			Text:  Text{Delimiter: ";", Header: new(bool), Encoding: "windows-1252", Decimal: ",", IDType: "string"},
 		},
-		Output: Output{Path: "gs://bucket/out", NoFormulaGuard: true},
+		Output: Output{Path: "gs://bucket/out.csv", NoFormulaGuard: true},
 	}
 	if got, err := loadJobText(t, text); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
@@ -154,7 +154,7 @@ output: {path: gs://bucket/out, formula_guard: false}
 	got, err := loadJobText(t, smallestJob,
 		"left.path="+want.Left.Paths[0], "left.partitions.day=2024-01-01", "left.partitions.shop=[007, DE]", "left.version=0",
 		"right.path=s3://bucket/a.csv", "right.delimiter=;", "right.header=false", "right.encoding=windows-1252",
-		"right.decimal=,", "right.id_type=string", "output.path=gs://bucket/out", "output.formula_guard=false")
+		"right.decimal=,", "right.id_type=string", "output.path=gs://bucket/out.csv", "output.formula_guard=false")
 	if err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("by overrides: got %+v, %v", got, err)
 	}
