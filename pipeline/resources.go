@@ -9,7 +9,6 @@ import (
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
-	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
@@ -30,7 +29,7 @@ const (
 	residentShare = 3
 )
 
-// acquireResources sets r.env.
+// acquireResources sets r.env and r.store.
 func (r *run) acquireResources() (release func(), err error) {
 	e := r.job.Engine
 	if err := r.checkTempDir(); err != nil {
@@ -40,19 +39,22 @@ func (r *run) acquireResources() (release func(), err error) {
 	if budget == 0 {
 		budget = defaultMemory()
 	}
-	heap := leastHeap + budget/heapShare
+	program, heap, transfer := int64(programMemory), leastHeap+budget/heapShare, int64(0)
+	if r.job.usesBuckets() {
+		program, heap, transfer = program+clientMemory, heap+clientHeap, min(budget/transferShare, mostTransferMemory)
+	}
 	recycled := int64(0)
 	if budget >= ampleMemory {
 		recycled = recycledMemory
 	}
-	ledger := memory.NewLedger(budget - programMemory - heap - recycled)
+	ledger := memory.NewLedger(budget - program - heap - transfer - recycled)
 	stopRecycling := ledger.Recycle(int(recycled))
 	r.env = work.Env{
 		Threads: cmp.Or(e.Threads, runtime.GOMAXPROCS(0)),
 		Memory:  ledger,
 		Scratch: scratch.NewSpace(ledger, scratch.Options{Dir: e.TempDir, MaxDisk: e.MaxTemp, Resident: ledger.Limit() / residentShare}),
 	}
-	r.store = store.Router{}
+	closeStores := r.openStores(transfer)
 	previous := debug.SetMemoryLimit(-1)
 	if r.processLimit {
 		debug.SetMemoryLimit(min(previous, heap))
@@ -61,6 +63,7 @@ func (r *run) acquireResources() (release func(), err error) {
 		if dir := cmp.Or(e.TempDir, os.TempDir()); r.env.Scratch.PeakDisk() > 0 && inMemory(dir) {
 			r.addWarning(fmt.Sprintf("scratch went to %s, which is held in memory beyond engine.memory (set engine.temp_dir to a folder on disk)", dir))
 		}
+		closeStores()
 		r.env.Scratch.Close()
 		stopRecycling()
 		if r.processLimit {

@@ -135,15 +135,16 @@ func (s *shelf) get(key shelfKey, size int64, fill func(io.Writer) error) (io.Re
 	return s.kept[key], nil
 }
 
-func (s *shelf) holds(key shelfKey) bool {
+// takes reports whether something is kept, or could be.
+func (s *shelf) takes(key shelfKey, size int64) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.kept[key] != nil
+	return s.kept[key] != nil || size <= max(s.memoryLeft, int64(len(s.memory)), s.diskLeft)
 }
 
 func (s *shelf) reserve(size int64) (room slot, offset int64) {
-	if s.memoryLeft > 0 { // taken at the first need, in whole pages of any size
-		s.memory, s.memoryLeft = memory.Make[byte](s.arena, int(s.memoryLeft&^(64<<10-1))), 0
+	if s.memoryLeft > 0 { // taken at the first need
+		s.memory, s.memoryLeft = memory.Make[byte](s.arena, int(s.memoryLeft)), 0
 	}
 	switch {
 	case size <= int64(len(s.memory)):

@@ -74,7 +74,7 @@ func (p *plan) blockAt(offset int64) int {
 
 // Prefetch implements [column.Prefetcher].
 func (f *remoteFile) Prefetch(ranges []column.Range) (done func()) {
-	if f.Size() <= smallFile && f.buckets.shelf.holds(shelfKey{f.object.Path, f.object.Version, 0}) {
+	if f.Size() <= smallFile && f.buckets.shelf.takes(shelfKey{f.object.Path, f.object.Version, 0}, f.Size()) {
 		return func() {}
 	}
 	p := newPlan(ranges, f.Size(), f.buckets.pool.blockSize)
