@@ -78,7 +78,7 @@ def erase_commits(path, through):
 
 
 @pytest.mark.parametrize(
-    "name, row, col",
+    ("name", "row", "col"),
     [
         ("checkpoint-v2-table", "name", "id"),
         ("delta-0.8.0-null-partition", "k", "v"),
@@ -118,6 +118,7 @@ def test_a_history_of_changes(check, refusal, tmp_path):
     rows = rows_of(path)
     check(path, rows, "id", "user", "month")
     check(path, rows, "shop", "month")
+    check(path, rows, "user", "user")
     for shop in ODD:
         check(path, rows.filter(pc.field("shop") == shop), "id", "month", partitions={"SHOP": shop})
     check(path, rows.filter(pc.field("month") == 2), "id", "shop", partitions={"month": "02"})
@@ -175,8 +176,9 @@ def test_checkpoints(check, refusal, tmp_path, kind):
         (log / "_sidecars").mkdir()
         piece = log / "_sidecars" / "a b.parquet"
         pq.write_table(actions.select(["add", "remove"]), piece)
-        sidecar = pa.table({"sidecar": [{"path": "a%20b.parquet", "sizeInBytes": piece.stat().st_size}]})
-        top = pa.concat_tables([actions.select(["protocol", "metaData"]), sidecar], promote_options="default")
+        sidecar = {"path": "a%20b.parquet", "sizeInBytes": piece.stat().st_size}
+        sidecars = pa.array([sidecar if add.is_valid else None for add in actions["add"]])
+        top = actions.select(["protocol", "metaData"]).append_column("sidecar", sidecars)
         pq.write_table(top, log / f"{3:020}.checkpoint.{uuid.uuid4()}.parquet")
         classic.unlink()
     piece.rename(tmp_path / "aside")
@@ -213,9 +215,10 @@ def test_hive_folders(check, tmp_path, writer):
 
 
 @pytest.mark.parametrize("suffix", ["parquet", "arrow"])
-def test_keys_beside_lists(check, tmp_path, suffix):
+def test_keys_beside_lists(check, refusal, tmp_path, suffix):
     lists = pa.table({"user": [1, 2], "items": [[5, 6], []]})
     ds.write_dataset(lists, tmp_path / "t" / "day=9", format=suffix)
     ds.write_dataset(lists.select(["items"]), tmp_path / "t" / "day=8", format=suffix)
     check(tmp_path / "t", pa.table({"day": [8, 8, 9, 9], "items": [5, 6, 5, 6]}), "day", "items")
-    check(tmp_path / "t", pa.table({"day": [8, 8, 9, 9]}), "day", "day")
+    check(tmp_path / "t" / "day=9", pa.table({"day": [9, 9]}), "day", "day")
+    assert "count its rows" in refusal(2, path=tmp_path / "t", columns={"row": "day", "col": "day"})

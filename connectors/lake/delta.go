@@ -105,7 +105,7 @@ func (o openFiles) Close() error {
 }
 
 func (f File) openDelta(ctx context.Context, source store.Source, parse func(store.File) (column.File, error)) (_ column.File, _ io.Closer, err error) {
-	v, held := &view{ledger: f.table.ledger}, openFiles{arena: f.table.ledger.NewArena()}
+	v, held := &view{ledger: f.table.ledger, isParquet: true}, openFiles{arena: f.table.ledger.NewArena()}
 	defer func() {
 		if err != nil {
 			_ = held.Close() // it was only read

@@ -16,6 +16,7 @@ import (
 	library "github.com/parquet-go/parquet-go"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -51,12 +52,17 @@ func data(rows int) []byte {
 }
 
 // read returns each element of a table as its record's position and the named columns.
-func read(t *testing.T, spec Spec, names ...string) (elements []string) {
+func read(t *testing.T, spec Spec, names ...string) []string {
+	t.Helper()
+	return readFrom(t, store.Local{}, spec, names...)
+}
+
+func readFrom(t *testing.T, source store.Source, spec Spec, names ...string) (elements []string) {
 	t.Helper()
 	ledger := memory.NewLedger(64 << 20)
 	cache := column.Cache{Arena: ledger.NewArena()}
-	for _, file := range must(List(t.Context(), work.Env{Memory: ledger}, store.Local{}, spec)) {
-		content, closer, err := file.Open(t.Context(), store.Local{}, func(in store.File) (column.File, error) { return parquet.Open(in, in.Size()) })
+	for _, file := range must(List(t.Context(), work.Env{Memory: ledger}, source, spec)) {
+		content, closer, err := file.Open(t.Context(), source, func(in store.File) (column.File, error) { return parquet.Open(in, in.Size()) })
 		must(0, err)
 		var columns []int
 		for _, name := range names {
@@ -200,6 +206,23 @@ func TestMappedColumnsAndDeletedRows(t *testing.T) {
 			t.Errorf("two versions have %d identities", len(identities))
 		}
 	}
+}
+
+func TestInBucket(t *testing.T) {
+	bucket, _ := storetest.New(t)
+	content := data(1)
+	add := fmt.Sprintf(`{"add":{"path":"k=a%%2525/p","size":%d}}`, len(content))
+	for path, text := range map[string]string{
+		"hive/k=1/p": "never read", "hive/k=2/p": string(content), "delta/k=a%25/p": string(content), "delta/old": "never read",
+		"delta/_delta_log/00000000000000000000.json": `{"protocol":{"minReaderVersion":1}}
+			{"metaData":{"schemaString":"{\"fields\":[{\"name\":\"s\",\"type\":\"string\"}]}"}}
+			{"add":{"path":"old","size":10}}`,
+		"delta/_delta_log/00000000000000000001.json": `{"remove":{"path":"old"}}` + "\n" + add,
+	} {
+		must(bucket.Put(t.Context(), "s3://lake/"+path, []byte(text), store.Expect{}))
+	}
+	expect(t, readFrom(t, bucket, Spec{Paths: []string{"s3://lake/hive"}, Partitions: map[string][]string{"k": {"2"}}}, "k", "s"), "0: 2 's0'")
+	expect(t, readFrom(t, bucket, Spec{Paths: []string{"s3://lake/delta/"}}, "s"), "0: 's0'")
 }
 
 func TestLocate(t *testing.T) {

@@ -16,7 +16,9 @@ type view struct {
 	ledger  *memory.Ledger
 	fields  []column.Field
 	origins []origin // one for each field
-	counter []int    // what to scan of inner when only its number of records matters
+	// What to scan of inner when only its number of records matters. Parquet alone can count them without a column.
+	counter   []int
+	isParquet bool
 
 	deleted      delta.Deletions
 	deletedBytes int64
@@ -85,6 +87,9 @@ func (v *view) Scan(ctx context.Context, part int, columns []int, cache *column.
 	inner, all := v.stored(columns)
 	if all && v.deleted == nil {
 		return v.inner.Scan(ctx, part, inner, cache, yield)
+	}
+	if len(inner) == 0 && !v.isParquet {
+		return fault.Job.Errorf("the columns picked are all partition keys, and the file has no column of numbers or text to count its rows by (pick one of its own columns too)")
 	}
 	// The cache is the inner file's, which may free it at any time.
 	s := &viewScan{view: v, columns: columns, yield: yield, arena: v.ledger.NewArena(), step: column.BatchLen, own: make([]column.Vector, len(columns))}
