@@ -145,7 +145,7 @@ func (b *Buckets) put(ctx context.Context, l location, content io.ReaderAt, size
 	object = Object{Path: l.String(), Size: size, Modified: time.Now()}
 	err = b.retry(ctx, l, func(a *attempt) (err error) {
 		tries++
-		object.Version, err = a.Put(a, l.key, a.watch(content, size), expect)
+		object.Version, err = a.Put(a.lingering(), l.key, a.watch(content, size), expect)
 		return err
 	})
 	return object, tries, err
@@ -179,7 +179,7 @@ func (b *Buckets) Copy(ctx context.Context, from Object, to string) error {
 	from.Path = source.key
 	err = b.retry(ctx, target, func(a *attempt) error {
 		a.allow(from.Size)
-		return a.Copy(a, from, target.key)
+		return a.Copy(a.lingering(), from, target.key)
 	})
 	if outdated(err) {
 		return changed(source.String())
@@ -193,7 +193,7 @@ func (b *Buckets) Remove(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	if err := b.retry(ctx, l, func(a *attempt) error { return a.Remove(a, l.key) }); !errors.Is(err, fs.ErrNotExist) {
+	if err := b.retry(ctx, l, func(a *attempt) error { return a.Remove(a.lingering(), l.key) }); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil

@@ -18,6 +18,7 @@ import (
 const (
 	maxRequests = 32 // under way at a time
 	maxTries    = 8  // in a row that get nowhere
+	lingerTime  = 500 * time.Millisecond
 )
 
 // attempt is one try of a request. Its context ends if it stalls.
@@ -31,6 +32,14 @@ type attempt struct {
 
 // alive puts off the time at which the attempt counts as stalled.
 func (a *attempt) alive() { a.watchdog.Reset(a.patience) }
+
+// lingering returns the context for a write, which outlasts the attempt a little.
+// A write that has left may take effect, and must not do so after the clean-up.
+func (a *attempt) lingering() context.Context {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(a))
+	context.AfterFunc(a, func() { time.AfterFunc(lingerTime, cancel) })
+	return ctx
+}
 
 // final is a failure of our own, which another request would not mend.
 type final struct{ error }

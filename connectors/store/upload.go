@@ -69,7 +69,7 @@ func (u *upload) send() {
 			if u.multipart == nil {
 				u.multipart = a.Multipart(u.location.key)
 			}
-			return u.multipart.Start(a)
+			return u.multipart.Start(a.lingering())
 		})
 	}
 	if u.ctx.Err() != nil {
@@ -78,7 +78,7 @@ func (u *upload) send() {
 	u.slots <- struct{}{}
 	part, content := u.parts, u.filling
 	u.sending.Go(func() {
-		u.request(func(a *attempt) error { return u.multipart.Send(a, part, a.watch(content, content.size)) })
+		u.request(func(a *attempt) error { return u.multipart.Send(a.lingering(), part, a.watch(content, content.size)) })
 		content.free()
 		<-u.slots
 	})
@@ -105,7 +105,7 @@ func (u *upload) Commit() (Object, error) {
 	object := Object{Path: u.location.String(), Size: u.size, Modified: time.Now()}
 	err := u.buckets.retry(u.ctx, u.location, func(a *attempt) (err error) {
 		a.allow(u.size)
-		object.Version, err = u.multipart.Complete(a, u.parts)
+		object.Version, err = u.multipart.Complete(a.lingering(), u.parts)
 		return err
 	})
 	return object, err
@@ -139,6 +139,9 @@ type watched struct {
 }
 
 func (w watched) ReadAt(p []byte, offset int64) (int, error) {
+	if err := w.attempt.Err(); err != nil {
+		return 0, err
+	}
 	w.attempt.alive()
 	return w.content.ReadAt(p, offset)
 }

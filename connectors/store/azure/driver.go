@@ -55,6 +55,15 @@ func etag(version string) *azcore.ETag {
 	return new(azcore.ETag(`"` + version + `"`))
 }
 
+func metadata(p blob.GetPropertiesResponse, key string) string {
+	for name, v := range p.Metadata {
+		if strings.EqualFold(name, key) {
+			return value(v)
+		}
+	}
+	return ""
+}
+
 func conditions(expect store.Expect) *blob.AccessConditions {
 	c := &blob.ModifiedAccessConditions{IfMatch: etag(expect.Version)}
 	if expect.Absent {
@@ -101,10 +110,8 @@ func (d *driver) Stat(ctx context.Context, key string) (store.Object, error) {
 	if err != nil {
 		return store.Object{}, refusal(err)
 	}
-	for name, v := range p.Metadata {
-		if strings.EqualFold(name, "hdi_isfolder") && value(v) == "true" { // how Data Lake Storage shows a folder
-			return store.Object{}, store.Refusal{Status: http.StatusNotFound}
-		}
+	if metadata(p, "hdi_isfolder") == "true" { // how Data Lake Storage shows a folder
+		return store.Object{}, store.Refusal{Status: http.StatusNotFound}
 	}
 	return store.Object{Path: key, Size: value(p.ContentLength), Version: version(p.ETag), Modified: value(p.LastModified)}, nil
 }

@@ -4,8 +4,10 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"io"
+	"net/http"
 
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore/streaming"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/blob"
@@ -14,12 +16,14 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 )
 
+// abortedKey is the metadata by which Clean knows the empty blob that it made.
+const abortedKey = "aborted"
+
 // multipart stages the blocks of a blob.
 type multipart struct {
 	blob      *blockblob.Client
 	stamp     string // keeps its blocks apart from another writer's
 	completed bool
-	emptied   string // the version of the empty blob that Clean made
 }
 
 func (d *driver) Multipart(key string) store.Multipart {
@@ -53,13 +57,15 @@ func (m *multipart) Clean(ctx context.Context) error {
 	if m.completed {
 		return nil
 	}
-	if m.emptied == "" {
-		out, err := m.blob.CommitBlockList(ctx, nil, &blockblob.CommitBlockListOptions{AccessConditions: conditions(store.Expect{Absent: true})})
-		if err != nil {
-			return refusal(err)
-		}
-		m.emptied = version(out.ETag)
+	_, err := m.blob.CommitBlockList(ctx, nil, &blockblob.CommitBlockListOptions{
+		AccessConditions: conditions(store.Expect{Absent: true}), Metadata: map[string]*string{abortedKey: &m.stamp},
+	})
+	if r, ok := errors.AsType[store.Refusal](refusal(err)); err != nil && (!ok || r.Status != http.StatusPreconditionFailed) {
+		return refusal(err)
 	}
-	_, err := m.blob.Delete(ctx, &blob.DeleteOptions{AccessConditions: conditions(store.Expect{Version: m.emptied})})
+	p, err := m.blob.GetProperties(ctx, nil)
+	if err == nil && metadata(p, abortedKey) == m.stamp {
+		_, err = m.blob.Delete(ctx, &blob.DeleteOptions{AccessConditions: conditions(store.Expect{Version: version(p.ETag)})})
+	}
 	return refusal(err)
 }

@@ -30,7 +30,7 @@ type driver struct {
 
 // Dial is a [store.Dial]. Its errors leave out the library's, which may quote a file of credentials.
 func Dial(ctx context.Context, bucket store.Bucket) (store.Driver, error) {
-	client := &http.Client{Transport: store.NewTransport()}
+	client := &http.Client{Transport: asStored{store.NewTransport()}}
 	options := []option.ClientOption{option.WithHTTPClient(client), option.WithLogger(slog.New(slog.DiscardHandler))}
 	if host := os.Getenv("STORAGE_EMULATOR_HOST"); host != "" {
 		if !strings.Contains(host, "://") {
@@ -51,6 +51,17 @@ func Dial(ctx context.Context, bucket store.Bucket) (store.Driver, error) {
 		return nil, fault.Job.Errorf("the settings for Google Cloud Storage are not valid (check STORAGE_EMULATOR_HOST and the GOOGLE_ variables)")
 	}
 	return &driver{bucket.Name, service.Objects}, nil
+}
+
+// asStored asks for an object's own bytes. One that is stored as gzip would come unpacked, whole whatever the range.
+type asStored struct{ http.RoundTripper }
+
+func (t asStored) RoundTrip(r *http.Request) (*http.Response, error) {
+	if r.Header.Get("Range") != "" {
+		r = r.Clone(r.Context())
+		r.Header.Set("Accept-Encoding", "gzip")
+	}
+	return t.RoundTripper.RoundTrip(r)
 }
 
 // refusal turns a server's refusal into ours.
@@ -125,7 +136,6 @@ func (d *driver) Stat(ctx context.Context, key string) (store.Object, error) {
 func (d *driver) Read(ctx context.Context, object store.Object, offset, size int64) (store.Body, error) {
 	request := d.objects.Get(d.bucket, object.Path).IfGenerationMatch(generation(object.Version)).Context(ctx)
 	request.Header().Set("Range", fmt.Sprintf("bytes=%d-%d", offset, offset+size-1))
-	request.Header().Set("Accept-Encoding", "gzip") // or else an object stored as gzip comes unpacked, and whole
 	response, err := request.Download()
 	if err != nil {
 		return store.Body{}, refusal(err)

@@ -10,10 +10,10 @@ import (
 	"path"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
 	"google.golang.org/api/storage/v1"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
-	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 const (
@@ -82,13 +82,18 @@ func (m *multipart) Clean(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		err = work.Each(ctx, removers, len(page.Files), func(ctx context.Context, _, i int) error {
-			err := m.Remove(ctx, page.Files[i].Path)
-			if r, ok := errors.AsType[store.Refusal](err); ok && r.Status == http.StatusNotFound {
-				return nil
-			}
-			return err
-		})
+		var removals errgroup.Group // one failure stops no other, so each try leaves fewer
+		removals.SetLimit(removers)
+		for _, file := range page.Files {
+			removals.Go(func() error {
+				err := m.Remove(ctx, file.Path)
+				if r, ok := errors.AsType[store.Refusal](err); ok && r.Status == http.StatusNotFound {
+					return nil
+				}
+				return err
+			})
+		}
+		err = removals.Wait()
 		if query.Token = page.Next; err != nil || page.Next == "" {
 			return err
 		}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"log"
 	"maps"
 	"net"
 	"net/http"
@@ -125,7 +126,9 @@ func startServer(t *testing.T, variable, arguments string) http.Handler {
 	for start := time.Now(); time.Since(start) < time.Minute; time.Sleep(20 * time.Millisecond) {
 		if connection, err := net.Dial("tcp", address.String()); err == nil {
 			connection.Close()
-			return httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address.String()})
+			proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address.String()})
+			proxy.ErrorLog = log.New(io.Discard, "", 0)
+			return proxy
 		}
 	}
 	t.Fatalf("%s does not listen", program)
