@@ -90,11 +90,12 @@ func (f filter) apply(files []File, keys []column.Field, seen []valueSet) ([]Fil
 	}
 	for _, c := range f.conditions {
 		k := indexByName(keys, c.name)
-		if len(keys) == 0 {
+		switch {
+		case len(keys) == 0:
 			return nil, fault.Job.Errorf("there is no partition key %q, nor any other (leave %s out)", c.name, f.key)
-		} else if k < 0 && len(files) > 0 {
+		case k < 0 && len(files) > 0:
 			return nil, fault.Job.Errorf("there is no partition key %q: found %s (correct %s)", c.name, listed(names), f.key)
-		} else if k < 0 {
+		case k < 0:
 			found = append(found, "no key "+c.name+" among "+listed(names))
 			continue
 		}

@@ -101,7 +101,7 @@ func readAt(in io.ReaderAt, buffer []byte, offset int64) error {
 	switch n, err := in.ReadAt(buffer, offset); {
 	case n == len(buffer):
 		return nil
-	case err == io.EOF: //nolint:errorlint // a wrapped EOF is a broken connection
+	case err == io.EOF: // a wrapped EOF is a broken connection
 		return damaged("the file is cut off")
 	default:
 		return err

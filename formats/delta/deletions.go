@@ -2,7 +2,6 @@ package delta
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
@@ -129,10 +128,6 @@ func parseDeletions(content []byte, cardinality int64) (_ Deletions, err error) 
 		high, low := binary.LittleEndian.Uint32(rest), roaring.New()
 		used, err := low.FromBuffer(rest[4:])
 		if err == nil {
-			err = low.Validate()
-		}
-		if errors.Is(err, roaring.ErrRunIntervalSize) { // other libraries choose runs where this one would not
-			low.RunOptimize()
 			err = low.Validate()
 		}
 		if err != nil {
