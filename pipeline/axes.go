@@ -2,6 +2,8 @@ package pipeline
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -13,14 +15,16 @@ import (
 // share a space, so that comparing ordinals is comparing ids.
 type axis struct {
 	name    string
-	idType  column.Type
-	untyped bool     // it holds no ids, and so matches any
-	group   *[]*axis // those that share its space, itself included
+	idType  *column.Type // the table's
+	untyped bool         // it holds no ids, and so matches any
+	adapts  bool         // it is delimited text, whose digits are strings if they must match strings
+	group   *[]*axis     // those that share its space, itself included
 	space   *ids.Space
 }
 
-func newAxis(key, columnName string, idType column.Type, untyped bool) *axis {
-	a := &axis{name: fmt.Sprintf("%s's column %s", key, columnName), idType: idType, untyped: untyped}
+func newAxis(key, columnName string, idType *column.Type, untyped, adapts bool) *axis {
+	name := fmt.Sprintf("%s's column %s", key, strings.TrimPrefix(columnName, "column "))
+	a := &axis{name: name, idType: idType, untyped: untyped, adapts: adapts}
 	a.group = &[]*axis{a}
 	return a
 }
@@ -30,12 +34,20 @@ func (a *axis) join(b *axis, reason string) error {
 	if a.group == b.group {
 		return nil
 	}
+	both := slices.Concat(*a.group, *b.group)
+	if slices.ContainsFunc(both, func(x *axis) bool { return !x.untyped && x.idType.IsBytes() }) {
+		for _, x := range both {
+			if x.adapts {
+				*x.idType = column.String
+			}
+		}
+	}
 	// The two come first, so that others are named only if the clash is theirs.
 	for _, x := range append([]*axis{a}, *a.group...) {
 		for _, y := range append([]*axis{b}, *b.group...) {
-			if !x.untyped && !y.untyped && !x.idType.Matches(y.idType) {
+			if !x.untyped && !y.untyped && !x.idType.Matches(*y.idType) {
 				return fault.Job.Errorf("%s, but %s holds %s ids and %s holds %s ids (cast one of them, or pick other columns)",
-					reason, x.name, x.idType, y.name, y.idType)
+					reason, x.name, *x.idType, y.name, *y.idType)
 			}
 		}
 	}
@@ -62,6 +74,7 @@ func (in *inputs) comparisons(m Multiply) []comparison {
 		}
 	}
 	for _, s := range in.sources {
+		square(s.key+".columns", s.table.OneTextColumn, s.rows, s.cols)
 		square(s.key+".symmetrize", s.Symmetrize, s.rows, s.cols)
 		square(s.key+".triangle", isHalf(s.Triangle), s.rows, s.cols)
 		square(s.key+".diagonal", s.NoDiagonal, s.rows, s.cols)
@@ -81,8 +94,13 @@ func (in *inputs) comparisons(m Multiply) []comparison {
 	return all
 }
 
-// joinAxes gives every axis its space.
+// joinAxes gives every axis its space, by the types that the tables have now.
 func (in *inputs) joinAxes(env work.Env, m Multiply) error {
+	for _, s := range in.sources {
+		t := s.table
+		s.rows = newAxis(s.key, t.RowName, &t.RowType, t.RowUntyped, t.RowAdapts)
+		s.cols = newAxis(s.key, t.ColName, &t.ColType, t.ColUntyped, t.ColAdapts)
+	}
 	for _, c := range in.comparisons(m) {
 		if err := c.a.join(c.b, c.reason); err != nil {
 			return err
@@ -113,9 +131,9 @@ func (in *inputs) joinAxes(env work.Env, m Multiply) error {
 func (a *axis) groupType() column.Type {
 	typed := a
 	for _, member := range *a.group {
-		if !member.untyped && (typed.untyped || member.idType == column.Binary) {
+		if !member.untyped && (typed.untyped || *member.idType == column.Binary) {
 			typed = member
 		}
 	}
-	return typed.idType
+	return *typed.idType
 }

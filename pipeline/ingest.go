@@ -6,8 +6,10 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
 	"github.com/sage-pipe/sage-pipe/connectors/ingest"
+	"github.com/sage-pipe/sage-pipe/connectors/table"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
 const defaultBlockSize = 1 << 20
@@ -23,12 +25,9 @@ type operands struct {
 
 // ingest turns the inputs into block files, which last until the inputs are closed.
 func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
-	float := in.chooseValueType(r.job.Multiply)
-	for _, s := range in.sources {
-		if s.staged, err = ingest.Stage(ctx, r.env, s.table, s.rows.space, s.cols.space, r.meter.stage("read")); err != nil {
-			return nil, err
-		}
-		r.summary.SkippedNulls += s.table.SkippedNulls()
+	float, err := r.stage(ctx, in)
+	if err != nil {
+		return nil, err
 	}
 	r.meter.stage("sort")
 	for _, a := range in.spaces {
@@ -55,6 +54,40 @@ func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
 		a.space.DropChunks()
 	}
 	return o, nil
+}
+
+// stage reads the tables, and reports whether the product is computed in float64.
+// It starts again whenever text turns out to need other types than its first lines did.
+func (r *run) stage(ctx context.Context, in *inputs) (float bool, err error) {
+	for {
+		float = in.chooseValueType(r.job.Multiply)
+		failed, err := r.stageOnce(ctx, in)
+		if err == nil || !failed.Mend(err) {
+			return float, err
+		}
+		in.close()
+		if clash := in.joinAxes(r.env, r.job.Multiply); clash != nil {
+			return false, fault.Data.Errorf("%w: %w", err, clash)
+		}
+	}
+}
+
+// stageOnce returns the table at fault with any error.
+func (r *run) stageOnce(ctx context.Context, in *inputs) (_ *table.Table, err error) {
+	r.summary.SkippedNulls = 0
+	for _, s := range in.sources {
+		s.table.Rewind()
+		if s.staged, err = ingest.Stage(ctx, r.env, s.table, s.rows.space, s.cols.space, r.meter.stage("read")); err != nil {
+			return s.table, err
+		}
+		r.summary.SkippedNulls += s.table.SkippedNulls()
+	}
+	for _, s := range in.sources {
+		if err := s.table.Verify(); err != nil {
+			return s.table, err
+		}
+	}
+	return nil, nil
 }
 
 // chooseValueType reports whether the product is computed in float64, and has each table read to suit.

@@ -74,10 +74,7 @@ func (r *run) openSource(ctx context.Context, key string, m Matrix) (*source, er
 	if err != nil {
 		return nil, err
 	}
-	return &source{
-		Matrix: m, key: key, table: t, made: map[bool]*ingest.Matrix{},
-		rows: newAxis(key, t.RowName, t.RowType, t.RowUntyped), cols: newAxis(key, t.ColName, t.ColType, t.ColUntyped),
-	}, nil
+	return &source{Matrix: m, key: key, table: t, made: map[bool]*ingest.Matrix{}}, nil
 }
 
 // files returns all that the output must not overlap.
@@ -95,6 +92,7 @@ func (in *inputs) close() {
 	for _, s := range in.sources {
 		if s.staged != nil {
 			s.staged.Close()
+			s.staged = nil
 		}
 		for _, m := range s.made {
 			m.Close()
@@ -103,4 +101,5 @@ func (in *inputs) close() {
 	for _, a := range in.spaces {
 		a.space.Close()
 	}
+	in.spaces = nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/xrash/smetrics"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/text"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -25,11 +26,14 @@ var roleKeys = [roles]string{"row", "col", "value"}
 type layout struct {
 	columns   [roles]boundColumn
 	hasValues bool
+	blank     bool // text with neither a header nor a row, which goes with any other file
 }
 
 type boundColumn struct {
 	column.Field
-	index int
+	index    int
+	typeless bool // of delimited text: it is scanned with the table's type
+	adapts   bool // as strings, if other ids of its space are
 }
 
 func (l *layout) used() []boundColumn {
@@ -45,8 +49,23 @@ var (
 	csrColumns  = []string{"row", "cols", "vals"}
 )
 
-func findLayout(spec Spec, fields []column.Field) (layout, error) {
+// findLayout takes the file too if it is text.
+func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, error) {
+	delimited := file != nil && file.Delimited()
+	if delimited && len(file.Fields()) == 0 {
+		none := func(name string) boundColumn { return boundColumn{Field: column.Field{Name: name, Untyped: true}} }
+		return layout{columns: [roles]boundColumn{none("row"), none("col")}, blank: true}, nil
+	}
 	indexes, err := findColumns(spec, fields)
+	if delimited && !file.Named() && err != nil {
+		if own := len(file.Fields()); !spec.picksColumns() && (own == 2 || own == roles) {
+			indexes, err = []int{rowRole, colRole, valueRole}[:own], nil
+		} else if spec.Header == nil && spec.Row.Name+spec.Col.Name != "" {
+			err = fmt.Errorf("%w; no line was taken for a header (see %s.header and %[2]s.delimiter)", err, spec.Key)
+		}
+	} else if delimited && err != nil && spec.Header == nil && !spec.picksColumns() {
+		err = fmt.Errorf("%w; if those names are an entry, set %s.header: false", err, spec.Key)
+	}
 	if err != nil {
 		return layout{}, err
 	}
@@ -55,7 +74,10 @@ func findLayout(spec Spec, fields []column.Field) (layout, error) {
 	}
 	found := layout{hasValues: len(indexes) == roles}
 	for role, index := range indexes {
-		found.columns[role] = boundColumn{fields[index], index}
+		found.columns[role] = boundColumn{Field: fields[index], index: index}
+	}
+	if delimited {
+		found.guessTypes(file.Schema, spec)
 	}
 	return found, found.checkTypes(spec.Key)
 }

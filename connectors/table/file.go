@@ -5,37 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"unique"
 
-	"github.com/sage-pipe/sage-pipe/connectors/lake"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
-	"github.com/sage-pipe/sage-pipe/formats/arrow"
 	"github.com/sage-pipe/sage-pipe/formats/column"
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/formats/text"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
-
-type format struct {
-	magics, suffixes []string
-	open             func(in io.ReaderAt, size int64) (column.File, error)
-}
-
-var formats = map[string]format{
-	"parquet": {
-		magics:   []string{"PAR1", "PARE"},
-		suffixes: []string{".parquet", ".parq", ".pq"},
-		open:     parquet.Open,
-	},
-	"arrow": {
-		magics:   []string{"ARROW1", "FEA1", "\xff\xff\xff\xff"},
-		suffixes: []string{".arrow", ".arrows", ".feather", ".ipc"},
-		open:     arrow.Open,
-	},
-}
 
 // summary is all that is remembered of a file while it is closed.
 type summary struct {
@@ -49,15 +27,25 @@ type file struct {
 	path    string
 	closer  io.Closer
 	content column.File
+	text    *text.File // nil for other formats
+	scanned layout     // with the types that the scans give
 	columns []int      // the distinct columns to scan
 	vectors [roles]int // where in columns each role is
 }
 
 // openFile calls admit between the first, slow reads and the parsing of the footer.
-func (t *Table) openFile(ctx context.Context, member lake.File, admit func()) (_ *file, err error) {
-	f := &file{path: member.Path}
-	f.content, f.closer, err = member.Open(ctx, t.spec.Source, func(in store.File) (column.File, error) {
-		content, err := parse(in, f.path, t.spec, admit)
+func (t *Table) openFile(ctx context.Context, index int, admit func()) (_ *file, err error) {
+	f := &file{path: t.Files[index].Path}
+	f.content, f.closer, err = t.Files[index].Open(ctx, t.spec.Source, func(in store.File) (content column.File, err error) {
+		format, err := detectFormat(in, f.path, t.spec)
+		if err == nil {
+			if admit(); format.open != nil {
+				content, err = format.open(in, in.Size())
+			} else {
+				f.text, err = t.openText(ctx, index, in)
+				content = f.text
+			}
+		}
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", f.path, err)
 		}
@@ -75,17 +63,22 @@ func (t *Table) openFile(ctx context.Context, member lake.File, admit func()) (_
 
 func (f *file) close() { _ = f.closer.Close() } // it was only read
 
-func parse(in store.File, path string, spec Spec, admit func()) (column.File, error) {
-	format, err := detectFormat(in, path, spec)
-	if err != nil {
+// openText sniffs a file the first time that it is opened.
+func (t *Table) openText(ctx context.Context, index int, in store.File) (_ *text.File, err error) {
+	if t.schemas[index] == nil {
+		t.schemas[index], err = t.text.Sniff(ctx, t.Files[index].Path, in, in.Size(), t.ledger)
+	}
+	switch {
+	case errors.Is(err, text.ErrBinary):
+		return nil, fault.Data.Errorf("the file is not Parquet, Arrow or text (convert it, or leave it out with a glob in %s.path)", t.spec.Key)
+	case err != nil:
 		return nil, err
 	}
-	admit()
-	return format.open(in, in.Size())
+	return t.schemas[index].Open(in, in.Size()), nil
 }
 
 func (f *file) findColumns(spec Spec) error {
-	found, err := findLayout(spec, f.content.Fields())
+	found, err := findLayout(spec, f.content.Fields(), f.text)
 	if err != nil {
 		return err
 	}
@@ -97,33 +90,6 @@ func (f *file) findColumns(spec Spec) error {
 		f.vectors[role] = slices.Index(f.columns, c.index)
 	}
 	return nil
-}
-
-func detectFormat(in store.File, path string, spec Spec) (format, error) {
-	if in.Size() == 0 {
-		return format{}, fault.Data.Errorf("the file is empty (write it again)")
-	}
-	var head [8]byte
-	n, err := in.ReadAt(head[:], 0)
-	if err != nil && !errors.Is(err, io.EOF) {
-		return format{}, err
-	}
-	byName := formats[spec.Format]
-	for name, candidate := range formats {
-		if slices.ContainsFunc(candidate.magics, func(magic string) bool { return strings.HasPrefix(string(head[:n]), magic) }) {
-			if spec.Format != "" && spec.Format != name {
-				return format{}, fault.Job.Errorf("the file is %s, but %s.format is %s (leave that key out)", name, spec.Key, spec.Format)
-			}
-			return candidate, nil
-		}
-		if spec.Format == "" && slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(path))) {
-			byName = candidate
-		}
-	}
-	if byName.open == nil {
-		return format{}, fault.Data.Errorf("the file is neither Parquet nor Arrow (convert it, or leave it out with a glob in %s.path)", spec.Key)
-	}
-	return byName, nil
 }
 
 // sharedFile is a file that scanners are at. They parse its footer once between them.
@@ -165,7 +131,7 @@ func (t *Table) reopen(shared *sharedFile) error {
 	if shared.file != nil {
 		return nil
 	}
-	f, err := t.openFile(shared.ctx, t.Files[shared.index], func() {})
+	f, err := t.openFile(shared.ctx, shared.index, func() {})
 	if err != nil {
 		return err
 	}
@@ -173,6 +139,7 @@ func (t *Table) reopen(shared *sharedFile) error {
 		f.close()
 		return fault.Storage.Errorf("%s: the file changed while the job ran (run it again once the input is complete)", f.path)
 	}
+	t.chooseTypes(f)
 	shared.file = f
 	return nil
 }

@@ -74,7 +74,7 @@ func (all files) write(t *testing.T) {
 
 func open(t *testing.T, spec table.Spec) (*table.Table, error) {
 	spec.Key, spec.Paths = "left", []string{"*"}
-	return table.Open(t.Context(), work.Env{Threads: 2}, spec)
+	return table.Open(t.Context(), work.Env{Threads: 2, Memory: memory.NewLedger(64 << 20)}, spec)
 }
 
 // read spells the entries as "row col value; ...", within the memory that the table asks for.

@@ -2,12 +2,14 @@ package table
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/dustin/go-humanize"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/text"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
@@ -60,7 +62,7 @@ func (s *Scanner) Scan(ctx context.Context, part int, yield func(*Entries) error
 		if s.file, err = t.acquire(ctx, index); err != nil {
 			return err
 		}
-		s.layout = s.file.layout.Value()
+		s.layout = s.file.scanned
 	}
 	defer context.AfterFunc(ctx, s.file.cancel)()
 	s.entries.Where = s.where
@@ -77,10 +79,12 @@ func (s *Scanner) Scan(ctx context.Context, part int, yield func(*Entries) error
 		return stopped
 	})
 	switch {
+	case errors.Is(err, text.ErrAgain): // then whatever stopped the scan was misread
+		return err
 	case stopped != nil:
 		return stopped
 	case err != nil:
-		return fmt.Errorf("%s: %w", s.file.path, err)
+		return s.explainMisfit(fmt.Errorf("%s: %w", s.file.path, err))
 	}
 	t.skipped[part].Store(skipped)
 	return nil
@@ -90,7 +94,11 @@ func (s *Scanner) where(i int) string {
 	if s.filtered {
 		i = int(s.kept[i])
 	}
-	return fmt.Sprintf("%s: row %s", s.file.path, humanize.Comma(s.batch.Record(i)+1))
+	unit := "row"
+	if s.file.text != nil {
+		unit = "line"
+	}
+	return fmt.Sprintf("%s: %s %s", s.file.path, unit, humanize.Comma(s.batch.Record(i)+1))
 }
 
 // refuse returns the error for entry i, whose column in this role is at fault.

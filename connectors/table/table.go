@@ -7,6 +7,10 @@
 // Files may differ in format, column order and types, as long as their ids are
 // of one kind. Slices passed to a callback are valid only during the call, and
 // must not be changed.
+//
+// Delimited text declares no types, so a table starts with the narrowest that
+// its first lines allow. When a scan fails, [Table.Mend] says whether to widen
+// them and start again. After the last part comes [Table.Verify].
 package table
 
 import (
@@ -19,7 +23,9 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/lake"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/text"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
@@ -36,7 +42,7 @@ type Spec struct {
 	Paths                                []string
 	Partitions                           map[string][]string
 	Version                              *int64 // of a Delta table
-	Format                               string // "parquet", "arrow", or "" to tell from each file
+	Format                               string // "parquet", "arrow", "delta", "csv", "mtx", or "" to tell from each file
 	Row, Col, Value                      Column
 	Delimiter, Encoding, Decimal, IDType string // of text; empty to tell from each file
 	Header                               *bool
@@ -53,13 +59,19 @@ type Table struct {
 	RowName, ColName string // as the first file spells them
 	// Untyped ids are of the null type in every file. There are none, so their type may be set to any.
 	RowUntyped, ColUntyped bool
-	HasValues              bool
-	Float                  bool // some file's values are floats or decimals; set it to scan any values as floats
-	Files                  []lake.File
+	// Ids that adapt are all from delimited text, so their type may be set to String before any scan.
+	RowAdapts, ColAdapts bool
+	OneTextColumn        bool // holds both ids, which must then be of one type
+	HasValues            bool
+	Float                bool // some file's values are floats or decimals; set it to scan any values as floats
+	Files                []lake.File
 
 	spec       Spec
 	summaries  []summary // one for each of Files
-	partEnds   []int     // file i's parts end at partEnds[i]
+	ledger     *memory.Ledger
+	text       *text.Set
+	schemas    []*text.Schema // one for each of Files; nil unless it is text
+	partEnds   []int          // file i's parts end at partEnds[i]
 	scanMemory int64
 	skipped    []atomic.Int64 // by part
 
@@ -99,7 +111,7 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 	if spec.Source == nil {
 		spec.Source = store.Local{}
 	}
-	t := &Table{spec: spec, shared: map[int]*sharedFile{}}
+	t := &Table{spec: spec, ledger: env.Memory, shared: map[int]*sharedFile{}}
 	var err error
 	if t.Files, err = lake.List(ctx, env, spec.Source, lake.Spec{
 		Key: spec.Key, Paths: spec.Paths, Delta: spec.Format == "delta", Partitions: spec.Partitions, Version: spec.Version,
@@ -110,6 +122,9 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 		t.spec.Format = "parquet"
 	}
 	if err := t.readSchemas(ctx, env); err != nil {
+		return nil, err
+	}
+	if err := t.checkTextKeys(); err != nil {
 		return nil, err
 	}
 	if err := t.unify(); err != nil {
@@ -130,12 +145,13 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 	if slices.ContainsFunc(t.spec.Paths, store.IsURL) {
 		openers = bucketOpeners
 	}
-	t.summaries = make([]summary, len(t.Files))
+	t.summaries, t.schemas = make([]summary, len(t.Files)), make([]*text.Schema, len(t.Files))
+	t.text = newTextSet(t.spec)
 	needs, footers := make([]int64, openers), make(chan struct{}, maxFooters)
 	err := work.Each(ctx, openers, len(t.Files), func(ctx context.Context, worker, i int) error {
 		leave := func() {}
 		defer func() { leave() }()
-		file, err := t.openFile(ctx, t.Files[i], func() {
+		file, err := t.openFile(ctx, i, func() {
 			footers <- struct{}{}
 			leave = func() { <-footers }
 		})
@@ -152,11 +168,12 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 }
 
 func (s Spec) check() error {
+	_, known := formats[s.Format]
 	switch none := (Column{}); {
 	case len(s.Paths) == 0:
 		return fault.Job.Errorf("%s.path names no file", s.Key)
-	case s.Format != "" && s.Format != "delta" && formats[s.Format].open == nil:
-		return fault.Job.Errorf("%s.format: %q is not supported (use parquet or arrow)", s.Key, s.Format)
+	case s.Format != "" && s.Format != "delta" && !known:
+		return fault.Job.Errorf("%s.format: %q is not supported (use parquet, arrow, delta, csv or mtx)", s.Key, s.Format)
 	case s.picksColumns() && (s.Row == none || s.Col == none):
 		return fault.Job.Errorf("%s.columns needs both row and col", s.Key)
 	}
@@ -170,11 +187,11 @@ func (t *Table) Parts() int { return len(t.skipped) }
 
 // ScanMemory estimates the most bytes that one [Scanner] takes from its ledger.
 func (t *Table) ScanMemory() int64 {
-	const numbers, text = 16 * column.BatchLen, column.BatchBytes + 4*column.BatchLen
+	const numbers, strings = 16 * column.BatchLen, column.BatchBytes + 4*column.BatchLen
 	need := t.scanMemory + roles*numbers + 4*column.BatchLen
 	for _, id := range []column.Type{t.RowType, t.ColType} {
 		if t.spec.SkipNulls && id.IsBytes() {
-			need += text
+			need += strings
 		}
 	}
 	return need

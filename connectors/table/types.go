@@ -1,6 +1,7 @@
 package table
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -31,23 +32,33 @@ func (l *layout) checkTypes(key string) error {
 
 // unify settles the table's types from those of its files.
 func (t *Table) unify() (err error) {
-	first := t.summaries[0].layout.Value()
+	firstAt := max(0, slices.IndexFunc(t.summaries, func(s summary) bool { return !s.layout.Value().blank }))
+	first := t.summaries[firstAt].layout.Value()
 	t.RowName, t.ColName, t.HasValues = first.columns[rowRole].Name, first.columns[colRole].Name, first.hasValues
 	t.RowUntyped, t.ColUntyped = true, true
 	for i, file := range t.summaries {
 		other := file.layout.Value()
 		t.RowUntyped, t.ColUntyped = t.RowUntyped && other.columns[rowRole].Untyped, t.ColUntyped && other.columns[colRole].Untyped
-		if !t.spec.picksColumns() && other.convention() != first.convention() {
+		t.OneTextColumn = t.OneTextColumn || other.columns[rowRole].typeless && other.columns[rowRole].index == other.columns[colRole].index
+		if !t.spec.picksColumns() && !other.blank && other.convention() != first.convention() {
 			return fault.Job.Errorf("%s has the columns %s, but %s has %s (set %s.columns to those that all files have)",
-				t.Files[0].Path, first.names(), t.Files[i].Path, other.names(), t.spec.Key)
+				t.Files[firstAt].Path, first.names(), t.Files[i].Path, other.names(), t.spec.Key)
 		}
 		values := other.columns[valueRole].Type
 		t.Float = t.Float || values == column.Float || values == column.Decimal
 	}
+	t.RowAdapts, t.ColAdapts = !t.has(rowRole, isFixed), !t.has(colRole, isFixed)
 	if t.RowType, err = t.unifyIDs(rowRole); err == nil {
 		t.ColType, err = t.unifyIDs(colRole)
 	}
 	return err
+}
+
+func isFixed(c boundColumn) bool { return !c.adapts && !c.Untyped }
+
+// has reports whether some file's column in a role passes a test.
+func (t *Table) has(role int, test func(boundColumn) bool) bool {
+	return slices.ContainsFunc(t.summaries, func(s summary) bool { return test(s.layout.Value().columns[role]) })
 }
 
 // convention identifies a set of conventional columns. Our own two layouts are one.
@@ -69,10 +80,14 @@ func (l *layout) names() string {
 
 func (t *Table) unifyIDs(role int) (column.Type, error) {
 	firstWith := map[column.Type]int{}
+	hasBytes := t.has(role, func(c boundColumn) bool { return !c.Untyped && c.Type.IsBytes() })
 	for i, file := range t.summaries {
 		id := file.layout.Value().columns[role].Type
 		if id == column.Float || id == column.Decimal {
 			id = column.Int
+		}
+		if hasBytes && file.layout.Value().columns[role].adapts {
+			id = column.String
 		}
 		if _, seen := firstWith[id]; seen || file.layout.Value().columns[role].Untyped {
 			continue

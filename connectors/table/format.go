@@ -1,0 +1,67 @@
+package table
+
+import (
+	"errors"
+	"io"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/formats/arrow"
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+type format struct {
+	magics, suffixes []string
+	open             func(in io.ReaderAt, size int64) (column.File, error) // nil for text
+}
+
+var formats = map[string]format{
+	"parquet": {
+		magics:   []string{"PAR1", "PARE"},
+		suffixes: []string{".parquet", ".parq", ".pq"},
+		open:     parquet.Open,
+	},
+	"arrow": {
+		magics:   []string{"ARROW1", "FEA1", "\xff\xff\xff\xff"},
+		suffixes: []string{".arrow", ".arrows", ".feather", ".ipc"},
+		open:     arrow.Open,
+	},
+	"csv": {},
+	"mtx": {},
+}
+
+// detectFormat goes by the content, then by the job and the name. What is left may be text.
+func detectFormat(in store.File, path string, spec Spec) (format, error) {
+	if in.Size() == 0 {
+		return format{}, fault.Data.Errorf("the file is empty (write it again)")
+	}
+	var room [8]byte
+	n, err := in.ReadAt(room[:], 0)
+	if err != nil && !errors.Is(err, io.EOF) {
+		return format{}, err
+	}
+	head, byName := string(room[:n]), formats[spec.Format]
+	for _, candidate := range formats {
+		if spec.Format == "" && slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(path))) {
+			byName = candidate
+		}
+	}
+	// A header such as PARENT,CHILD starts with a magic too.
+	printable := !strings.ContainsFunc(head, func(r rune) bool { return r < '\t' || r > '\r' && r < ' ' || r > '~' })
+	if byName.open == nil && printable && n == len(room) {
+		return byName, nil
+	}
+	for name, candidate := range formats {
+		if slices.ContainsFunc(candidate.magics, func(magic string) bool { return strings.HasPrefix(head, magic) }) {
+			if spec.Format != "" && spec.Format != name {
+				return format{}, fault.Job.Errorf("the file is %s, but %s.format is %s (leave that key out)", name, spec.Key, spec.Format)
+			}
+			return candidate, nil
+		}
+	}
+	return byName, nil
+}

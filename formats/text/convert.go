@@ -1,0 +1,186 @@
+package text
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"unicode/utf8"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+const (
+	utf8Growth   = 3 // the most bytes for a character of Windows-1252
+	noBreakSpace = "\u00a0"
+)
+
+// What the fields of one file have shown.
+const (
+	sawUTF8 = 1 << iota
+	sawWindows
+	sawTextID // and the bits above it, one for each slot
+)
+
+// note records a finding about the file, and returns all so far.
+func (s *scan) note(finding uint32) uint32 {
+	if seen := s.seen.Load(); seen&finding != 0 {
+		return seen
+	}
+	return s.seen.Or(finding) | finding
+}
+
+func (s *scan) refuse(c *slot, text []byte, format string, args ...any) error {
+	return atLine(s.line(s.reader.lines), fmt.Errorf("%s is %s, %s", c.name, quote(text), fmt.Sprintf(format, args...)))
+}
+
+// convert puts a cell in its column, as entry s.n.
+func (s *scan) convert(c *slot, field cell) (err error) {
+	text := field.text
+	if !isASCII(text) {
+		if text, err = s.toUTF8(c, text); err != nil {
+			return err
+		}
+		if !field.quoted || !c.isID {
+			text = bytes.Trim(text, " \t"+noBreakSpace)
+		}
+	}
+	if !c.isID {
+		text = bytes.TrimSpace(text)
+	}
+	isEmptyID := field.quoted && s.set.IDType == "string"
+	if c.isID && len(text) == 0 && !isEmptyID || !c.isID && s.market == nil && isNullValue(text) {
+		c.Null[s.n], c.hasNull, c.Ends[s.n] = true, true, uint32(c.used(s.n))
+		return nil
+	}
+	switch {
+	case c.kind == column.String:
+		return s.convertString(c, text, field.quoted)
+	case c.isID:
+		return s.convertID(c, text)
+	}
+	return s.convertValue(c, text)
+}
+
+// toUTF8 decodes a field. Without a declared encoding, a file must be all UTF-8 or all Windows-1252.
+func (s *scan) toUTF8(c *slot, text []byte) (_ []byte, err error) {
+	decoded, finding := text, uint32(sawUTF8)
+	if s.encoding == inWindows || !utf8.Valid(text) {
+		if s.spelling, err = memory.Grow(s.reader.arena, s.spelling[:0], utf8Growth*len(text)); err != nil {
+			return nil, err
+		}
+		var ok bool
+		decoded, ok = appendWindows(s.spelling[:0], text)
+		if finding = sawWindows; !ok || s.encoding == inUTF8 {
+			return nil, s.refuse(c, text, "which is not valid in the file's encoding (save the file as UTF-8, or check %s.encoding)", s.set.Key)
+		}
+	}
+	if both := uint32(sawUTF8 | sawWindows); s.note(finding)&both == both {
+		return nil, s.refuse(c, text, "and the file mixes UTF-8 with another encoding (save it as UTF-8, or set %s.encoding: windows-1252)", s.set.Key)
+	}
+	return decoded, nil
+}
+
+func (s *scan) convertString(c *slot, text []byte, quoted bool) (err error) {
+	if s.provisionalHeader > 0 && !isNumber(text) {
+		if err := s.doubtHeader(c); err != nil {
+			return err
+		}
+	}
+	end := c.used(s.n)
+	if end+len(text) > len(c.Bytes) {
+		if c.Bytes, err = memory.Grow(s.reader.arena, c.Bytes, end+len(text)); err != nil {
+			return err
+		}
+	}
+	for quoted {
+		i := bytes.IndexByte(text, '"')
+		if i < 0 {
+			break
+		}
+		end, text = end+copy(c.Bytes[end:], text[:i+1]), text[i+2:]
+	}
+	c.Ends[s.n] = uint32(end + copy(c.Bytes[end:], text))
+	return nil
+}
+
+// doubtHeader fails once no id column is left whose numbers set the header apart.
+func (s *scan) doubtHeader(c *slot) error {
+	var all, seen uint32
+	var header []string
+	for i, other := range s.chosen {
+		if other == c {
+			seen = s.note(sawTextID << i)
+		}
+		if other.isID {
+			all |= sawTextID << i
+		}
+	}
+	if seen&all != all {
+		return nil
+	}
+	for _, field := range s.fields {
+		header = append(header, field.Name)
+	}
+	return s.set.headerOrEntry(s.provisionalHeader, header)
+}
+
+func (s *scan) convertID(c *slot, text []byte) error {
+	id, kind := parseID(text)
+	if kind == column.Int && c.kind == column.Uint && int64(id) < 0 {
+		return &Misfit{s.refuse(c, text, "which no 64-bit type holds together with ids beyond int64"), c.index, column.String}
+	}
+	if kind > c.kind {
+		return &Misfit{s.refuse(c, text, "which is not a plain 64-bit integer"), c.index, kind}
+	}
+	c.Words[s.n] = id
+	return nil
+}
+
+func (s *scan) convertValue(c *slot, text []byte) error {
+	if s.market != nil {
+		return s.convertMarket(c, text)
+	}
+	n, err := parseValue(text, s.decimal())
+	if c.kind == column.Float {
+		n.traits &^= beyondInt64
+	}
+	switch refused := n.traits & s.set.refused; {
+	case err != nil:
+		return s.refuse(c, text, "%v (mend it, or check %s.columns.value, %[2]s.decimal and %[2]s.header)", err, s.set.Key)
+	case refused&beyondInt64 != 0:
+		return s.refuse(c, text, "which is beyond int64 (write it with a decimal point to compute in float64)")
+	case refused != 0:
+		return s.refuse(c, text, `whose mark may be a decimal one or group thousands (set %s.decimal: "." or ",")`, s.set.Key)
+	case n.isFloat && c.kind != column.Float:
+		return &Misfit{s.refuse(c, text, "which is not an integer"), c.index, column.Float}
+	}
+	s.traits |= n.traits
+	c.set(s.n, n)
+	return nil
+}
+
+func (c *slot) set(i int, n number) {
+	if c.Words[i] = uint64(n.integer); c.kind == column.Float {
+		c.Words[i] = math.Float64bits(n.float)
+	}
+}
+
+// convertMarket reads an index or a value, whose type the banner gives.
+func (s *scan) convertMarket(c *slot, text []byte) error {
+	if i := bytes.IndexAny(text, "dD"); i > 0 && len(text) <= maxNumber { // Fortran's exponent
+		text = bytes.Clone(text)
+		text[i] = 'e'
+	}
+	n, err := parseValue(text, '.')
+	switch {
+	case err != nil:
+		return s.refuse(c, text, "%v (mend the line)", err)
+	case bytes.IndexByte(text, ',') >= 0:
+		return s.refuse(c, text, "%v in Matrix Market (write it with a decimal point)", errNotNumber)
+	case c.kind == column.Int && (n.isFloat || n.traits&beyondInt64 != 0):
+		return s.refuse(c, text, "which is not an integer within int64 (mend the line, or the banner)")
+	}
+	c.set(s.n, n)
+	return nil
+}

@@ -1,0 +1,145 @@
+package text
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+	"slices"
+	"unicode/utf16"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
+
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+// UTF-16 is decoded as a stream. The other encodings agree on all that splits
+// fields, so only the fields that are used are decoded.
+const (
+	inUTF8    = "utf-8"
+	inUTF16LE = "utf-16le"
+	inUTF16BE = "utf-16be"
+	inWindows = "windows-1252"
+
+	byteOrderMark = "\ufeff"
+	encodingProbe = 1024 // bytes
+)
+
+// detectEncoding returns "" for what may be UTF-8 or Windows-1252.
+func (o *Options) detectEncoding(head []byte) (string, error) {
+	marked := ""
+	switch starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }; {
+	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
+		return "", fault.Data.Errorf("the file is in UTF-32 (save it as UTF-8)")
+	case starts(byteOrderMark):
+		marked = inUTF8
+	case starts("\xff\xfe"):
+		marked = inUTF16LE
+	case starts("\xfe\xff"):
+		marked = inUTF16BE
+	}
+	switch {
+	case marked != "" && o.Encoding != "" && marked != o.Encoding:
+		return "", fault.Job.Errorf("the file's byte-order mark says %s, but %s.encoding is %s (leave that key out)", marked, o.Key, o.Encoding)
+	case marked != "":
+		return marked, nil
+	case o.Encoding != "":
+		return o.Encoding, nil
+	}
+	// Delimiters, digits and line ends have a high byte of zero, in any language.
+	var zeros [2]int
+	for i, b := range head {
+		if b == 0 {
+			zeros[i%2]++
+		}
+	}
+	switch least := len(head) / 32; {
+	case zeros[1] > max(least, 4*zeros[0]):
+		return inUTF16LE, nil
+	case zeros[0] > max(least, 4*zeros[1]):
+		return inUTF16BE, nil
+	}
+	return "", nil
+}
+
+func isBinary(head []byte) bool {
+	return slices.ContainsFunc(head, func(b byte) bool { return b <= 8 && b != 1 }) // Hive splits fields by 1
+}
+
+func isUTF16(encoding string) bool { return encoding == inUTF16LE || encoding == inUTF16BE }
+
+// transcode returns UTF-16 as UTF-8, and any other encoding as it is.
+func transcode(from io.Reader, encoding string) io.Reader {
+	if !isUTF16(encoding) {
+		return from
+	}
+	return &utf16Reader{from: bufio.NewReaderSize(from, storedBuffer), bigEndian: encoding == inUTF16BE}
+}
+
+// utf16Reader refuses half a character, where the usual decoders put U+FFFD and so merge ids.
+type utf16Reader struct {
+	from      *bufio.Reader
+	bigEndian bool
+	room      [4 << 10]byte
+	ready     []byte
+}
+
+func (u *utf16Reader) Read(to []byte) (int, error) {
+	if len(u.ready) == 0 {
+		if err := u.decode(); err != nil {
+			return 0, err
+		}
+	}
+	n := copy(to, u.ready)
+	u.ready = u.ready[n:]
+	return n, nil
+}
+
+func (u *utf16Reader) decode() error {
+	units, err := u.from.Peek(len(u.room) / 2)
+	if err != nil && (len(units) == 0 || !errors.Is(err, io.EOF)) {
+		return err
+	}
+	used := 0
+	for u.ready = u.room[:0]; used+2 <= len(units); used += 2 {
+		char := u.unit(units[used:])
+		if utf16.IsSurrogate(char) {
+			if used+4 > len(units) {
+				break
+			}
+			if char = utf16.DecodeRune(char, u.unit(units[used+2:])); char == utf8.RuneError {
+				break
+			}
+			used += 2
+		}
+		u.ready = utf8.AppendRune(u.ready, char)
+	}
+	if used == 0 {
+		return fault.Data.Errorf("the UTF-16 text holds half a character (write the file again)")
+	}
+	_, err = u.from.Discard(used)
+	return err
+}
+
+func (u *utf16Reader) unit(pair []byte) rune {
+	if u.bigEndian {
+		return rune(binary.BigEndian.Uint16(pair))
+	}
+	return rune(binary.LittleEndian.Uint16(pair))
+}
+
+func isASCII(text []byte) bool {
+	return !slices.ContainsFunc(text, func(b byte) bool { return b >= utf8.RuneSelf })
+}
+
+// appendWindows appends Windows-1252 as UTF-8. It fails on the five bytes that stand for nothing.
+func appendWindows(to, text []byte) (_ []byte, ok bool) {
+	ok = true
+	for _, b := range text {
+		char := charmap.Windows1252.DecodeByte(b)
+		to, ok = utf8.AppendRune(to, char), ok && char != utf8.RuneError
+	}
+	return to, ok
+}

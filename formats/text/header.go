@@ -1,0 +1,171 @@
+package text
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+const (
+	maxTitleRows = 20
+	maxName      = 1 << 10 // bytes
+)
+
+// heading is where a sample's entries start, and what their columns are called.
+type heading struct {
+	*sample
+	header []cell // nil if there is none
+	first  int    // of the rows
+	// provisional says that only the numbers in the id columns tell the header from an entry.
+	provisional bool
+}
+
+// recognise returns how many cells are known as column names.
+func (o *Options) recognise(cells []cell) (known int) {
+	found := names(cells[:filled(cells)])
+	for _, name := range o.Names {
+		if slices.ContainsFunc(found, func(other string) bool { return strings.EqualFold(name, other) }) {
+			known++
+		}
+	}
+	if len(o.Names) == 0 && o.Conventional != nil && o.Conventional(found) {
+		return len(found)
+	}
+	return known
+}
+
+// findKnownHeader looks for a line with the names that the job gives, or conventional ones.
+func (o *Options) findKnownHeader(samples []*sample) (best heading) {
+	most := 0
+	consider := func(s *sample, header []cell, first int) {
+		known, below := o.recognise(header), s.rows[first:]
+		isTable := len(below) == 0 || len(header) == s.usual || fits(below[0].cells, filled(header))
+		if known > most && isTable && (len(header) > 1 || s.usual <= 1 && s.delimiter == whitespace) {
+			best, most = heading{sample: s, header: header, first: first}, known
+		}
+	}
+	for _, s := range samples {
+		for i, r := range s.rows[:min(len(s.rows), maxTitleRows)] {
+			if r.marked {
+				r.cells = slices.Clone(r.cells)
+				r.cells[0].text = bytes.TrimLeft(r.cells[0].text, "#%")
+			}
+			couldBeEntry := func(above row) bool { return s.couldBeEntry(above, s.rows[i+1:]) }
+			if len(o.Names) > 1 && o.recognise(r.cells) > 1 || !slices.ContainsFunc(s.rows[:i], couldBeEntry) {
+				consider(s, r.cells, i+1)
+			}
+		}
+	}
+	for _, s := range samples {
+		// NumPy and SNAP put the names in a comment.
+		if most == 0 && len(s.remark) == s.usual && o.recognise(s.remark) > 1 {
+			consider(s, s.remark, 0)
+		}
+	}
+	return best
+}
+
+// isNumeric reports whether a column holds numbers, and otherwise only nulls.
+func isNumeric(rows []row, index int) (numeric bool) {
+	for _, r := range rows {
+		if r.marked || index >= len(r.cells) || isNullValue(r.cells[index].text) {
+			continue
+		}
+		if numeric = isNumber(r.cells[index].text); !numeric {
+			return false
+		}
+	}
+	return numeric
+}
+
+// isFull tells a row from a title, which has another number of cells, or fills just one.
+func (s *sample) isFull(r row) bool {
+	return len(r.cells) == s.usual && (filled(r.cells) > 1 || s.usual == 1) || filled(r.cells) > 1 && filled(r.cells) == s.width(0)
+}
+
+func (s *sample) couldBeEntry(r row, entries []row) bool {
+	for i, c := range r.cells {
+		if !isNumber(c.text) && !isNullValue(c.text) && isNumeric(entries, i) {
+			return false
+		}
+	}
+	return !r.marked && s.isFull(r)
+}
+
+// width returns the columns that the usual rows fill, or more if the job picks one of the empty rest.
+func (s *sample) width(picked int) int {
+	width := min(picked, s.usual)
+	for _, r := range s.rows {
+		if len(r.cells) == s.usual {
+			width = max(width, filled(r.cells))
+		}
+	}
+	return width
+}
+
+// inferHeader decides whether the first full row is a header, by how it differs from the rest.
+func (o *Options) inferHeader(s *sample) (heading, error) {
+	top := slices.IndexFunc(s.rows, func(r row) bool { return !r.marked && s.isFull(r) })
+	if top < 0 {
+		return heading{sample: s}, nil
+	}
+	cells, below := s.rows[top].cells, s.rows[top+1:]
+	with, without := heading{sample: s, header: cells, first: top + 1}, heading{sample: s}
+	for without.first < top && s.rows[without.first].marked && isNumeric(s.rows, 0) {
+		without.first++
+	}
+	positions := o.Positions
+	if positions == [3]int{} && len(o.Names) == 0 {
+		positions = [3]int{1, 2, 3}
+	}
+	switch {
+	case o.Header != nil && *o.Header:
+		return with, nil
+	case o.Header != nil:
+		return without, nil
+	}
+	var hasNumber, aboveIDs, aboveOthers bool
+	for i, c := range cells {
+		isID := i+1 == positions[0] || i+1 == positions[1]
+		_, err := parseValue(c.text, 0)
+		switch {
+		case isNumber(c.text) && isID, i+1 == positions[2] && (err == nil || isNullValue(c.text) && isNumeric(below, i)):
+			return without, nil
+		case isNumber(c.text):
+			hasNumber = true
+		case !isNullValue(c.text) && isNumeric(below, i):
+			aboveIDs, aboveOthers = aboveIDs || isID, aboveOthers || !isID
+		}
+	}
+	switch {
+	case positions == [3]int{} && (!hasNumber || aboveOthers): // the job picks names, and is told which there are
+		return with, nil
+	case hasNumber && !aboveIDs && !aboveOthers:
+		return without, nil
+	case !hasNumber && (aboveIDs || aboveOthers):
+		with.provisional = !aboveOthers
+		return with, nil
+	}
+	return heading{}, o.headerOrEntry(s.rows[top].start.lines+1, names(cells))
+}
+
+func (o *Options) headerOrEntry(line int64, cells []string) error {
+	return fault.Data.Errorf("line %d, %s, may be a header or an entry with text ids (set %s.header: true or false)",
+		line, quote([]byte(strings.Join(cells, " "))), o.Key)
+}
+
+// findHeading settles the delimiter and the header.
+func (o *Options) findHeading(samples []*sample) (heading, error) {
+	if o.Header == nil || *o.Header {
+		if known := o.findKnownHeader(samples); known.sample != nil {
+			return known, nil
+		}
+	}
+	s, err := o.chooseDelimiter(samples)
+	if err != nil {
+		return heading{}, err
+	}
+	return o.inferHeader(s)
+}

@@ -1,0 +1,166 @@
+package text
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+)
+
+// readPlain reads the lines that start before limit, in one pass over their
+// bytes, until the batch is full or a line is in any way unusual. It gives what
+// readRecord would, which takes that line.
+func (s *scan) readPlain(limit int) {
+	r := &s.reader
+	data, pos, n, line := r.buffer[:r.whole], r.pos, s.n, r.lines
+	delimiter, spaced := s.delimiter, s.delimiter == whitespace
+	if spaced {
+		delimiter = ' '
+	}
+	last := len(s.plan) - 1
+lines:
+	for pos < limit && n < s.room {
+		i := pos
+		for field, c := range s.plan {
+			switch {
+			case c == nil || c.kind == column.String:
+				i = s.plainText(c, data, i, n)
+			case c.kind == column.Float:
+				i = s.plainFloat(c, data, i, n)
+			default:
+				const mostDigits = 18
+				negative := data[i] == '-' && c.kind == column.Int
+				if negative {
+					i++
+				}
+				start, word := i, uint64(0)
+				for ; isDigit(data[i]); i++ {
+					word = 10*word + uint64(data[i]-'0')
+				}
+				if uint(i-start-1) >= mostDigits || data[start] == '0' && (negative || i > start+1) {
+					break lines
+				}
+				if negative {
+					word = -word
+				}
+				c.Words[n] = word
+			}
+			switch {
+			case i < 0:
+				break lines
+			case field == last:
+			case spaced && isBlank(data[i]):
+				i = skipPadding(data, i+1, whitespace)
+			case data[i] == delimiter:
+				i++
+			default:
+				break lines
+			}
+		}
+		if !isLineEnd(data[i]) {
+			break
+		}
+		s.lines[n] = line
+		pos, n, line = afterLineEnd(data, i), n+1, line+1
+	}
+	r.pos, s.n, r.lines = pos, n, line
+}
+
+// plainText takes a field with no padding, line end or inner quote, and for an
+// id nothing beyond ASCII. It returns the position after it, or -1.
+func (s *scan) plainText(c *slot, data []byte, i, n int) int {
+	var all byte
+	start, stop, least := i, s.delimiter, byte(' ')
+	quoted := data[i] == '"'
+	if quoted {
+		start, stop = i+1, '"'
+	} else if stop == whitespace {
+		least++
+	}
+	for i = start; data[i] >= least && data[i] != stop; i++ {
+		all |= data[i]
+	}
+	text := data[start:i]
+	if quoted {
+		if data[i] != '"' {
+			return -1
+		}
+		i++
+	}
+	if len(text) == 0 {
+		if c != nil || s.delimiter == whitespace || s.plan[0] == nil && (start == 0 || isLineEnd(data[start-1])) {
+			return -1
+		}
+		return i
+	}
+	if first := text[0]; !quoted && (first == ' ' || first == '#' || first == '%' || first == byteOrderMark[0] || text[len(text)-1] == ' ') {
+		return -1
+	}
+	if c == nil {
+		return i
+	}
+	end := c.used(n)
+	if all >= 0x80 || end+len(text) > column.BatchBytes || s.provisionalHeader > 0 || string(text) == c.name {
+		return -1
+	}
+	c.Ends[n] = uint32(end + copy(c.Bytes[end:], text))
+	return i
+}
+
+var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19}
+
+// plainFloat takes digits with perhaps a decimal mark and an exponent. It returns the position after them, or -1.
+func (s *scan) plainFloat(c *slot, data []byte, i, n int) int {
+	start, negative := i, data[i] == '-'
+	if negative {
+		i++
+	}
+	first, digits := i, uint64(0)
+	for ; isDigit(data[i]); i++ {
+		digits = 10*digits + uint64(data[i]-'0')
+	}
+	whole, places, mark := i-first, 0, data[i]
+	isComma := mark == ',' && s.delimiter != ',' && s.market == nil
+	if mark == '.' || isComma {
+		for i++; isDigit(data[i]); i++ {
+			digits, places = 10*digits+uint64(data[i]-'0'), places+1
+		}
+		if places == 0 || s.set.Decimal != "" && s.set.Decimal[0] != mark {
+			return -1
+		}
+	}
+	exact := whole+places < len(powersOfTen) && digits <= 1<<53
+	hasExponent := data[i]|0x20 == 'e'
+	if hasExponent {
+		for i++; isDigit(data[i]) || data[i] == '-' || data[i] == '+'; {
+			i++
+		}
+	}
+	// The traits count only if the field ends here.
+	if next := data[i]; whole == 0 || i-start > maxNumber || !isLineEnd(next) && !isBlank(next) && next != s.delimiter {
+		return -1
+	}
+	if places > 0 {
+		trait := decimalPoint
+		if places == 3 && whole <= 3 && data[first] != '0' && !hasExponent {
+			trait = doubtfulPoint
+		}
+		if isComma {
+			trait <<= 1
+		}
+		s.traits |= trait
+	}
+	var value float64
+	if exact && !hasExponent { // both operands are exact, so the division rounds once
+		if value = float64(digits) / powersOfTen[places]; negative {
+			value = -value
+		}
+	} else {
+		var err error
+		if value, err = strconv.ParseFloat(asString(data[start:i]), 64); err != nil {
+			return -1
+		}
+	}
+	c.Words[n] = math.Float64bits(value)
+	return i
+}
