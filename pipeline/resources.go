@@ -19,7 +19,7 @@ const (
 	leastMemory = 128 << 20
 	// What the ledger does not count: the program's pages, and the Go heap with
 	// its stacks, footers, index tables and codecs.
-	programMemory = 16 << 20
+	programMemory = 28 << 20
 	leastHeap     = 18 << 20
 	heapShare     = 32
 	// An ample budget can spare some memory to save a short job its page faults.

@@ -12,7 +12,7 @@ import (
 
 const (
 	// What the clients of buckets add to the program's pages, and their connections to the heap.
-	clientMemory = 6 << 20
+	clientMemory = 5 << 20
 	clientHeap   = 4 << 20
 	// Bytes on their way from or to buckets get a share of the budget, within bounds.
 	transferShare      = 16
