@@ -13,7 +13,7 @@ import (
 type Dial func(ctx context.Context, bucket Bucket) (Driver, error)
 
 // Driver makes requests to one bucket, concurrently, and retries none. The
-// paths that it takes and gives are keys. A server's refusal is a [Refusal], a
+// paths that it takes and gives are keys. A server's refusal is a [RefusalError], a
 // fault.Job error is final, and any other error is worth another try.
 type Driver interface {
 	List(ctx context.Context, query Query) (Page, error)

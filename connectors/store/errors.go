@@ -38,16 +38,16 @@ func badGlob(glob string) error {
 	return fault.Job.Errorf("%s: no such file or folder, and not a valid glob (check its brackets and braces)", glob)
 }
 
-// Refusal is a server's answer that a request failed. It leaves out the
+// RefusalError is a server's answer that a request failed. It leaves out the
 // server's own words, which may repeat keys and signatures.
-type Refusal struct {
+type RefusalError struct {
 	Status   int    // of HTTP
 	Code     string // the vendor's name for the error, if any
 	NoBucket bool
 	Passing  bool // worth another try, whatever the status
 }
 
-func (r Refusal) Error() string {
+func (r RefusalError) Error() string {
 	if !errorCode.MatchString(r.Code) {
 		return fmt.Sprintf("HTTP %d", r.Status)
 	}

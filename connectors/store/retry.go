@@ -112,7 +112,7 @@ func lasting(l location, err error) error {
 	} else if errors.As(err, new(*tls.CertificateVerificationError)) {
 		return fault.Job.Errorf("%s: %s (name the authority's certificate in SSL_CERT_FILE)", l, describe(err))
 	}
-	r, ok := errors.AsType[Refusal](err)
+	r, ok := errors.AsType[RefusalError](err)
 	switch {
 	case !ok, r.Passing, r.Status < http.StatusMultipleChoices, r.Status == http.StatusRequestTimeout, r.Status == http.StatusTooManyRequests,
 		r.Status >= http.StatusInternalServerError && r.Status != http.StatusNotImplemented:

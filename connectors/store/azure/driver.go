@@ -26,7 +26,7 @@ func refusal(err error) error {
 	if !ok {
 		return err
 	}
-	r := store.Refusal{Status: response.StatusCode, Code: response.ErrorCode}
+	r := store.RefusalError{Status: response.StatusCode, Code: response.ErrorCode}
 	switch r.Code {
 	case "ContainerNotFound":
 		r.NoBucket = true
@@ -111,7 +111,7 @@ func (d *driver) Stat(ctx context.Context, key string) (store.Object, error) {
 		return store.Object{}, refusal(err)
 	}
 	if metadata(p, "hdi_isfolder") == "true" { // how Data Lake Storage shows a folder
-		return store.Object{}, store.Refusal{Status: http.StatusNotFound}
+		return store.Object{}, store.RefusalError{Status: http.StatusNotFound}
 	}
 	return store.Object{Path: key, Size: value(p.ContentLength), Version: version(p.ETag), Modified: value(p.LastModified)}, nil
 }

@@ -60,7 +60,7 @@ func (m *multipart) Clean(ctx context.Context) error {
 	_, err := m.blob.CommitBlockList(ctx, nil, &blockblob.CommitBlockListOptions{
 		AccessConditions: conditions(store.Expect{Absent: true}), Metadata: map[string]*string{abortedKey: &m.stamp},
 	})
-	if r, ok := errors.AsType[store.Refusal](refusal(err)); err != nil && (!ok || r.Status != http.StatusPreconditionFailed) {
+	if r, ok := errors.AsType[store.RefusalError](refusal(err)); err != nil && (!ok || r.Status != http.StatusPreconditionFailed) {
 		return refusal(err)
 	}
 	p, err := m.blob.GetProperties(ctx, nil)

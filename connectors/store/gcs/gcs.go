@@ -71,13 +71,13 @@ func refusal(err error) error {
 		if status == http.StatusBadRequest {
 			status = http.StatusUnauthorized
 		}
-		return store.Refusal{Status: status, Code: login.ErrorCode}
+		return store.RefusalError{Status: status, Code: login.ErrorCode}
 	}
 	api, ok := errors.AsType[*googleapi.Error](err)
 	if !ok {
 		return err
 	}
-	r := store.Refusal{Status: api.Code}
+	r := store.RefusalError{Status: api.Code}
 	if len(api.Errors) > 0 {
 		r.Code = api.Errors[0].Reason
 	}
@@ -87,7 +87,7 @@ func refusal(err error) error {
 // bucketRefusal is refusal for a request that needs no object to be there.
 func bucketRefusal(err error) error {
 	err = refusal(err)
-	if r, ok := errors.AsType[store.Refusal](err); ok && r.Status == http.StatusNotFound {
+	if r, ok := errors.AsType[store.RefusalError](err); ok && r.Status == http.StatusNotFound {
 		r.NoBucket = true
 		return r
 	}

@@ -87,7 +87,7 @@ func (m *multipart) Clean(ctx context.Context) error {
 		for _, file := range page.Files {
 			removals.Go(func() error {
 				err := m.Remove(ctx, file.Path)
-				if r, ok := errors.AsType[store.Refusal](err); ok && r.Status == http.StatusNotFound {
+				if r, ok := errors.AsType[store.RefusalError](err); ok && r.Status == http.StatusNotFound {
 					return nil
 				}
 				return err

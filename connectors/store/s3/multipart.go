@@ -41,7 +41,7 @@ func (m *multipart) Start(ctx context.Context) error {
 		Bucket: m.bucket, Key: &m.key, Metadata: map[string]string{stampKey: m.stamp},
 	})
 	if err != nil {
-		refusal, refused := errors.AsType[store.Refusal](err)
+		refusal, refused := errors.AsType[store.RefusalError](err)
 		m.unanswered = m.unanswered || !refused || refusal.Status >= http.StatusInternalServerError && refusal.Status != http.StatusServiceUnavailable
 		return err
 	}
@@ -84,7 +84,7 @@ func (m *multipart) Complete(ctx context.Context, parts int) (string, error) {
 }
 
 func notFound(err error) bool {
-	refusal, ok := errors.AsType[store.Refusal](err)
+	refusal, ok := errors.AsType[store.RefusalError](err)
 	return ok && refusal.Status == http.StatusNotFound
 }
 

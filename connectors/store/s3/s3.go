@@ -62,7 +62,7 @@ func call[In, Out any](ctx context.Context, d *driver, request func(*s3.Client, 
 	if !ok || response.Response == nil || response.Response.Response == nil {
 		return out, err
 	}
-	refusal := store.Refusal{Status: response.HTTPStatusCode()}
+	refusal := store.RefusalError{Status: response.HTTPStatusCode()}
 	if api, ok := errors.AsType[smithy.APIError](err); ok {
 		refusal.Code = api.ErrorCode()
 	} else if refusal.Status < http.StatusMultipleChoices { // no answer, or a broken one

@@ -30,8 +30,8 @@ type Request struct {
 
 // Failures for a hook to return. Any other error is returned as it is.
 var (
-	ErrThrottled error = store.Refusal{Status: http.StatusServiceUnavailable, Code: "SlowDown"} // is retried
-	ErrDenied    error = store.Refusal{Status: http.StatusForbidden, Code: "AccessDenied"}      // is not
+	ErrThrottled error = store.RefusalError{Status: http.StatusServiceUnavailable, Code: "SlowDown"} // is retried
+	ErrDenied    error = store.RefusalError{Status: http.StatusForbidden, Code: "AccessDenied"}      // is not
 	// ErrLost lets the request take effect and loses the answer; of a read, its second half.
 	ErrLost = errors.New("the connection broke")
 	// ErrStall answers nothing until the request is given up.
@@ -112,9 +112,9 @@ func (m *Memory) set(key string, content []byte) (version string) {
 func (m *Memory) get(key, version string) (file, error) {
 	f, found := m.files[key]
 	if !found {
-		return f, store.Refusal{Status: http.StatusNotFound}
+		return f, store.RefusalError{Status: http.StatusNotFound}
 	} else if version != "" && version != f.Version {
-		return f, store.Refusal{Status: http.StatusPreconditionFailed}
+		return f, store.RefusalError{Status: http.StatusPreconditionFailed}
 	}
 	return f, nil
 }
@@ -201,7 +201,7 @@ func (m *Memory) Read(ctx context.Context, object store.Object, offset, size int
 func (m *Memory) Put(ctx context.Context, key string, content *io.SectionReader, expect store.Expect) (version string, err error) {
 	err = m.serve(ctx, Request{Op: "put", Key: key}, func() error {
 		if f, found := m.files[key]; found && expect.Absent || expect.Version != "" && expect.Version != f.Version {
-			return store.Refusal{Status: http.StatusPreconditionFailed}
+			return store.RefusalError{Status: http.StatusPreconditionFailed}
 		}
 		whole, err := io.ReadAll(content)
 		if err == nil {
