@@ -22,7 +22,7 @@ venv_ready = $(if $(VENV),,.tools/$(1)/installed)
 ASSEMBLY_PACKAGES = $(shell $(GO) list -f '{{if .SFiles}}{{.ImportPath}}{{end}}' ./...)
 C_COMPILER        = $(shell command -v $(firstword $(shell $(GO) env CC)))
 
-.PHONY: build example test lint lint-go lint-python interop bench bench-quick bench-paper bench-large clean bin/multiply
+.PHONY: build example test lint lint-go lint-python interop bench bench-quick bench-paper bench-large clean bin/multiply bin/parse
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/sage-pipe ./cmd/sage-pipe
@@ -51,7 +51,7 @@ interop: build $(call venv_ready,interop) $(filter .tools/%,$(SAGE_FAKE_GCS) $(S
 	$(SERVERS) $(call venv,interop)/bin/python -m pytest $(ARGS)
 
 # ARGS goes to the benchmark: make bench ARGS=--help
-bench: build bin/multiply $(call venv_ready,bench)
+bench: build bin/multiply bin/parse $(call venv_ready,bench)
 	$(call venv,bench)/bin/python -m bench $(ARGS)
 
 bench-quick:
@@ -66,8 +66,8 @@ bench-large: build $(call venv_ready,bench)
 clean:
 	rm -rf bin .tools
 
-bin/multiply:
-	CGO_ENABLED=0 $(GO) build -trimpath -o $@ ./bench/multiply
+bin/multiply bin/parse:
+	CGO_ENABLED=0 $(GO) build -trimpath -o $@ ./bench/$(@F)
 
 .tools/golangci-lint-%/golangci-lint:
 	GOBIN='$(abspath $(@D))' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*

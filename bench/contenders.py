@@ -90,6 +90,13 @@ class OurJob(_Ours):
         return Sample(seconds, finished.peak_bytes, readback.digest(Path(trial.output)), details)
 
 
+class OurParse:
+    def __call__(self, trial: Trial) -> Sample:
+        finished = _run([process.ROOT / "bin" / "parse", trial.left], trial, {})
+        answer = finished.summary()
+        return Sample(answer["seconds"], finished.peak_bytes, Digest(answer["entries"], answer["checksum"]))
+
+
 @dataclass(frozen=True)
 class Peer:
     """Runs a module of peers/. It times itself, so that starting Python does not count against it."""

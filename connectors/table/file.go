@@ -70,7 +70,7 @@ func (t *Table) openText(ctx context.Context, index int, in store.File) (_ *text
 	}
 	switch {
 	case errors.Is(err, text.ErrBinary):
-		return nil, fault.Data.Errorf("the file is not Parquet, Arrow or text (convert it, or leave it out with a glob in %s.path)", t.spec.Key)
+		return nil, fault.Data.Errorf("the file is not Parquet, Arrow or text, which would have no NUL or like bytes (convert it, or leave it out with a glob in %s.path)", t.spec.Key)
 	case err != nil:
 		return nil, err
 	}

@@ -118,7 +118,7 @@ func TestMessagesCountRecordsOfTheFile(t *testing.T) {
 
 func TestFormatDetection(t *testing.T) {
 	for _, c := range []struct{ name, content, format, want string }{
-		{"x.txt", "\x89PNG\x00\x00\x00\x02", "", "x.txt: the file is not Parquet, Arrow or text (convert it, or leave it out with a glob in left.path)"},
+		{"x.txt", "\x89PNG\x00\x00\x00\x02", "", "x.txt: the file is not Parquet, Arrow or text, which would have no NUL or like bytes (convert it, or leave it out with a glob in left.path)"},
 		{"x.parquet", "FEA1....", "", "x.parquet: the file is Feather v1"},
 		{"x.FEATHER", "1,2,3", "", "x.FEATHER: the Arrow data is cut off or damaged"},
 		{"x", "1,2,3", "arrow", "x: the Arrow data is cut off or damaged"},

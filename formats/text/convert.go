@@ -12,6 +12,7 @@ import (
 
 const (
 	utf8Growth   = 3 // the most bytes for a character of Windows-1252
+	minusSign    = "\u2212"
 	noBreakSpace = "\u00a0"
 )
 
@@ -140,6 +141,9 @@ func (s *scan) convertID(c *slot, text []byte) error {
 func (s *scan) convertValue(c *slot, text []byte) error {
 	if s.market != nil {
 		return s.convertMarket(c, text)
+	}
+	if digits, ok := bytes.CutPrefix(text, []byte(minusSign)); ok && len(text) <= maxNumber {
+		text = append([]byte("-"), digits...)
 	}
 	n, err := parseValue(text, s.decimal())
 	if c.kind == column.Float {

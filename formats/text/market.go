@@ -185,15 +185,12 @@ func (e *expander) expand(s *scan) error {
 		case row-1 >= e.rows || col-1 >= e.cols:
 			return atLine(s.lineOf(i), fmt.Errorf("row %d, column %d is outside the matrix of %d by %d, whose ids count from 1 (mend the entry, or the size)",
 				int64(row), int64(col), e.rows, e.cols))
-		case !e.mirrored:
-		case !e.skew && row != col:
-			add(i, col, row, value)
+		case !e.mirrored || row == col:
 		case !e.skew:
-		case row == col && e.negate(value) != 0:
-			return atLine(s.lineOf(i), flaw("a skew-symmetric matrix has only zeros on its diagonal (mend the entry, or the banner)"))
+			add(i, col, row, value)
 		case e.values == column.Int && value == 1<<63:
 			return atLine(s.lineOf(i), flaw("the mirrored value is beyond int64 (declare the matrix real)"))
-		case row != col:
+		default:
 			add(i, col, row, e.negate(value))
 			// An array stores every position, so these zeros are entries as in its general twin.
 			if e.array && row == col+1 {

@@ -21,6 +21,8 @@ const (
 	doubtfulPoint                    // as in 1.234, where the mark may group thousands
 	doubtfulComma                    // as in 1,234
 	beyondInt64                      // in a column that has no floats so far
+	wholeNumber                      // with no mark
+	tabs                             // the delimiter of spreadsheets in any country
 	semicolons                       // the delimiter of those who write decimal commas
 )
 
@@ -28,8 +30,8 @@ func isDigit(b byte) bool { return b-'0' <= 9 }
 
 func asString(text []byte) string { return unsafe.String(unsafe.SliceData(text), len(text)) }
 
-// wholeFloat is how pandas and NumPy write ids that they hold as floats.
-var wholeFloat = regexp.MustCompile(`^(-?[0-9])\.([0-9]{15,})[eE]\+([01][0-9])$`)
+// wholeFloat is how NumPy writes ids. It is exact only if the digits reach the units.
+var wholeFloat = regexp.MustCompile(`^(-?[0-9])\.([0-9]+)[eE]\+([01][0-9])$`)
 
 // parseID returns the narrowest type that keeps an id apart from all others.
 func parseID(text []byte) (uint64, column.Type) {
@@ -37,10 +39,10 @@ func parseID(text []byte) (uint64, column.Type) {
 		whole, fraction := text[:point], text[point+1:]
 		if parts := wholeFloat.FindSubmatch(text); parts != nil {
 			shift, _ := strconv.Atoi(string(parts[3]))
-			if shift >= len(parts[2]) {
+			if shift > len(parts[2]) {
 				return 0, column.String
 			}
-			whole, fraction = slices.Concat(parts[1], parts[2][:shift]), parts[2][shift:]
+			whole, fraction = slices.Concat(parts[1], parts[2][:shift]), slices.Concat(parts[2][shift:], []byte("0"))
 		}
 		if len(fraction) == 0 || len(bytes.TrimLeft(fraction, "0")) > 0 {
 			return 0, column.String
@@ -121,7 +123,7 @@ func parseValue(text []byte, decimal byte) (n number, err error) {
 func findDecimal(text []byte) (byte, traits) {
 	last := bytes.LastIndexAny(text, ".,")
 	if last < 0 {
-		return '.', 0
+		return '.', wholeNumber
 	}
 	mark := text[last]
 	digits := bytes.TrimLeft(text, "+-")

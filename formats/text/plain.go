@@ -149,6 +149,8 @@ func (s *scan) plainFloat(c *slot, data []byte, i, n int) int {
 			trait <<= 1
 		}
 		s.traits |= trait
+	} else {
+		s.traits |= wholeNumber
 	}
 	var value float64
 	if exact && !hasExponent { // both operands are exact, so the division rounds once

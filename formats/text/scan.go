@@ -130,6 +130,8 @@ func (s *scan) run(part int, end int64) error {
 	}
 	if s.delimiter == ';' && s.traits&doubtfulPoint != 0 {
 		s.traits |= semicolons
+	} else if s.delimiter == '\t' && s.traits&doubtfulPoint != 0 {
+		s.traits |= tabs
 	}
 	if s.set.Decimal != "" || s.market != nil {
 		s.traits &= beyondInt64

@@ -67,7 +67,8 @@ func (s *Set) Verify() error {
 	if seen&decimalComma == 0 || seen&decimalPoint != 0 {
 		mistakes |= seen & doubtfulComma
 	}
-	if seen&decimalComma != 0 || seen&(decimalPoint|semicolons) == semicolons {
+	mayGroup := seen&semicolons != 0 || seen&tabs != 0 && seen&wholeNumber != 0
+	if seen&decimalComma != 0 || mayGroup && seen&decimalPoint == 0 {
 		mistakes |= seen & doubtfulPoint
 	}
 	if mistakes == 0 {
