@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/jobfile"
 )
 
@@ -45,6 +46,7 @@ func (r rules) matrix(key string, m Matrix) {
 		if path == "" {
 			r.Add(key+".path", "a path is empty")
 		}
+		r.place(key+".path", path)
 	}
 	r.oneOf(key+".format", m.Format, "parquet", "arrow", "delta", "csv", "mtx")
 	if m.Version != nil && *m.Version < 0 {
@@ -177,7 +179,14 @@ func (r rules) sizeAtMost(key string, size, most int64) {
 }
 
 func (r rules) local(key, path string) {
-	if scheme := jobfile.Scheme(path); scheme != "" {
-		r.Add(key, "must be a local path, not a URL (%s)", scheme)
+	if scheme, _, _ := strings.Cut(path, "://"); store.IsURL(path) {
+		r.Add(key, "must be a local path, not a URL (%s://)", scheme)
+	}
+}
+
+// place checks a path that may be a URL.
+func (r rules) place(key, path string) {
+	if err := store.CheckURL(path); err != nil {
+		r.Add(key, "%v", err)
 	}
 }

@@ -7,6 +7,7 @@ import (
 )
 
 func (r rules) output(o Output) {
+	r.place("output.path", o.Path)
 	if o.Path == "" {
 		r.Missing("output.path", "give a folder, or a file that ends in .parquet, .arrow, .csv or .mtx")
 	}

@@ -93,18 +93,7 @@ func (l location) place() place { return place{l.Bucket, l.key} }
 var (
 	bucketName = regexp.MustCompile(`^[\w$][\w.-]*$`)
 	azureHost  = regexp.MustCompile(`^[a-z0-9]+(\.[a-z0-9-]+)*$`)
-	// A password may hold slashes, so it ends at the last "@".
-	userInfo    = regexp.MustCompile(`^([^/]*//)[^/@]*:.*@`)
-	signedQuery = regexp.MustCompile(`(?i)\?(.*&)?(sig|[\w-]*(signature|token|credential|secret|secret_key|access_key))=.*`)
 )
-
-// Redact returns a path without the password or signature that a URL may hold.
-func Redact(path string) string {
-	if !IsURL(path) {
-		return path
-	}
-	return signedQuery.ReplaceAllString(userInfo.ReplaceAllString(path, "$1***@"), "?***")
-}
 
 // CheckURL returns a fault.Job error, free of secrets, if a path is a URL that names no bucket.
 func CheckURL(path string) error {
@@ -119,11 +108,11 @@ func locate(url string) (location, error) {
 	scheme, rest, _ := strings.Cut(url, "://")
 	authority, key, _ := strings.Cut(rest, "/")
 	l := location{Bucket{Vendor: vendors[strings.ToLower(scheme)], Name: authority}, scheme + "://" + authority + "/", key}
-	switch shown := Redact(url); {
+	switch {
+	case hasCredentials(url):
+		return l, fault.Job.Errorf("the %s:// URL holds credentials, which never go in a job (set the store's usual environment variables)", scheme)
 	case l.Vendor == "":
-		return l, fault.Job.Errorf("%s: %s:// URLs are not supported (give a local path, or an s3://, gs://, az://, abfss:// or wasbs:// URL)", shown, scheme)
-	case shown != url:
-		return l, fault.Job.Errorf("%s: a URL must not hold credentials (set them in the environment: see docs/stores.md)", shown)
+		return l, fault.Job.Errorf("%s: %s:// URLs are not supported (give a local path, or an s3://, gs://, az://, abfss:// or wasbs:// URL)", url, scheme)
 	}
 	if container, host, found := strings.Cut(authority, "@"); found && l.Vendor == Azure && azureHost.MatchString(strings.ToLower(host)) {
 		l.Name, l.Host = container, strings.Replace(strings.ToLower(host), ".dfs.", ".blob.", 1)

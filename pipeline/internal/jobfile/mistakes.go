@@ -8,6 +8,7 @@ import (
 
 	"github.com/xrash/smetrics"
 
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -70,7 +71,7 @@ func (m *Mistakes) Err() error {
 
 func (m *Mistakes) at(at origin, key, message string) {
 	parts := slices.DeleteFunc([]string{at.String(), key, message}, func(part string) bool { return part == "" })
-	m.found = append(m.found, mistake{at, hideCredentials(strings.Join(parts, ": "))})
+	m.found = append(m.found, mistake{at, store.Redact(strings.Join(parts, ": "))})
 }
 
 // refuse records why a node's value was not decoded.

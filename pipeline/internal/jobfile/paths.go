@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 )
 
 // Path decodes the path of one file or folder.
@@ -55,10 +57,7 @@ func (v Value) path() (path, folder string, err error) {
 	if v.Text == "~" || strings.HasPrefix(v.Text, "~/") {
 		return "", "", errors.New("~ is not expanded: write ${HOME}")
 	}
-	if Scheme(v.Text) != "" && hasCredentials(v.Text) {
-		return "", "", errors.New("the URL holds credentials, which never go in a job (remove them, and set the store's usual environment variables)")
-	}
-	if v.folder == "" || v.folder == "." || filepath.IsAbs(v.Text) || Scheme(v.Text) != "" {
+	if v.folder == "" || v.folder == "." || filepath.IsAbs(v.Text) || store.IsURL(v.Text) {
 		return v.Text, "", nil
 	}
 	folder, rest := v.folder, filepath.Clean(v.Text)
@@ -77,8 +76,3 @@ func (v Value) path() (path, folder string, err error) {
 }
 
 const separator = string(filepath.Separator)
-
-var scheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+://`)
-
-// Scheme returns the start of a URL, such as "s3://", or "" for a local path.
-func Scheme(path string) string { return scheme.FindString(path) }

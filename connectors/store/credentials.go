@@ -1,4 +1,4 @@
-package jobfile
+package store
 
 import (
 	"regexp"
@@ -26,8 +26,8 @@ func hasCredentials(url string) bool {
 	return password.MatchString(url) || signature.MatchString(url)
 }
 
-// hideCredentials cuts each URL that holds any down to its scheme.
-func hideCredentials(message string) string {
+// Redact cuts each URL in a message that holds credentials down to its scheme.
+func Redact(message string) string {
 	return urlInText.ReplaceAllStringFunc(message, func(url string) string {
 		if !hasCredentials(url) {
 			return url
