@@ -61,7 +61,11 @@ def test_matrix_market_files_are_right_or_refused_by_name(multiply, datasets, sa
             assert reason in finished.stderr.rpartition(path.name)[2], path
             continue
         read[path.name] = entries(multiply(path, identity, output=COO))
-        expected = scipy.sparse.coo_array(scipy.io.mmread(path)).toarray()
+        tidy = path
+        if path.parent.name == "permissive":  # SciPy takes no indented lines
+            tidy = tmp_path / "tidy.mtx"
+            tidy.write_text("".join(line.strip() + "\n" for line in path.read_text().splitlines()))
+        expected = scipy.sparse.coo_array(scipy.io.mmread(tidy)).toarray()
         found = np.zeros_like(expected)
         for row, col, value in read[path.name]:
             found[row - 1, col - 1] = value
