@@ -62,9 +62,9 @@ def test_matrix_market_files_are_right_or_refused_by_name(multiply, datasets, sa
             continue
         read[path.name] = entries(multiply(path, identity, output=COO))
         tidy = path
-        if path.parent.name == "permissive":  # SciPy takes no indented lines
+        if path.parent.name == "misc":  # SciPy takes no lone CR as a line end
             tidy = tmp_path / "tidy.mtx"
-            tidy.write_text("".join(line.strip() + "\n" for line in path.read_text().splitlines()))
+            tidy.write_text(path.read_text())
         expected = scipy.sparse.coo_array(scipy.io.mmread(tidy)).toarray()
         found = np.zeros_like(expected)
         for row, col, value in read[path.name]:

@@ -101,7 +101,7 @@ type misfit struct {
 
 // explainMisfit turns a field that did not fit into one that [Table.Mend] takes, or into a final error.
 func (s *Scanner) explainMisfit(err error) error {
-	found, ok := errors.AsType[*text.Misfit](err)
+	found, ok := errors.AsType[*text.MisfitError](err)
 	if !ok {
 		return err
 	}

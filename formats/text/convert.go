@@ -129,10 +129,10 @@ func (s *scan) doubtHeader(c *slot) error {
 func (s *scan) convertID(c *slot, text []byte) error {
 	id, kind := parseID(text)
 	if kind == column.Int && c.kind == column.Uint && int64(id) < 0 {
-		return &Misfit{s.refuse(c, text, "which no 64-bit type holds together with ids beyond int64"), c.index, column.String}
+		return &MisfitError{s.refuse(c, text, "which no 64-bit type holds together with ids beyond int64"), c.index, column.String}
 	}
 	if kind > c.kind {
-		return &Misfit{s.refuse(c, text, "which is not a plain 64-bit integer"), c.index, kind}
+		return &MisfitError{s.refuse(c, text, "which is not a plain 64-bit integer"), c.index, kind}
 	}
 	c.Words[s.n] = id
 	return nil
@@ -157,7 +157,7 @@ func (s *scan) convertValue(c *slot, text []byte) error {
 	case refused != 0:
 		return s.refuse(c, text, `whose mark may be a decimal one or group thousands (set %s.decimal: "." or ",")`, s.set.Key)
 	case n.isFloat && c.kind != column.Float:
-		return &Misfit{s.refuse(c, text, "which is not an integer"), c.index, column.Float}
+		return &MisfitError{s.refuse(c, text, "which is not an integer"), c.index, column.Float}
 	}
 	s.traits |= n.traits
 	c.set(s.n, n)

@@ -9,7 +9,7 @@
 //     ends, in the hope that none of them is inside quotes.
 //  3. [Set.Verify] checks what only all of the files can show.
 //
-// A hope that fails is never a misread. It is a [Misfit], after which the
+// A hope that fails is never a misread. It is a [MisfitError], after which the
 // caller widens the column, or [ErrAgain]. Either way the caller discards what
 // it has read, calls [Set.Rewind], and scans again. So what is read does not
 // depend on where the first lines ended.

@@ -28,15 +28,15 @@ type Options struct {
 // ErrAgain says that the set has learnt something, and that all its files must be scanned again.
 var ErrAgain = errors.New("the text must be read again")
 
-// Misfit is a field that needs a wider type than its column was scanned with.
+// MisfitError is a field that needs a wider type than its column was scanned with.
 // As an error, it says where the field is and what it holds.
-type Misfit struct {
+type MisfitError struct {
 	error
 	Column int
 	Needs  column.Type
 }
 
-func (m *Misfit) Unwrap() error { return m.error }
+func (m *MisfitError) Unwrap() error { return m.error }
 
 // Set is the text files of one matrix. Its files may be sniffed and scanned concurrently.
 type Set struct {
