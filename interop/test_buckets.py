@@ -12,9 +12,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.fs
 import pyarrow.parquet as pq
 import pytest
+from deltalake import DeltaTable, write_deltalake
 from oracle import as_tuples, fingerprint, product, random_matrix
 from proxy import CUT_BODY, LOSE_ANSWER, RESET
 from servers import ACCOUNT, REGION, SECRET, Azurite, FakeGCS, Moto
@@ -72,9 +74,10 @@ class Bucket:
         assert list(files) == [f"part-{i:05}.parquet" for i in range(len(files))]
         return as_tuples(pa.concat_tables(pq.read_table(pa.py_buffer(file)) for file in files.values()))
 
-    def command(self, source="in", target="out", **keys):
+    def command(self, source="in", target="out", table=None, **keys):
         left, output = (path if "://" in path else f"{self.root}/{path}" for path in (source, target))
         job = {"left": {"path": left, "columns": {"row": "row", "col": "col", "value": "value"}}, "right": "left"}
+        job["left"] |= table or {}
         usual = {"layout": "coo", "if_exists": "overwrite"} if target.endswith(".parquet") else SMALL_PARTS
         job |= keys | {"output": {"path": output, **keys.get("output", usual)}}
         job_file = self.folder / f"job-{next(NUMBERS)}.json"
@@ -186,6 +189,28 @@ def test_url_forms(bucket, form):
     assert "overlaps" in bucket.run("in", f"{root}/in/out", exit_code=2).stderr
 
 
+@only(*SERVERS)
+def test_hive_folders_and_delta_tables(bucket):
+    rows = MATRIX.append_column("shop", pa.array([["a b", "50%/é", None][i % 3] for i in range(len(MATRIX))]))
+    local = bucket.folder / "in"
+    pq.write_to_dataset(rows, local / "hive", partition_cols=["shop"])
+    write_deltalake(local / "delta", rows, partition_by=["shop"])
+    DeltaTable(local / "delta").create_checkpoint()
+    DeltaTable(local / "delta").delete("shop = 'a b'")
+    for file in local.rglob("*.*"):
+        bucket.put(file.relative_to(bucket.folder).as_posix(), file.read_bytes())
+    rest = rows.filter(pc.field("shop").is_null() | (pc.field("shop") != "a b")).drop_columns("shop")
+    square = as_tuples(product(rest, rest))
+
+    for source, table, expected in [
+        ("in/hive", {"partitions": {"shop": ["50%/é", "__HIVE_DEFAULT_PARTITION__"]}}, square),
+        ("in/delta", {}, square),
+        ("in/delta", {"version": 0}, SQUARE),
+    ]:
+        bucket.run(source, table=table)
+        assert bucket.entries() == expected
+
+
 @only("s3")
 def test_pyarrow_reads_from_the_server(bucket):
     bucket.run()
@@ -250,6 +275,20 @@ def test_a_rerun_mends_a_killed_swap(bucket):
     assert "_SUCCESS" not in bucket.contents("out/")
     bucket.run(output=SMALL_PARTS | {"if_exists": "error"})
     assert bucket.entries() == SQUARE
+
+
+@only("gs")  # whose unfinished uploads are objects
+def test_a_rerun_passes_over_a_killed_upload(bucket):
+    def later_part(request):
+        return request.method == "POST" and any("upload-" in name for name in bucket.server.names(target))
+
+    bucket.server.create(target := f"{bucket.name}-empty")
+    bucket.put("in/a.parquet", parquet(crossing(1500, 1500)))
+    paths = "in/a.parquet", f"gs://{target}"
+
+    assert bucket.signal_at(signal.SIGKILL, later_part, *paths, output={}) == -signal.SIGKILL
+    bucket.run(*paths, output={})
+    assert "_SUCCESS" in bucket.server.names(target)
 
 
 @only("s3")

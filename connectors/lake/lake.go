@@ -80,7 +80,7 @@ func checkAlone(found store.Found, key string) error {
 			return fault.Job.Errorf("%s: %s tables are not supported: their files may hold deleted rows (export it to plain Parquet, or to Delta)", t.Root, t.Kind)
 		case t.Inside != "":
 			return fault.Job.Errorf("%s lies inside the Delta table %s, whose files may hold deleted rows (name the table, and pick from it with %s.partitions)", t.Inside, t.Root, key)
-		case !store.Same(t.Root, root):
+		case t.Root != root && (store.IsURL(root) || !store.Same(t.Root, root)): // Same cannot tell Azure's accounts apart
 			return fault.Job.Errorf("%s and %s are two Delta tables (%s)", root, t.Root, advice)
 		}
 	}

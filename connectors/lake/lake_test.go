@@ -225,6 +225,17 @@ func TestInBucket(t *testing.T) {
 	expect(t, readFrom(t, bucket, Spec{Paths: []string{"s3://lake/delta/"}}, "s"), "0: 's0'")
 }
 
+func TestOnePathInTwoAccountsIsTwoTables(t *testing.T) {
+	s, bucket := storetest.New(t)
+	bucket.Set("orders/_delta_log/00000000000000000000.json", []byte("{}"))
+	for _, other := range []string{"abfss://data@west.dfs.core.windows.net/orders", "az://data/orders"} {
+		_, err := List(t.Context(), work.Env{}, s, Spec{Paths: []string{"abfss://data@east.dfs.core.windows.net/orders", other}})
+		if err == nil || !strings.Contains(err.Error(), "two Delta tables") {
+			t.Errorf("%s: got %v", other, err)
+		}
+	}
+}
+
 func TestLocate(t *testing.T) {
 	for uri, want := range map[string]string{
 		"k=a%253A/b+c": "s3://lake/t/k=a%3A/b+c", "s3a://other/a%20b": "s3a://other/a b", "/u/a": "s3://lake/u/a", "file:/a": "", "%": "",

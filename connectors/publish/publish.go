@@ -11,7 +11,7 @@ import (
 
 const (
 	successName   = "_SUCCESS"
-	stagingPrefix = ".sage-pipe-"
+	stagingPrefix = store.WorkPrefix
 	mostParts     = 100_000 // beyond five digits, names would not sort in row order
 )
 

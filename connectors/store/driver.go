@@ -9,6 +9,9 @@ import (
 	"strings"
 )
 
+// WorkPrefix starts the names of work in progress, which is neither data nor in an output's way.
+const WorkPrefix = ".sage-pipe-"
+
 // Dial returns the driver of a bucket. Missing credentials are a fault.Job error.
 type Dial func(ctx context.Context, bucket Bucket) (Driver, error)
 

@@ -151,7 +151,7 @@ func (b *Buckets) download(ctx context.Context, l location, object Object, offse
 		if body.Version != "" && body.Version != object.Version {
 			return final{changed(l.String())}
 		} else if body.Size >= 0 && body.Size != size {
-			return final{fault.Storage.Errorf("%s: the server sent %d bytes for a range of %d (it must support range requests)", l, body.Size, size)}
+			return rangeIgnored(l)
 		}
 		chunk := chunks.Get().(*[32 << 10]byte)
 		defer chunks.Put(chunk)
@@ -168,10 +168,19 @@ func (b *Buckets) download(ctx context.Context, l location, object Object, offse
 			}
 			a.alive()
 		}
+		if body.Size < 0 { // only its end shows that it was the range
+			if n, _ := io.ReadFull(body, chunk[:1]); n > 0 {
+				return rangeIgnored(l)
+			}
+		}
 		return nil
 	})
 	if outdated(err) {
 		return changed(l.String())
 	}
 	return err
+}
+
+func rangeIgnored(l location) error {
+	return final{fault.Storage.Errorf("%s: the server sent other bytes than those asked for (it must support range requests)", l)}
 }

@@ -30,7 +30,7 @@ func refusal(err error) error {
 	switch r.Code {
 	case "ContainerNotFound":
 		r.NoBucket = true
-	case "BlobAlreadyExists":
+	case "BlobAlreadyExists", "InvalidBlockList": // a commit drops the blocks that other writers have staged
 		r.Status = http.StatusPreconditionFailed
 	case "PendingCopyOperation":
 		r.Passing = true

@@ -31,7 +31,7 @@ type multipart struct {
 
 func (d *driver) Multipart(key string) store.Multipart {
 	folder, _ := path.Split(key)
-	return &multipart{d, key, folder + ".upload-" + rand.Text() + "-"}
+	return &multipart{d, key, folder + store.WorkPrefix + "upload-" + rand.Text() + "-"}
 }
 
 func (m *multipart) name(level, part int) string {

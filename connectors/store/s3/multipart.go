@@ -27,10 +27,17 @@ type multipart struct {
 	id         *string
 	unanswered bool // a start may have worked without our learning its id
 	completed  bool
-	etags      sync.Map // of each part
+	checksum   types.ChecksumAlgorithm // if any; the start, the parts and the completion must agree on it
+	parts      sync.Map                // a part's number → its types.CompletedPart
 }
 
-func (d *driver) Multipart(key string) store.Multipart { return d.newMultipart(key) }
+func (d *driver) Multipart(key string) store.Multipart {
+	m := d.newMultipart(key)
+	if d.client.Load().Options().RequestChecksumCalculation != aws.RequestChecksumCalculationWhenRequired {
+		m.checksum = types.ChecksumAlgorithmCrc32
+	}
+	return m
+}
 
 func (d *driver) newMultipart(key string) *multipart {
 	return &multipart{driver: d, key: key, stamp: rand.Text()}
@@ -38,7 +45,7 @@ func (d *driver) newMultipart(key string) *multipart {
 
 func (m *multipart) Start(ctx context.Context) error {
 	out, err := call(ctx, m.driver, (*s3.Client).CreateMultipartUpload, &s3.CreateMultipartUploadInput{
-		Bucket: m.bucket, Key: &m.key, Metadata: map[string]string{stampKey: m.stamp},
+		Bucket: m.bucket, Key: &m.key, Metadata: map[string]string{stampKey: m.stamp}, ChecksumAlgorithm: m.checksum,
 	})
 	if err != nil {
 		refusal, refused := errors.AsType[store.RefusalError](err)
@@ -54,9 +61,10 @@ func partNumber(part int) *int32 { return new(int32(part + 1)) }
 func (m *multipart) Send(ctx context.Context, part int, content *io.SectionReader) error {
 	out, err := call(ctx, m.driver, (*s3.Client).UploadPart, &s3.UploadPartInput{
 		Bucket: m.bucket, Key: &m.key, UploadId: m.id, PartNumber: partNumber(part), Body: content, ContentLength: new(content.Size()),
+		ChecksumAlgorithm: m.checksum,
 	})
 	if err == nil {
-		m.etags.Store(part, aws.ToString(out.ETag))
+		m.parts.Store(part, types.CompletedPart{PartNumber: partNumber(part), ETag: out.ETag, ChecksumCRC32: out.ChecksumCRC32})
 	}
 	return err
 }
@@ -64,8 +72,8 @@ func (m *multipart) Send(ctx context.Context, part int, content *io.SectionReade
 func (m *multipart) Complete(ctx context.Context, parts int) (string, error) {
 	list := &types.CompletedMultipartUpload{}
 	for part := range parts {
-		etag, _ := m.etags.Load(part)
-		list.Parts = append(list.Parts, types.CompletedPart{PartNumber: partNumber(part), ETag: new(etag.(string))})
+		stored, _ := m.parts.Load(part)
+		list.Parts = append(list.Parts, stored.(types.CompletedPart))
 	}
 	_, err := call(ctx, m.driver, (*s3.Client).CompleteMultipartUpload, &s3.CompleteMultipartUploadInput{
 		Bucket: m.bucket, Key: &m.key, UploadId: m.id, MultipartUpload: list,
@@ -149,7 +157,7 @@ func (d *driver) Copy(ctx context.Context, from store.Object, to string) error {
 		} else if out.CopyPartResult == nil {
 			return io.ErrUnexpectedEOF
 		}
-		m.etags.Store(part, aws.ToString(out.CopyPartResult.ETag))
+		m.parts.Store(part, types.CompletedPart{PartNumber: partNumber(part), ETag: out.CopyPartResult.ETag})
 		return nil
 	})
 	if err == nil {

@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"sync/atomic"
@@ -45,6 +46,56 @@ func TestS3Switches(t *testing.T) {
 				must(s.Put(t.Context(), "s3://bucket/a", []byte("a"), store.Expect{}))
 			})
 		}
+	}
+}
+
+// Amazon wants an upload's start, its parts and its completion to agree on checksums. The test servers do not mind.
+func TestS3PartsAgreeOnChecksums(t *testing.T) {
+	for setting, want := range map[string]int64{"when_supported": 1 + 2 + 2, "when_required": 0} {
+		t.Setenv("AWS_REQUEST_CHECKSUM_CALCULATION", setting)
+		var mentions atomic.Int64
+		s := serveS3(t, func(w http.ResponseWriter, r *http.Request) {
+			sum := r.Header.Get("X-Amz-Checksum-Crc32")
+			if sum != "" {
+				w.Header().Set("X-Amz-Checksum-Crc32", sum)
+			}
+			if sum != "" || r.Header.Get("X-Amz-Checksum-Algorithm") == "CRC32" {
+				mentions.Add(1)
+			}
+			mentions.Add(int64(strings.Count(string(must(io.ReadAll(r.Body))), "<ChecksumCRC32>")))
+			fmt.Fprint(w, "<Result><UploadId>1</UploadId></Result>")
+		})
+		upload := must(s.Create(t.Context(), "s3://bucket/a"))
+		must(upload.Write(noise(2 * partSize)))
+		if must(upload.Commit()); mentions.Load() != want {
+			t.Errorf("%s: checksums came up %d times, want %d", setting, mentions.Load(), want)
+		}
+	}
+}
+
+func TestAnIgnoredRangeIsAnError(t *testing.T) {
+	content := noise(2 << 20)
+	s := serveS3(t, func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(content) }) // of no stated length
+	file := must(s.Open(t.Context(), store.Object{Path: "s3://bucket/a", Size: int64(len(content)), Version: "a"}))
+	defer file.Close()
+	if _, err := file.ReadAt(make([]byte, 100), 1<<20); err == nil || !strings.Contains(err.Error(), "range requests") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAzureUploadsToOneName(t *testing.T) {
+	t.Setenv("AZURE_STORAGE_CONNECTION_STRING", "SharedAccessSignature=sig=a;BlobEndpoint="+newGateway(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		status := http.StatusCreated
+		if r.URL.Query().Get("comp") == "blocklist" { // another writer's commit has dropped the blocks
+			w.Header().Set("X-Ms-Error-Code", "InvalidBlockList")
+			status = http.StatusBadRequest
+		}
+		w.WriteHeader(status)
+	})).url+"/account")
+	upload := must(over(t, azure.Dial).Create(t.Context(), "az://bucket/a"))
+	must(upload.Write(noise(2 * partSize)))
+	if _, err := upload.Commit(); fault.KindOf(err) != fault.Storage || !strings.Contains(err.Error(), "another writer") {
+		t.Errorf("got %v", err)
 	}
 }
 
