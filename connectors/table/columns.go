@@ -2,6 +2,7 @@ package table
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -49,6 +50,20 @@ var (
 	csrColumns  = []string{"row", "cols", "vals"}
 )
 
+// What pandas calls an index without a name: in Parquet and Arrow, and as the first column of a CSV file.
+var (
+	indexLevel   = regexp.MustCompile(`^__index_level_\d+__$`)
+	unnamedIndex = []string{"", text.ColumnName(0), "Unnamed: 0"}
+)
+
+// keyAsValueError refuses a layout whose value is a partition key that was listed as text.
+type keyAsValueError struct {
+	error
+	names [roles]string
+}
+
+func (e *keyAsValueError) Unwrap() error { return e.error }
+
 // findLayout takes the file too if it is text.
 func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, error) {
 	delimited := file != nil && file.Delimited()
@@ -59,7 +74,7 @@ func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, erro
 	indexes, err := findColumns(spec, fields)
 	if delimited && !file.Named() && err != nil {
 		if own := len(file.Fields()); !spec.picksColumns() && (own == 2 || own == roles) {
-			indexes, err = []int{rowRole, colRole, valueRole}[:own], nil
+			indexes, err = unnamedColumns(fields, own), nil
 		} else if spec.Header == nil && spec.Row.Name+spec.Col.Name != "" {
 			err = fmt.Errorf("%w; no line was taken for a header (see %s.header and %[2]s.delimiter)", err, spec.Key)
 		}
@@ -79,7 +94,11 @@ func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, erro
 	if delimited {
 		found.guessTypes(file.Schema, spec)
 	}
-	return found, found.checkTypes(spec.Key)
+	err = found.checkTypes(spec.Key)
+	if c := found.columns; err != nil && c[valueRole].Partition && c[valueRole].Type == column.String {
+		err = &keyAsValueError{err, [roles]string{c[rowRole].Name, c[colRole].Name, c[valueRole].Name}}
+	}
+	return found, err
 }
 
 func findColumns(spec Spec, fields []column.Field) ([]int, error) {
@@ -104,48 +123,46 @@ func findColumns(spec Spec, fields []column.Field) ([]int, error) {
 	return indexes, nil
 }
 
-// conventionalColumns looks at a file's own columns first, then at those together with its partition keys.
+// conventionalColumns finds a convention that leaves over only partition keys and pandas' index.
 func conventionalColumns(fields []column.Field) []int {
-	var own []column.Field
-	var places []int
-	for i, field := range fields {
-		if !field.Partition {
-			own, places = append(own, field), append(places, i)
+	for _, names := range conventions {
+		for _, n := range []int{roles, valueRole} {
+			if indexes := matchNames(fields, names[:n]); indexes != nil {
+				return indexes
+			}
 		}
 	}
-	indexes := matchConvention(own)
-	if indexes == nil {
-		return matchConvention(fields)
+	if csr := matchNames(fields, csrColumns); csr != nil && fields[csr[colRole]].List && fields[csr[valueRole]].List {
+		return csr
 	}
-	for role, index := range indexes {
-		indexes[role] = places[index]
+	return nil
+}
+
+func matchNames(fields []column.Field, names []string) (indexes []int) {
+	for _, name := range names {
+		index := slices.IndexFunc(fields, func(f column.Field) bool { return strings.EqualFold(f.Name, name) })
+		if index < 0 {
+			return nil
+		}
+		indexes = append(indexes, index)
+	}
+	usesOwn := slices.ContainsFunc(indexes, func(i int) bool { return !fields[i].Partition })
+	for i, field := range fields {
+		isIndex := indexLevel.MatchString(field.Name) || i == 0 && usesOwn && slices.Contains(unnamedIndex, field.Name)
+		if !field.Partition && !isIndex && !slices.Contains(indexes, i) {
+			return nil
+		}
 	}
 	return indexes
 }
 
-func matchConvention(fields []column.Field) []int {
-	match := func(names []string) (indexes []int) {
-		for _, name := range names {
-			index := slices.IndexFunc(fields, func(f column.Field) bool { return strings.EqualFold(f.Name, name) })
-			if index < 0 {
-				return nil
-			}
-			indexes = append(indexes, index)
-		}
-		return indexes
+// unnamedColumns takes a file's two or three columns in order. A partition key may add the value.
+func unnamedColumns(fields []column.Field, own int) []int {
+	named := slices.Clone(fields)
+	for role := range own {
+		named[role].Name = roleKeys[role]
 	}
-	if len(fields) != 2 && len(fields) != roles {
-		return nil
-	}
-	for _, names := range conventions {
-		if indexes := match(names[:len(fields)]); indexes != nil {
-			return indexes
-		}
-	}
-	if csr := match(csrColumns); csr != nil && fields[csr[colRole]].List && fields[csr[valueRole]].List {
-		return csr
-	}
-	return nil
+	return conventionalColumns(named)
 }
 
 func (c Column) find(fields []column.Field) (int, error) {

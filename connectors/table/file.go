@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 	"sync"
 	"unique"
 
@@ -47,7 +48,7 @@ func (t *Table) openFile(ctx context.Context, index int, admit func()) (_ *file,
 			}
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", f.path, err)
+			return nil, inFile(f.path, err)
 		}
 		return content, nil
 	})
@@ -56,9 +57,17 @@ func (t *Table) openFile(ctx context.Context, index int, admit func()) (_ *file,
 	}
 	if err := f.findColumns(t.spec); err != nil {
 		f.close()
-		return nil, fmt.Errorf("%s: %w", f.path, err)
+		return nil, inFile(f.path, err)
 	}
 	return f, nil
+}
+
+// inFile adds the path to an error, unless that is a store's and has it already.
+func inFile(path string, err error) error {
+	if fault.KindOf(err) != fault.Data && strings.Contains(" "+err.Error(), " "+path+": ") {
+		return err
+	}
+	return fmt.Errorf("%s: %w", path, err)
 }
 
 func (f *file) close() { _ = f.closer.Close() } // it was only read

@@ -84,7 +84,7 @@ func (s *Scanner) Scan(ctx context.Context, part int, yield func(*Entries) error
 	case stopped != nil:
 		return stopped
 	case err != nil:
-		return s.explainMisfit(fmt.Errorf("%s: %w", s.file.path, err))
+		return s.explainMisfit(inFile(s.file.path, err))
 	}
 	t.skipped[part].Store(skipped)
 	return nil

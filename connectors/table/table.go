@@ -15,6 +15,7 @@ package table
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -112,16 +113,18 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 		spec.Source = store.Local{}
 	}
 	t := &Table{spec: spec, ledger: env.Memory, shared: map[int]*sharedFile{}}
-	var err error
-	if t.Files, err = lake.List(ctx, env, spec.Source, lake.Spec{
-		Key: spec.Key, Paths: spec.Paths, Delta: spec.Format == "delta", Partitions: spec.Partitions, Version: spec.Version,
-	}); err != nil {
-		return nil, fmt.Errorf("%s.path: %w", spec.Key, err)
-	}
 	if spec.Format == "delta" {
 		t.spec.Format = "parquet"
 	}
-	if err := t.readSchemas(ctx, env); err != nil {
+	var names [roles]string
+	if spec.Row.Name != "" && spec.Col.Name != "" { // a position might pick the value's key as an id too
+		names = [roles]string{spec.Row.Name, spec.Col.Name, spec.Value.Name}
+	}
+	err := t.list(ctx, env, spec.Format == "delta", names)
+	if key, ok := errors.AsType[*keyAsValueError](err); ok && key.names != names {
+		err = t.list(ctx, env, spec.Format == "delta", key.names)
+	}
+	if err != nil {
 		return nil, err
 	}
 	if err := t.checkTextKeys(); err != nil {
@@ -137,6 +140,18 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 	}
 	t.skipped = make([]atomic.Int64, parts)
 	return t, nil
+}
+
+// list finds the files and their schemas. The names of the columns, where known, decide the partition keys' types.
+func (t *Table) list(ctx context.Context, env work.Env, delta bool, names [roles]string) (err error) {
+	spec := t.spec
+	if t.Files, err = lake.List(ctx, env, spec.Source, lake.Spec{
+		Key: spec.Key, Paths: spec.Paths, Delta: delta, Partitions: spec.Partitions, Version: spec.Version,
+		Row: names[rowRole], Col: names[colRole], Value: names[valueRole],
+	}); err != nil {
+		return fmt.Errorf("%s.path: %w", spec.Key, err)
+	}
+	return t.readSchemas(ctx, env)
 }
 
 // readSchemas opens each file for its summary, and the memory that scanning it takes.

@@ -19,7 +19,7 @@ func newTextSet(spec Spec) *text.Set {
 			for i, name := range names {
 				fields[i].Name = name
 			}
-			return matchConvention(fields) != nil
+			return conventionalColumns(fields) != nil
 		},
 	}
 	for role, c := range [roles]Column{spec.Row, spec.Col, spec.Value} {

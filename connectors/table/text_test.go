@@ -55,22 +55,24 @@ func TestTextAsPeopleSaveIt(t *testing.T) {
 	const clean = "row,col,value\n1,é,0.5\n2,b c,3\n"
 	encoder, _ := zstd.NewWriter(nil)
 	for name, content := range map[string]string{
-		"clean":          clean,
-		"BOM, CR LF":     "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"),
-		"CR, no end":     strings.ReplaceAll(strings.TrimSpace(clean), "\n", "\r"),
-		"UTF-16 LE":      inUTF16(binary.LittleEndian, "\ufeff"+clean),
-		"bare UTF-16 BE": inUTF16(binary.BigEndian, clean),
-		"Windows-1252":   strings.ReplaceAll(clean, "é", "\xe9"),
-		"gzip members":   gzipped(clean[:17]) + gzipped(clean[17:]),
-		"zstd":           string(encoder.EncodeAll([]byte(clean), nil)),
-		"German Excel":   "sep=;\nUmsatz, März;;\n;;\nROW;Col;Value\n1;é;0,5\n;;\n2;b c;3\n",
-		"no header":      "1;é;0,5\n2;b c;3\n",
-		"quoted":         "\"row\",\"col\",\"value\"\n\"1\",\"é\",\"0,5\"\n\"\",\"\",\"\"\n\"2\",\"b c\",\"3\"\n",
-		"padded":         " row , col , value \n\n 1 , é\u00a0, 0.5\n 2 , \"b c\" , 3 \n  \n",
-		"trailing":       "row|col|value|\n1|é|.5|\n2|b c|3|\n\x1a",
-		"title":          "Orders, March, 2024\nvalue,col,row\n5e-1,é,1.0\n+3,b c,2.000000000000000000e+00\n",
-		"comments":       "# it's \"open\n%x\n1\té\t0.5\n# a\tb\tc\n####\n2\tb c\t3\n",
-		"whitespace":     "# col row value\n  é   1\t0.5\n\"b c\" 2 3 \n",
+		"clean":             clean,
+		"BOM, CR LF":        "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n"),
+		"CR, no end":        strings.ReplaceAll(strings.TrimSpace(clean), "\n", "\r"),
+		"UTF-16 LE":         inUTF16(binary.LittleEndian, "\ufeff"+clean),
+		"bare UTF-16 BE":    inUTF16(binary.BigEndian, clean),
+		"Windows-1252":      strings.ReplaceAll(clean, "é", "\xe9"),
+		"gzip members":      gzipped(clean[:17]) + gzipped(clean[17:]),
+		"zstd":              string(encoder.EncodeAll([]byte(clean), nil)),
+		"German Excel":      "sep=;\nUmsatz, März;;\n;;\nROW;Col;Value\n1;é;0,5\n;;\n2;b c;3\n",
+		"no header":         "1;é;0,5\n2;b c;3\n",
+		"quoted":            "\"row\",\"col\",\"value\"\n\"1\",\"é\",\"0,5\"\n\"\",\"\",\"\"\n\"2\",\"b c\",\"3\"\n",
+		"padded":            " row , col , value \n\n 1 , é\u00a0, 0.5\n 2 , \"b c\" , 3 \n  \n",
+		"trailing":          "row|col|value|\n1|é|.5|\n2|b c|3|\n\x1a",
+		"title":             "Orders, March, 2024\nvalue,col,row\n5e-1,é,1.0\n+3,b c,2.000000000000000000e+00\n",
+		"comments":          "# it's \"open\n%x\n1\té\t0.5\n# a\tb\tc\n####\n2\tb c\t3\n",
+		"pandas' index":     ",row,col,value\n0,1,é,0.5\n1,2,b c,3\n",
+		"names after a tab": "#\tcol\trow\tvalue\né\t1\t0.5\nb c\t2\t3\n",
+		"whitespace":        "# col row value\n  é   1\t0.5\n\"b c\" 2 3 \n",
 	} {
 		t.Run(name, func(t *testing.T) {
 			if got, err := readText(t, table.Spec{}, content); err != nil || got != "1 é 0.5f; 2 b c 3f" {
@@ -120,6 +122,11 @@ func TestTextIsNeverMisread(t *testing.T) {
 		{content: "src,dst\n1,2\nsrc,dst\n3,4", kind: fault.Data, want: "line 3: the header is repeated"},
 		{content: "src,dst\n#go,2", kind: fault.Data, want: "left.id_type"},
 		{content: "src,dst\n#go,2", spec: table.Spec{IDType: "string"}, want: "#go 2"},
+		{content: "src\tdst\na\t1\n#\t2", kind: fault.Data, want: "left.id_type"},
+		{content: "#\t1\na\t2\n%\t3", spec: table.Spec{IDType: "string"}, want: "# 1; a 2; % 3"},
+		{content: "#go,1\n5,2", spec: table.Spec{IDType: "string"}, want: "#go 1; 5 2"},
+		{content: "#from,to\n1,2\n3,4", spec: table.Spec{Header: new(true)}, kind: fault.Data, want: "line 2 looks like an entry"},
+		{content: "# from to\n1 2\n3 4", spec: table.Spec{Header: new(true)}, kind: fault.Data, want: "line 2 looks like an entry"},
 		{content: "src,dst\né,1\n\xe9,2", kind: fault.Data, want: "left.encoding"},
 		{content: "# nothing\n\fsrc,dst\n\fsrc,dst\n\"a\"\"\nb\",2", want: "a\"\nb 2"},
 		{content: gzipped(deep)[:30], kind: fault.Data, want: "cut off"},
@@ -136,5 +143,21 @@ func TestTextIsNeverMisread(t *testing.T) {
 				t.Errorf("got %q, %v", got[max(0, len(got)-80):], err)
 			}
 		})
+	}
+}
+
+func TestCompressedTextCutAnywhere(t *testing.T) {
+	encoder, _ := zstd.NewWriter(nil)
+	for name, member := range map[string]string{
+		"gzip": gzipped("1,2\n3,4\n"),
+		"zstd": string(encoder.EncodeAll([]byte("1,2\n3,4\n"), nil)),
+	} {
+		for size := 1; size < len(member); size++ {
+			for _, before := range []string{"", member} {
+				if got, err := readText(t, table.Spec{}, before+member[:size]); err == nil {
+					t.Errorf("%s cut at %d+%d gave %q", name, len(before), size, got)
+				}
+			}
+		}
 	}
 }

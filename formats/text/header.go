@@ -31,7 +31,7 @@ func (o *Options) recognise(cells []cell) (known int) {
 		}
 	}
 	if len(o.Names) == 0 && o.Conventional != nil && o.Conventional(found) {
-		return len(found)
+		return len(slices.DeleteFunc(found, func(name string) bool { return name == "" }))
 	}
 	return known
 }
@@ -51,6 +51,9 @@ func (o *Options) findKnownHeader(samples []*sample) (best heading) {
 			if r.marked {
 				r.cells = slices.Clone(r.cells)
 				r.cells[0].text = bytes.TrimLeft(r.cells[0].text, "#%")
+				if len(r.cells[0].text) == 0 && (len(r.cells) > s.usual || s.delimiter == whitespace) { // the mark heads no column
+					r.cells = r.cells[1:]
+				}
 			}
 			couldBeEntry := func(above row) bool { return s.couldBeEntry(above, s.rows[i+1:]) }
 			if len(o.Names) > 1 && o.recognise(r.cells) > 1 || !slices.ContainsFunc(s.rows[:i], couldBeEntry) {
@@ -113,14 +116,18 @@ func (o *Options) inferHeader(s *sample) (heading, error) {
 	}
 	cells, below := s.rows[top].cells, s.rows[top+1:]
 	with, without := heading{sample: s, header: cells, first: top + 1}, heading{sample: s}
-	for without.first < top && s.rows[without.first].marked && isNumeric(s.rows, 0) {
+	for without.first < top && s.rows[without.first].marked && o.IDType != "string" && isNumeric(s.rows, 0) {
 		without.first++
 	}
 	positions := o.Positions
 	if positions == [3]int{} && len(o.Names) == 0 {
 		positions = [3]int{1, 2, 3}
 	}
+	commented := len(s.remark) == s.usual || top > 0 && s.isFull(s.rows[top-1])
 	switch {
+	case o.Header != nil && *o.Header && commented && len(below) > 0 && s.couldBeEntry(s.rows[top], below) && slices.ContainsFunc(cells, cell.isNumber):
+		return heading{}, fault.Data.Errorf("line %d looks like an entry, and the comment above it like the header (set %s.header: false, or remove the comment)",
+			s.rows[top].start.lines+1, o.Key)
 	case o.Header != nil && *o.Header:
 		return with, nil
 	case o.Header != nil:

@@ -120,7 +120,7 @@ func kindOf(line []byte) lineKind {
 		return empty
 	case line[0] != '#' && line[0] != '%':
 		return ordinary
-	case len(line) == 1 || isBlank(line[1]):
+	case len(line) == 1 || line[1] == ' ': // before a tab, the mark may be a whole id
 		return comment
 	}
 	return marked

@@ -89,7 +89,9 @@ func (s *sample) count(test func(cell) bool) (n int) {
 	return n
 }
 
-func (s *sample) numbers() int { return s.count(func(c cell) bool { return isNumber(c.text) }) }
+func (s *sample) numbers() int { return s.count(cell.isNumber) }
+
+func (c cell) isNumber() bool { return isNumber(c.text) }
 
 // explains reports whether another delimiter is only ever in quotes or a decimal comma.
 func (s *sample) explains(other *sample) bool {

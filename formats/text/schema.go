@@ -205,6 +205,9 @@ func (s *Schema) Guess(index int, asID bool) column.Type {
 	return column.Type(s.guesses.Value()[2*index])
 }
 
+// ColumnName returns what a column without a name is called. The index counts from 0.
+func ColumnName(index int) string { return fmt.Sprint("column ", index+1) }
+
 // fields has no column for a file without rows. A delimited file's columns are strings.
 func (s *Schema) fields() []column.Field {
 	if s.market != nil {
@@ -212,7 +215,7 @@ func (s *Schema) fields() []column.Field {
 	}
 	fields, header := make([]column.Field, s.width), strings.Split(s.header.Value(), "\x00")
 	for i := range fields {
-		fields[i] = column.Field{Name: fmt.Sprint("column ", i+1), Type: column.String, Declared: "text"}
+		fields[i] = column.Field{Name: ColumnName(i), Type: column.String, Declared: "text"}
 		if s.Named() && header[i] != "" {
 			fields[i].Name = header[i]
 		}
