@@ -7,7 +7,7 @@ import (
 
 // Progress is how far a run has come.
 type Progress struct {
-	Stage       string // "read", "sort", "multiply", "generate" or "publish"
+	Stage       string // "open", "read", "sort", "multiply", "generate" or "publish"
 	Done, Total int64  // products in the multiply stage; Total is 0 while unknown
 }
 
@@ -31,7 +31,7 @@ func (m *meter) stage(name string) func(done, total int64) {
 	}
 }
 
-// watch calls report, if there is one, until stop is called.
+// watch calls report, if there is one, from the first stage until stop is called.
 func (m *meter) watch(report func(Progress)) (stop func()) {
 	if report == nil {
 		return func() {}
@@ -49,7 +49,9 @@ func (m *meter) watch(report func(Progress)) (stop func()) {
 				m.mu.Lock()
 				now := m.now
 				m.mu.Unlock()
-				report(now)
+				if now.Stage != "" {
+					report(now)
+				}
 			}
 		}
 	})

@@ -65,6 +65,7 @@ func (r *run) within(do func() error) error {
 		return err
 	}
 	defer release()
+	r.meter.stage("open")
 	defer r.meter.watch(r.progress)()
 	return do()
 }
