@@ -222,3 +222,19 @@ def test_keys_beside_lists(check, refusal, tmp_path, suffix):
     check(tmp_path / "t", pa.table({"day": [8, 8, 9, 9], "items": [5, 6, 5, 6]}), "day", "items")
     check(tmp_path / "t" / "day=9", pa.table({"day": [9, 9]}), "day", "day")
     assert "count its rows" in refusal(2, path=tmp_path / "t", columns={"row": "day", "col": "day"})
+
+
+def test_unwanted_partitions_take_no_memory(tmp_path):
+    write_deltalake(tmp_path / "t", pa.table({"row": [1], "col": [1], "day": [0]}), partition_by=["day"])
+    with (tmp_path / "t" / "_delta_log" / f"{1:020}.json").open("w") as commit:
+        for i in range(200_000):
+            add = {"path": f"{i:0500}", "size": 1, "partitionValues": {"day": str(1 + i % 100)}}
+            print(json.dumps({"add": add}), file=commit)
+    left = {"path": "t", "columns": {"row": "row", "col": "col"}, "partitions": {"day": 0}}
+    job = tmp_path / "job.json"
+    job.write_text(json.dumps({"left": left, "right": "left", "output": {"path": "o"}, "engine": {"memory": "128MiB"}}))
+
+    finished = process.run([process.SAGE_PIPE, "run", job], timeout=60)
+
+    assert finished.summary()["entries"] == 1
+    assert finished.peak_bytes <= 128 << 20

@@ -24,18 +24,59 @@ func listDelta(ctx context.Context, source store.Source, t *table, spec Spec) ([
 	if err != nil {
 		return nil, err
 	}
-	s, err := replay(ctx, source, t.root, log, version)
+	load := func(t *table, skip func(partition string) bool) (*snapshot, []File, error) {
+		s, err := replay(ctx, source, t.root, log, version, skip)
+		if err != nil {
+			return nil, nil, err
+		}
+		files, err := s.list(t)
+		if err != nil {
+			return nil, nil, fmt.Errorf("%s: %w", log.folder, err)
+		}
+		return s, files, nil
+	}
+	choice := newFilter(spec)
+	var unwanted map[string][]partitionValue
+	if len(choice.conditions) > 0 { // a first replay, which keeps no file, learns the keys: the schema may come last
+		outline := &table{root: t.root}
+		s, _, err := load(outline, func(string) bool { return true })
+		if err != nil {
+			return nil, err
+		}
+		unwanted = s.unwanted(choice, outline.keys)
+	}
+	_, files, err := load(t, func(partition string) bool { return unwanted[partition] != nil })
 	if err != nil {
 		return nil, err
 	}
-	files, err := s.list(t)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", log.folder, err)
+	seen := valuesOf(files, len(t.keys))
+	for _, values := range unwanted {
+		for k, value := range values {
+			if choice.excludes(t.keys[k].Name, value) {
+				seen[k][value] = true
+			}
+		}
 	}
-	if files, err = newFilter(spec).apply(files, t.keys, valuesOf(files, len(t.keys))); err == nil && len(files) == 0 {
+	if files, err = choice.apply(files, t.keys, seen); err == nil && len(files) == 0 {
 		files = []File{{Object: store.Object{Path: t.root}, table: t, values: slices.Repeat([]partitionValue{null}, len(t.keys))}}
 	}
 	return files, err
+}
+
+// unwanted returns the values of the partitions whose files need not be kept. There are
+// none if a wanted text has another spelling, for then the choice depends on all live files.
+func (s *snapshot) unwanted(choice filter, keys []column.Field) map[string][]partitionValue {
+	unwanted := map[string][]partitionValue{}
+	for name, p := range s.partitions {
+		for k, value := range p.values {
+			if choice.excludes(keys[k].Name, value) {
+				unwanted[name] = p.values
+			} else if keys[k].Type == column.String && choice.respells(keys[k].Name, value) {
+				return nil
+			}
+		}
+	}
+	return unwanted
 }
 
 // list gives a table its columns, and returns its files by path.

@@ -25,7 +25,8 @@ type snapshot struct {
 	protocol   *delta.Protocol
 	metadata   *delta.Metadata
 	files      map[fileKey]liveFile
-	partitions map[string]*deltaPartition // each once, however many files it has
+	partitions map[string]*deltaPartition  // each once, however many files it has
+	skip       func(partition string) bool // whose files are not kept
 	sidecars   []store.Object
 }
 
@@ -43,14 +44,14 @@ type deltaPartition struct {
 }
 
 // replay builds a snapshot from the newest checkpoint that has all its files.
-func replay(ctx context.Context, source store.Source, root string, log *deltaLog, version int64) (*snapshot, error) {
+func replay(ctx context.Context, source store.Source, root string, log *deltaLog, version int64, skip func(partition string) bool) (*snapshot, error) {
 	var incomplete error
 	for _, start := range log.starts(version) {
 		commits, err := log.between(start.version, version)
 		if err != nil {
 			return nil, cmp.Or(incomplete, err)
 		}
-		s := &snapshot{root: root, files: map[fileKey]liveFile{}, partitions: map[string]*deltaPartition{}}
+		s := &snapshot{root: root, skip: skip, files: map[fileKey]liveFile{}, partitions: map[string]*deltaPartition{}}
 		if err = readActions(ctx, source, start.files, s.restore); err == nil {
 			err = readActions(ctx, source, s.sidecars, s.restore)
 		}
@@ -98,7 +99,9 @@ func (s *snapshot) apply(action delta.Action) error {
 		if s.partitions[name] == nil {
 			s.partitions[name] = &deltaPartition{logged: file.PartitionValues}
 		}
-		s.files[key] = liveFile{file.Size, s.partitions[name], file.DeletionVector}
+		if s.files[key] = (liveFile{file.Size, s.partitions[name], file.DeletionVector}); s.skip(name) {
+			delete(s.files, key) // with any earlier addition of it
+		}
 	}
 	return nil
 }

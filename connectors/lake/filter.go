@@ -67,6 +67,13 @@ func (f filter) excludes(name string, value partitionValue) bool {
 	})
 }
 
+// respells reports whether a value was asked for in another spelling.
+func (f filter) respells(name string, value partitionValue) bool {
+	return slices.ContainsFunc(f.conditions, func(c condition) bool {
+		return strings.EqualFold(c.name, name) && slices.ContainsFunc(c.wanted[value.meaning()], func(wanted partitionValue) bool { return wanted != value })
+	})
+}
+
 // valueSet is the values that a key was seen to take.
 type valueSet map[partitionValue]bool
 
