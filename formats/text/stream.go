@@ -8,7 +8,6 @@ import (
 	"io"
 	"sync"
 
-	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -76,7 +75,7 @@ func detectPacking(in io.ReaderAt) (packing, error) {
 // heap returns the bytes that the decoder holds on the Go heap. As much of an
 // arena is left untouched, so not resident, to stand for them in the ledger.
 func (p packing) heap() int {
-	return [...]int{plain: 0, gzipped: 256 << 10, zstandard: p.window + 2<<20, bzipped: 4 << 20}[p.compression]
+	return [...]int{plain: 0, gzipped: 384 << 10, zstandard: p.window + 2<<20, bzipped: 4 << 20}[p.compression]
 }
 
 // open returns the file's bytes, decompressed.
@@ -89,7 +88,7 @@ func (p packing) open(in io.ReaderAt, size int64) (io.Reader, error) {
 	var err error
 	switch p.compression {
 	case gzipped:
-		u.decoder, err = gzip.NewReader(stored)
+		u.decoder = newGunzip(&u.stored)
 	case zstandard: // without concurrency it starts no goroutine, and needs no closing
 		u.decoder, err = zstd.NewReader(stored, zstd.WithDecoderConcurrency(1), zstd.WithDecoderLowmem(true), zstd.WithDecoderMaxWindow(uint64(p.window)))
 	default:
