@@ -124,6 +124,8 @@ func TestTextIsNeverMisread(t *testing.T) {
 		{content: "src,dst\n#go,2", spec: table.Spec{IDType: "string"}, want: "#go 2"},
 		{content: "src\tdst\na\t1\n#\t2", kind: fault.Data, want: "left.id_type"},
 		{content: "#\t1\na\t2\n%\t3", spec: table.Spec{IDType: "string"}, want: "# 1; a 2; % 3"},
+		{content: "#go,1\n5,2", kind: fault.Data, want: "line 1: \"#go,1\" may be a comment"},
+		{content: "#from,to\n5,2", want: "5 2"},
 		{content: "#go,1\n5,2", spec: table.Spec{IDType: "string"}, want: "#go 1; 5 2"},
 		{content: "#from,to\n1,2\n3,4", spec: table.Spec{Header: new(true)}, kind: fault.Data, want: "line 2 looks like an entry"},
 		{content: "# from to\n1 2\n3 4", spec: table.Spec{Header: new(true)}, kind: fault.Data, want: "line 2 looks like an entry"},

@@ -116,7 +116,9 @@ func (o *Options) inferHeader(s *sample) (heading, error) {
 	}
 	cells, below := s.rows[top].cells, s.rows[top+1:]
 	with, without := heading{sample: s, header: cells, first: top + 1}, heading{sample: s}
-	for without.first < top && s.rows[without.first].marked && o.IDType != "string" && isNumeric(s.rows, 0) {
+	// Above numbers, #from,to is a comment. The scan judges a line such as #go,2.
+	isRemark := func(r row) bool { return r.marked && !slices.ContainsFunc(r.cells, cell.isNumber) }
+	for without.first < top && isRemark(s.rows[without.first]) && o.IDType != "string" && isNumeric(s.rows, 0) {
 		without.first++
 	}
 	positions := o.Positions
