@@ -32,7 +32,7 @@ type bucketStage struct {
 	memory  int64
 }
 
-func newBucketStage(ctx context.Context, o Options, budget int64) (Stage, error) {
+func newBucketStage(ctx context.Context, o Options, budget int64) (stage, error) {
 	each := o.Store.UploadMemory(o.Path)
 	s := &bucketStage{options: o, atOnce: int(max(1, min(budget/max(1, each), mostUploads, int64(o.Capacity()))))}
 	s.ctx, s.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
@@ -71,7 +71,9 @@ func (s *bucketStage) settleIn(folder string) error {
 
 func (s *bucketStage) Memory() int64 { return s.memory }
 
-func (s *bucketStage) Create() (File, error) {
+func (s *bucketStage) Create() (File, error) { return s.add(), nil }
+
+func (s *bucketStage) add() *bucketFile {
 	f := &bucketFile{stage: s, path: s.options.Path, ended: make(chan struct{})}
 	f.end = sync.OnceFunc(func() { close(f.ended) })
 	if !s.options.SingleFile {
@@ -83,7 +85,7 @@ func (s *bucketStage) Create() (File, error) {
 		f.after = s.files[earlier].ended
 	}
 	s.files = append(s.files, f)
-	return f, nil
+	return f
 }
 
 func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {
@@ -99,7 +101,7 @@ func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {
 	for i, f := range s.files {
 		objects[i] = f.object
 	}
-	return Files(ctx, s.options, objects)
+	return publishInBucket(ctx, s.options, objects)
 }
 
 func (s *bucketStage) Close() {

@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -41,21 +40,6 @@ func newStaging(o Options) (*staging, error) {
 	return s, nil
 }
 
-// publishLocally is [Files] on the machine.
-func publishLocally(ctx context.Context, o Options, files []store.Object) (skipped bool, err error) {
-	s, err := newStaging(o)
-	if err != nil {
-		return false, err
-	}
-	defer s.Close()
-	for ; s.files < len(files); s.files++ {
-		if err := o.Store.Copy(ctx, files[s.files], s.stagedPath(s.files)); err != nil {
-			return false, err
-		}
-	}
-	return s.Publish(ctx)
-}
-
 func (s *staging) makeParent(dir string) error {
 	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || filepath.Dir(dir) == dir {
 		return err
@@ -78,11 +62,15 @@ func (s *staging) stagedPath(i int) string {
 }
 
 func (s *staging) Create() (File, error) {
-	file, err := os.Create(s.stagedPath(s.files))
+	s.files++
+	return s.create(s.files - 1)
+}
+
+func (s *staging) create(i int) (File, error) {
+	file, err := os.OpenFile(s.stagedPath(i), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return nil, unusable(s.options, err)
 	}
-	s.files++
 	return &localFile{File: file}, nil
 }
 

@@ -19,7 +19,7 @@ var partPattern = regexp.MustCompile(`^part-\d{5}\.(parquet|arrow|(csv|mtx)(\.gz
 
 // Options say where an output goes, and what may be done to an earlier one.
 type Options struct {
-	Store      store.Store // for a Path that is a URL
+	Store      store.Store // for a Path that is a URL, and for [Files]
 	Path       string
 	SingleFile bool     // Path is one file, not a folder of parts
 	Suffix     string   // of the parts, such as ".parquet" or ".csv.gz"
@@ -82,6 +82,16 @@ func Begin(ctx context.Context, o Options, budget int64) (Stage, error) {
 	if _, err := Check(ctx, o); err != nil {
 		return nil, err
 	}
+	return newStage(ctx, o, budget)
+}
+
+// stage is a [Stage] that can take finished files in place of new ones.
+type stage interface {
+	Stage
+	take(ctx context.Context, files []store.Object) error
+}
+
+func newStage(ctx context.Context, o Options, budget int64) (stage, error) {
 	if store.IsURL(o.Path) {
 		return newBucketStage(ctx, o, budget)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
 // place is a folder or a bucket.
@@ -25,14 +26,16 @@ func newBucket(t *testing.T) (place, *storetest.Memory) {
 	return place{s, "s3://bucket", func(name, content string) { m.Set(name, []byte(content)) }, m.Files}, m
 }
 
+func newFolder(t *testing.T) place {
+	dir := t.TempDir()
+	return place{store.Local{}, dir, func(name, content string) {
+		must(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o777))
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o666))
+	}, func() map[string]string { return localFiles(t, dir) }}
+}
+
 func everywhere(t *testing.T, test func(*testing.T, place)) {
-	t.Run("local", func(t *testing.T) {
-		dir := t.TempDir()
-		test(t, place{store.Local{}, dir, func(name, content string) {
-			must(t, os.MkdirAll(filepath.Dir(filepath.Join(dir, name)), 0o777))
-			must(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o666))
-		}, func() map[string]string { return localFiles(t, dir) }})
-	})
+	t.Run("local", func(t *testing.T) { test(t, newFolder(t)) })
 	t.Run("bucket", func(t *testing.T) {
 		p, _ := newBucket(t)
 		test(t, p)
@@ -146,4 +149,41 @@ func TestFilesOfOtherWriters(t *testing.T) {
 		must(t, err)
 		p.want(t, want)
 	})
+}
+
+func TestFilesFromAnywhere(t *testing.T) {
+	for _, c := range []struct{ from, to string }{{"disk", "disk"}, {"disk", "bucket"}, {"bucket", "disk"}, {"bucket", "bucket"}} {
+		for _, name := range []string{"out", "out.csv"} {
+			t.Run(c.from+"/"+c.to+"/"+name, func(t *testing.T) {
+				bucket, _ := newBucket(t)
+				places := map[string]place{"disk": newFolder(t), "bucket": bucket}
+				from, to := places[c.from], places[c.to]
+				o := to.options(name, "overwrite")
+				o.Store = store.Router{Buckets: bucket.store}
+				r := newResult("a", min(9, o.Capacity()))
+				r[0] += strings.Repeat("-", 2*streamBuffer)
+				var files []store.Object
+				for i, content := range r {
+					name := "work/" + string(rune('a'+i))
+					from.set(name, content)
+					file, err := o.Store.Stat(t.Context(), store.Join(from.root, name))
+					must(t, err)
+					files = append(files, file)
+				}
+				want := to.files()
+				maps.Copy(want, r.at(name))
+				for range 2 {
+					_, err := Files(t.Context(), o, files)
+					must(t, err)
+					to.want(t, want)
+				}
+
+				o.Path = store.Join(to.root, "other-"+name)
+				files[0].Version = "1" + files[0].Version
+				if _, err := Files(t.Context(), o, files); fault.KindOf(err) != fault.Storage {
+					t.Errorf("a changed file gives %v", err)
+				}
+			})
+		}
+	}
 }

@@ -17,16 +17,8 @@ import (
 // swapGrace is how long a swap goes on after its run was cancelled.
 const swapGrace = 15 * time.Second
 
-// Files publishes finished files, whoever wrote them, as the parts of an output
-// in that order. They lie in the output's bucket or file system. They are
-// copied, and stay where they are unless that is inside a bucket's output folder.
-func Files(ctx context.Context, o Options, files []store.Object) (skipped bool, err error) {
-	switch {
-	case len(files) == 0 || len(files) > o.Capacity():
-		return false, fault.Job.Errorf("the output %s takes from 1 to %d files, not %d (write to a folder, or raise output.file_size)", o.Path, o.Capacity(), len(files))
-	case !store.IsURL(o.Path):
-		return publishLocally(ctx, o, files)
-	}
+// publishInBucket publishes files that lie in the output's bucket.
+func publishInBucket(ctx context.Context, o Options, files []store.Object) (skipped bool, err error) {
 	return whileLocked(ctx, o, func(ctx context.Context, l *lock, old listing) error {
 		if o.SingleFile {
 			return o.Store.Copy(ctx, files[0], o.Path)
