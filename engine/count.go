@@ -82,11 +82,14 @@ func (p *product) count(ctx context.Context, rowProducts *scratch.File) error {
 		return err
 	}
 
-	for first := 0; first < len(p.right.Index); {
-		base := p.right.Index[first].FirstRow
-		var blocks []int
-		for i := first; i < len(p.right.Index) && int64(p.right.Index[i].LastRow-base) < window; i++ {
-			blocks = append(blocks, i)
+	wanted, err := p.wantedLengths(ctx, counters, shift)
+	if err != nil {
+		return err
+	}
+	for first := 0; first < len(wanted); {
+		base, blocks := p.right.Index[wanted[first]].FirstRow, wanted[first:]
+		if beyond := slices.IndexFunc(blocks, func(i int) bool { return int64(p.right.Index[i].LastRow-base) >= window }); beyond >= 0 {
+			blocks = blocks[:beyond]
 		}
 		if first > 0 {
 			clear(lengths)
@@ -104,6 +107,30 @@ func (p *product) count(ctx context.Context, rowProducts *scratch.File) error {
 	}
 	p.totalCounts(counters, shift)
 	return nil
+}
+
+// wantedLengths returns the blocks of right whose row lists are to be read. For a
+// part of left, a pass of its own spares those that the part does not point into.
+func (p *product) wantedLengths(ctx context.Context, counters []counter, shift int) (blocks []int, err error) {
+	if p.rows == (RowRange{0, p.left.Rows}) {
+		for i := range p.right.Index {
+			blocks = append(blocks, i)
+		}
+		return blocks, nil
+	}
+	err = work.Each(ctx, len(counters), len(p.left.Index), func(_ context.Context, worker, i int) error {
+		c := &counters[worker]
+		rows, err := p.left.Read(i, c.block)
+		if err != nil {
+			return err
+		}
+		first, next := p.rows.positions(rows.IDs)
+		for _, inner := range rows.Cols[rows.Start(first):rows.Start(next)] {
+			c.touched[inner>>(shift&31)] = true
+		}
+		return nil
+	})
+	return p.touchedBlocks(counters, shift), err
 }
 
 func (p *product) loadLengths(ctx context.Context, workers int, blocks []int, base uint32, lengths []uint32) error {
@@ -132,28 +159,30 @@ func (p *product) countBlock(c *counter, index int, rowProducts *scratch.File, f
 	} else if err := rowProducts.Read(totals.offset, memory.Bytes(products)); err != nil {
 		return err
 	}
-	// In a loop of their own, the cache misses overlap.
-	termLengths := rows.Cols
-	for j, inner := range rows.Cols {
+	// In a loop of their own, the cache misses overlap. Each term's length takes its column's place.
+	first, next := p.rows.positions(rows.IDs)
+	start := rows.Start(first)
+	termLengths := rows.Cols[start:rows.Start(next)]
+	for j, inner := range termLengths {
 		c.touched[inner>>(shift&31)], termLengths[j] = true, 0
 		if row := int(inner - base); row < len(lengths) {
 			termLengths[j] = lengths[row]
 		}
 	}
-	start := uint32(0)
-	for i, end := range rows.Ends {
+	for i := first; i < next; i++ {
+		end := int(rows.Ends[i])
 		allowed, err := c.allowed(rows.IDs[i])
 		if err != nil {
 			return err
 		}
 		var sum, work int64
-		for _, length := range termLengths[start:end] {
+		for _, length := range rows.Cols[start:end] {
 			sum, work = sum+int64(length), work+int64(min(length, allowed))
 		}
 		products[i] += work
 		totals.products, totals.work = totals.products+sum, totals.work+work
 		totals.mostInRow = max(totals.mostInRow, products[i])
-		totals.longestLeft = max(totals.longestLeft, int(end-start))
+		totals.longestLeft = max(totals.longestLeft, end-start)
 		start = end
 	}
 	p.counts.blocks[index] = totals
@@ -210,11 +239,16 @@ func (p *product) totalCounts(counters []counter, shift int) {
 		c.mostInRow = max(c.mostInRow, b.mostInRow)
 		c.longestLeft = max(c.longestLeft, b.longestLeft)
 	}
+	c.touched = p.touchedBlocks(counters, shift)
+}
+
+func (p *product) touchedBlocks(counters []counter, shift int) (blocks []int) {
 	for i, info := range p.right.Index {
 		if slices.ContainsFunc(counters, func(c counter) bool {
 			return slices.Contains(c.touched[info.FirstRow>>shift:info.LastRow>>shift+1], true)
 		}) {
-			c.touched = append(c.touched, i)
+			blocks = append(blocks, i)
 		}
 	}
+	return blocks
 }

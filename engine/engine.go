@@ -23,6 +23,8 @@ const DefaultAlpha = 0.125
 type Options struct {
 	Semiring Semiring
 	Selection
+	// Rows, if set, are the only ones to count, compute and deliver.
+	Rows *RowRange
 	// Alpha is the size of a worker's output buffer as a share of the largest
 	// row. The buffer is larger when memory is ample, and smaller when it is short.
 	Alpha float64
@@ -77,7 +79,8 @@ func (e *OverflowError) Error() string {
 type product struct {
 	Options
 	env         work.Env
-	left, right *block.File
+	rows        RowRange
+	left, right *block.File // left has only the blocks that overlap rows
 	sink        block.Sink
 	arena       *memory.Arena
 
@@ -108,8 +111,32 @@ type product struct {
 // Multiply sends left × right to the sink, with at most env.Threads workers.
 // Both matrices must have the same type of values.
 func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink block.Sink, options Options) (Stats, error) {
+	p, err := newProduct(env, left, right, sink, options)
+	if err != nil {
+		return Stats{}, err
+	}
+	defer p.close()
+	if err := p.plan(ctx); err != nil {
+		return Stats{}, err
+	}
+	if len(p.tasks) > 0 {
+		if err := p.run(ctx); err != nil {
+			return Stats{}, err
+		}
+	}
+	return p.stats(), nil
+}
+
+func newProduct(env work.Env, left, right *block.File, sink block.Sink, options Options) (*product, error) {
 	if left.Float != right.Float || left.Cols != right.Rows {
-		return Stats{}, errors.New("left and right differ in their value types or inner ordinals")
+		return nil, errors.New("left and right differ in their value types or inner ordinals")
+	}
+	rows, err := options.Rows.orAll(left)
+	if err != nil {
+		return nil, err
+	}
+	if options.Mask != nil {
+		options.Mask = options.Mask.Within(rows.First, rows.Next)
 	}
 	if options.Alpha == 0 {
 		options.Alpha = DefaultAlpha
@@ -121,20 +148,12 @@ func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink b
 		options.tuning.sharedProducts = math.MaxInt64
 	}
 	p := &product{
-		Options: options, env: env, left: left, right: right, sink: sink, selects: options.Selection != Selection{Mask: options.Mask},
-		arena: env.Memory.NewArena(), runs: env.Scratch.NewDiskFile(),
+		Options: options, env: env, rows: rows, left: left.Within(rows.First, rows.Next), right: right, sink: sink,
+		selects: options.Selection != Selection{Mask: options.Mask},
+		arena:   env.Memory.NewArena(), runs: env.Scratch.NewDiskFile(),
 	}
-	defer p.close()
 	p.findLongMaskRows()
-	if err := p.plan(ctx); err != nil {
-		return Stats{}, err
-	}
-	if len(p.tasks) > 0 {
-		if err := p.run(ctx); err != nil {
-			return Stats{}, err
-		}
-	}
-	return p.stats(), nil
+	return p, nil
 }
 
 func (p *product) plan(ctx context.Context) error {

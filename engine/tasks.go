@@ -50,7 +50,7 @@ func (p *product) taskTableSize(s split) int64 {
 	cuts := 2 * products / p.taskProducts()
 	if s.merge > 0 {
 		spilled := min(float64(products), float64(p.counts.rows)*float64(p.spilledEntries(p.counts.mostInRow)))
-		cuts += (2*int64(spilled) + p.left.Rows) / int64(s.merge)
+		cuts += (2*int64(spilled) + p.rows.Next - p.rows.First) / int64(s.merge)
 	}
 	if p.Mask != nil {
 		cuts += int64(len(p.Mask.Index))
@@ -79,30 +79,44 @@ func (p *product) cutTasks(ctx context.Context, rowProducts *scratch.File) error
 
 // eachTask calls found with the n-th task of each block, for blocks in parallel.
 func (p *product) eachTask(ctx context.Context, rowProducts *scratch.File, found func(index, n int, t task)) error {
+	return p.eachCountedBlock(ctx, p.split.workers, func(index int, ids []uint32) error {
+		n := 0
+		cut := p.newCutter(index, func(t task) {
+			found(index, n, t)
+			n++
+		})
+		defer cut.flush()
+		return p.eachCount(rowProducts, index, ids, cut.add)
+	})
+}
+
+// eachCountedBlock visits the row ids of each block of left that has work.
+func (p *product) eachCountedBlock(ctx context.Context, workers int, visit func(index int, ids []uint32) error) error {
 	var blocks []int
 	for i, counts := range p.counts.blocks {
 		if counts.work > 0 {
 			blocks = append(blocks, i)
 		}
 	}
-	return buffer.EachRowList(ctx, p.env.Memory, p.split.workers, p.left, blocks, func(i int, rows *block.Rows) error {
-		index, n := blocks[i], 0
-		cut := p.newCutter(index, func(t task) {
-			found(index, n, t)
-			n++
-		})
-		var products [1024]int64
-		for ids := range slices.Chunk(rows.IDs, len(products)) {
-			if err := rowProducts.Read(p.counts.blocks[index].offset+8*cut.rows, memory.Bytes(products[:len(ids)])); err != nil {
-				return err
-			}
-			for j, id := range ids {
-				cut.add(id, products[j])
+	return buffer.EachRowList(ctx, p.env.Memory, workers, p.left, blocks, func(i int, rows *block.Rows) error { return visit(blocks[i], rows.IDs) })
+}
+
+// eachCount visits those of a block's rows that have work.
+func (p *product) eachCount(rowProducts *scratch.File, index int, ids []uint32, visit func(row uint32, work int64)) error {
+	var works [1024]int64
+	offset := p.counts.blocks[index].offset
+	for ids := range slices.Chunk(ids, len(works)) {
+		if err := rowProducts.Read(offset, memory.Bytes(works[:len(ids)])); err != nil {
+			return err
+		}
+		offset += 8 * int64(len(ids))
+		for j, id := range ids {
+			if works[j] > 0 {
+				visit(id, works[j])
 			}
 		}
-		cut.flush()
-		return nil
-	})
+	}
+	return nil
 }
 
 // cutter packs one block's rows into tasks.
@@ -115,7 +129,6 @@ type cutter struct {
 	mostSpilled int64 // of any row
 	emit        func(task)
 
-	rows    int64 // seen so far
 	open    task
 	spilled int64 // a bound on the open task's spilled entries
 }
@@ -129,10 +142,6 @@ func (p *product) newCutter(index int, emit func(task)) *cutter {
 }
 
 func (c *cutter) add(row uint32, products int64) {
-	c.rows++
-	if products == 0 {
-		return
-	}
 	p := c.p
 	if shared := p.tuning.sharedProducts; products > shared {
 		c.flush()

@@ -204,6 +204,7 @@ func (r *repartition) write(ctx context.Context, sorter *radix.Sorter) (m *Matri
 	if err != nil {
 		return nil, err
 	}
+	blocks.Trusted = true
 	return &Matrix{blocks, file}, nil
 }
 

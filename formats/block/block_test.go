@@ -198,8 +198,8 @@ func TestEveryFlippedBitAndWrongLengthIsRefused(t *testing.T) {
 func TestNonsenseWithRightChecksumsIsRefused(t *testing.T) {
 	index := len(twoBlocks(t)) - 2*infoSize
 	for words, change := range map[string][2]int{
-		"not a block file": {0, 0}, "version 2": {8, 2}, "unknown flag": {12, 8}, "larger than": {16, 8}, "its size": {56, 1 << 30},
-		"outside": {index, index - 1}, "empty row": {index + 24, 3}, "row order": {index + infoSize + 8, 0},
+		"not a block file": {0, 0}, "version 2": {8, 2}, "unknown flag": {12, 8}, "impossible shape": {16, 8}, "larger than": {index + 28, 9}, "outside the matrix": {24, 90}, "its size": {56, 1 << 30},
+		"outside": {index, index - 1}, "empty row": {index + 24, 3}, "row order": {index + 8, 2},
 	} {
 		data := twoBlocks(t)
 		binary.LittleEndian.PutUint32(data[change[0]:], uint32(change[1]))

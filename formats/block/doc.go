@@ -20,6 +20,9 @@
 // CRC covers a block's values and cols, the rows CRC its ids and ends, and the
 // header CRC the bytes before it. First and last col are those of the block's
 // first and last entry, and order the blocks of a long row.
+//
+// Every version keeps the magic, the version and the header CRC in their places,
+// so that a newer file can be told from a damaged one.
 package block
 
 import "hash/crc32"

@@ -4,7 +4,6 @@ import (
 	"io"
 	"sort"
 
-	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
@@ -16,6 +15,9 @@ type File struct {
 	Magnitude uint64 // no integer value is further from zero
 	// Solid says that integers are above 0, or floats so far from it that no product rounds to 0.
 	Solid bool
+	// Trusted says that this process wrote the file, so that a block's checksum vouches
+	// for it. Otherwise each block that is read is held to every rule of the format.
+	Trusted bool
 
 	in io.ReaderAt
 }
@@ -30,17 +32,8 @@ func Open(in io.ReaderAt, size int64) (*File, error) {
 		return nil, err
 	}
 	head := heads[0]
-	switch {
-	case string(head.Magic[:]) != magic:
-		return nil, fault.Data.Errorf("not a block file")
-	case head.Version != version:
-		return nil, fault.Data.Errorf("block file has format version %d, and this sage-pipe reads version %d", head.Version, version)
-	case head.HeaderCRC != checksum(memory.Bytes(heads)[:headerChecked]) || head.Reserved != 0:
-		return nil, damaged("its header fails its checksum")
-	case head.Flags&^(flagFloat|flagOnes|flagSolid) != 0:
-		return nil, damaged("its header has an unknown flag")
-	case head.IndexOffset < headerSize || head.IndexOffset != size-int64(head.Blocks)*infoSize:
-		return nil, damaged("its size is not the one in its header")
+	if err := checkHeader(head, size); err != nil {
+		return nil, err
 	}
 	f := &File{
 		Shape: Shape{
@@ -52,20 +45,21 @@ func Open(in io.ReaderAt, size int64) (*File, error) {
 	if err := readChecked(in, head.IndexOffset, head.IndexCRC, memory.Bytes(f.Index)); err != nil {
 		return nil, err
 	}
-	for i, info := range f.Index {
-		switch {
-		case f.sizeOf(info) > f.BlockSize:
-			return nil, damaged("a block is larger than the block size")
-		case info.Offset < headerSize || info.Offset > head.IndexOffset-int64(f.sizeOf(info)):
-			return nil, damaged("a block lies outside the file")
-		case info.Rows == 0 || info.Entries < info.Rows:
-			return nil, damaged("a block has an empty row, or none")
-		case info.FirstRow > info.LastRow || i > 0 && info.FirstRow < f.Index[i-1].LastRow:
-			return nil, damaged("its index is not in row order")
-		}
-		f.Entries += int64(info.Entries)
+	if err := f.checkIndex(head.IndexOffset); err != nil {
+		return nil, err
 	}
-	return f, nil
+	return f.Within(0, f.Rows), nil
+}
+
+// Within returns a view of the blocks that overlap rows first to next-1. The outer two may hold other rows as well.
+func (f *File) Within(first, next int64) *File {
+	from := sort.Search(len(f.Index), func(i int) bool { return int64(f.Index[i].LastRow) >= first })
+	view := *f
+	view.Index, view.Entries = f.Index[from:from], 0
+	for i := from; first < next && i < len(f.Index) && int64(f.Index[i].FirstRow) < next; i++ {
+		view.Index, view.Entries = f.Index[from:i+1], view.Entries+int64(f.Index[i].Entries)
+	}
+	return &view
 }
 
 // Find returns the first block whose last row is at least row, or len(Index).
@@ -93,22 +87,35 @@ func (f *File) BufferSize() (size int) {
 func (f *File) Read(i int, buffer []byte) (Rows, error) {
 	info := f.Index[i]
 	rows := Layout(buffer, int(info.Rows), int(info.Entries), !f.Ones)
-	if err := f.ReadEntries(i, rows.Cols, rows.Values); err != nil {
+	if err := f.fetchEntries(info, &rows); err != nil { // in the order of the file
 		return Rows{}, err
 	}
-	return rows, f.ReadRows(i, rows.IDs, rows.Ends)
-}
-
-// ReadEntries loads block i's columns and values into slices of exactly their length.
-func (f *File) ReadEntries(i int, cols []uint32, values []uint64) error {
-	return readChecked(f.in, f.Index[i].Offset, f.Index[i].EntriesCRC, memory.Bytes(values), memory.Bytes(cols))
+	if err := f.ReadRows(i, &rows); err != nil {
+		return Rows{}, err
+	}
+	return rows, f.checkEntries(info, &rows)
 }
 
 // ReadRows loads block i's row ids and ends into slices of exactly their length.
-func (f *File) ReadRows(i int, ids, ends []uint32) error {
+func (f *File) ReadRows(i int, rows *Rows) error {
 	info := f.Index[i]
 	offset := info.Offset + int64(info.Entries)*int64(f.EntrySize())
-	return readChecked(f.in, offset, info.RowsCRC, memory.Bytes(ids), memory.Bytes(ends))
+	if err := readChecked(f.in, offset, info.RowsCRC, memory.Bytes(rows.IDs), memory.Bytes(rows.Ends)); err != nil {
+		return err
+	}
+	return f.checkRows(info, rows)
+}
+
+// ReadEntries adds block i's columns and values, in slices of exactly their length, to what ReadRows has loaded.
+func (f *File) ReadEntries(i int, rows *Rows) error {
+	if err := f.fetchEntries(f.Index[i], rows); err != nil {
+		return err
+	}
+	return f.checkEntries(f.Index[i], rows)
+}
+
+func (f *File) fetchEntries(info Info, rows *Rows) error {
+	return readChecked(f.in, info.Offset, info.EntriesCRC, memory.Bytes(rows.Values), memory.Bytes(rows.Cols))
 }
 
 // Layout returns the arrays of a block of the given counts that starts at buffer.
@@ -148,5 +155,3 @@ func readChecked(in io.ReaderAt, offset int64, crc uint32, parts ...[]byte) erro
 	}
 	return nil
 }
-
-func damaged(why string) error { return fault.Data.Errorf("block file is damaged: %s", why) }

@@ -11,11 +11,14 @@ type Rows struct {
 }
 
 // Span returns the entries of row i as a range of Cols and Values.
-func (r *Rows) Span(i int) (start, end int) {
-	if i > 0 {
-		start = int(r.Ends[i-1])
+func (r *Rows) Span(i int) (start, end int) { return r.Start(i), int(r.Ends[i]) }
+
+// Start returns the number of entries in the first i rows.
+func (r *Rows) Start(i int) int {
+	if i == 0 {
+		return 0
 	}
-	return start, int(r.Ends[i])
+	return int(r.Ends[i-1])
 }
 
 // Sink receives a matrix from several workers at once.

@@ -3,7 +3,6 @@ package block
 import (
 	"cmp"
 	"io"
-	"math"
 	"slices"
 	"sort"
 	"sync"
@@ -81,22 +80,8 @@ func (w *Writer) writeBlock(rows *Rows, first, next, start int) error {
 	return nil
 }
 
-func (w *Writer) describe(values []uint64) (magnitude uint64, solid bool) {
-	least := int64(math.MaxInt64)
-	if w.shape.Float {
-		for _, v := range values {
-			least = min(least, int64(v&math.MaxInt64))
-		}
-		return 0, math.Float64frombits(uint64(least)) > 0x1p-500 || least == math.MaxInt64
-	}
-	for _, v := range values {
-		magnitude, least = max(magnitude, min(v, -v)), min(least, int64(v))
-	}
-	return magnitude, least > 0
-}
-
 func (w *Writer) place(info Info, values []uint64) int64 {
-	magnitude, solid := w.describe(values)
+	magnitude, solid := w.shape.describe(values)
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	info.Offset = w.end

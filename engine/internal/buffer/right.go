@@ -37,11 +37,10 @@ func LoadRight(ctx context.Context, ledger *memory.Ledger, workers int, file *bl
 	}
 	return r, EachRowList(ctx, ledger, workers, file, panel.Blocks, func(i int, rows *block.Rows) error {
 		r.setStarts(file, panel, i, rows, offsets[i])
-		var values []uint64
-		if !file.Ones {
-			values = r.Values[offsets[i]:offsets[i+1]]
+		if rows.Cols = r.Cols[offsets[i]:offsets[i+1]]; !file.Ones {
+			rows.Values = r.Values[offsets[i]:offsets[i+1]]
 		}
-		return file.ReadEntries(panel.Blocks[i], r.Cols[offsets[i]:offsets[i+1]], values)
+		return file.ReadEntries(panel.Blocks[i], rows)
 	})
 }
 
@@ -76,7 +75,7 @@ func EachRowList(ctx context.Context, ledger *memory.Ledger, workers int, file *
 	return work.Each(ctx, workers, len(blocks), func(_ context.Context, worker, i int) error {
 		n, buffer := file.Index[blocks[i]].Rows, buffers[worker*2*mostRows:]
 		rows := block.Rows{IDs: buffer[:n], Ends: buffer[n : 2*n]}
-		if err := file.ReadRows(blocks[i], rows.IDs, rows.Ends); err != nil {
+		if err := file.ReadRows(blocks[i], &rows); err != nil {
 			return err
 		}
 		return visit(i, &rows)
