@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
+	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
@@ -29,7 +30,7 @@ type strip struct{ first, last uint32 }
 
 // A leftPart is laid out as a block.
 type leftPart struct {
-	offset        int64
+	spill.Record
 	rows, entries uint32
 }
 
@@ -67,7 +68,10 @@ func (l *leftParts) read(index, strip int, buffer []byte) (block.Rows, error) {
 		return block.Rows{}, err
 	}
 	part := parts[0]
-	return part.layout(buffer, l.left), l.file.Read(part.offset, buffer[:part.size(l.left)])
+	if part.rows > part.entries || part.size(l.left) > len(buffer) {
+		return block.Rows{}, spill.Damaged("a part of left has an impossible size")
+	}
+	return part.layout(buffer, l.left), part.Read(l.file, buffer[:part.size(l.left)])
 }
 
 func (part leftPart) size(left *block.File) int {
@@ -111,7 +115,8 @@ func (l *leftParts) write(ctx context.Context, env work.Env, budget int64) error
 			return err
 		}
 		for i := range parts {
-			parts[i].offset += extent.Offset
+			parts[i].CRC = spill.Checksum(b.out[parts[i].Offset:][:parts[i].size(l.left)])
+			parts[i].Offset += extent.Offset
 		}
 		extent, err = l.file.Append(memory.Bytes(parts))
 		l.tables[index] = extent.Offset
@@ -151,7 +156,7 @@ func (l *leftParts) scatter(rows *block.Rows, parts []leftPart, stripOf []uint32
 	}
 	fillings, size := make([]filling, len(parts)), 0
 	for s := range parts {
-		parts[s].offset = int64(size)
+		parts[s].Offset = int64(size)
 		fillings[s] = filling{Rows: parts[s].layout(buffer[size:], l.left), row: -1}
 		size += (parts[s].size(l.left) + 7) &^ 7
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/radix"
@@ -23,7 +24,7 @@ type shortlist struct {
 
 // A shortBatch is whole rows, or a piece of a single row, laid out as a block.
 type shortBatch struct {
-	offset        int64
+	spill.Record
 	rows, entries int
 	firstRow      uint32
 }
@@ -33,10 +34,10 @@ func (p *product) newShortlist() *shortlist {
 }
 
 func (s *shortlist) add(leaf int, rows *block.Rows) error {
-	extent, err := s.file.Append(batchSections(rows)...)
+	record, err := spill.Write(s.file, batchSections(rows)...)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.leaves[leaf] = append(s.leaves[leaf], shortBatch{extent.Offset, len(rows.IDs), len(rows.Cols), rows.IDs[0]})
+	s.leaves[leaf] = append(s.leaves[leaf], shortBatch{record, len(rows.IDs), len(rows.Cols), rows.IDs[0]})
 	return err
 }
 
@@ -54,7 +55,7 @@ func batchSections(rows *block.Rows) [][]byte {
 // read loads a batch into the worker's output buffer.
 func (s *shortlist) read(w *worker, b shortBatch) (*block.Rows, error) {
 	rows := &block.Rows{IDs: w.out.IDs[:b.rows], Ends: w.out.Ends[:b.rows], Cols: w.out.Cols[:b.entries], Values: w.out.Values[:b.entries]}
-	return rows, s.file.Read(b.offset, batchSections(rows)...)
+	return rows, b.Read(s.file, batchSections(rows)...)
 }
 
 // deliverShortlist sends on the batches that are whole rows, and ranks each row that is in several.

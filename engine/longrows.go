@@ -49,7 +49,7 @@ func (p *product) merge(ctx context.Context, store *pieceStore, chunks []pieceCh
 	source := radix.Source{
 		Values: true, MaxKey: uint64(lastRow)<<colBits + uint64(p.right.Cols-1) - base,
 		Read: func(_, i int, keys, values []uint64) error {
-			err := store.file.Read(chunks[i].offset, memory.Bytes(keys), memory.Bytes(values))
+			err := chunks[i].Read(store.file, memory.Bytes(keys), memory.Bytes(values))
 			for j := range keys {
 				keys[j] -= base
 			}

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
@@ -20,7 +21,7 @@ type pieceStore struct {
 }
 
 type pieceChunk struct {
-	offset  int64
+	spill.Record
 	entries int
 }
 
@@ -30,12 +31,12 @@ func (s *pieceStore) append(space *scratch.Space, task int, keys, values []uint6
 		s.file, s.chunks = space.NewFile(), map[int][]pieceChunk{}
 	}
 	s.mu.Unlock()
-	extent, err := s.file.Append(memory.Bytes(keys), memory.Bytes(values))
+	record, err := spill.Write(s.file, memory.Bytes(keys), memory.Bytes(values))
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.chunks[task] = append(s.chunks[task], pieceChunk{extent.Offset, len(keys)})
+	s.chunks[task] = append(s.chunks[task], pieceChunk{record, len(keys)})
 	if spilled {
-		s.spilled += extent.Size
+		s.spilled += 16 * int64(len(keys))
 	}
 	return err
 }

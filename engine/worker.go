@@ -73,7 +73,7 @@ func newWorker(p *product, number int) *worker {
 		},
 	}
 	if s.merge > 0 {
-		w.merger = spill.NewMerger(arena, s.merge)
+		w.merger = spill.NewMerger(arena, s.merge, p.right.Cols)
 	}
 	if p.Mask != nil {
 		w.masker = p.NewMasker(arena, room)

@@ -32,7 +32,7 @@ func (f *memoryFile) WriteAt(p []byte, offset int64) (int, error) {
 }
 
 // write makes one call for each list of entries, all at once.
-func write(t *testing.T, shape Shape, calls ...[]entry) []byte {
+func write(t testing.TB, shape Shape, calls ...[]entry) []byte {
 	t.Helper()
 	var out memoryFile
 	var group sync.WaitGroup

@@ -12,6 +12,7 @@ import (
 type Merger struct {
 	runs     block.Rows // one after another, the latest first
 	terms    []kernel.Term
+	cols     int64
 	firstRow uint32
 	bounds   []uint32 // by row from firstRow: where its terms begin
 	lengths  []uint32 // by row from firstRow: the entries of its terms
@@ -21,9 +22,10 @@ type Merger struct {
 // many spilled entries and so wide a range of row ordinals.
 func MergerMemory(capacity int) int64 { return 44*int64(capacity) + 4 }
 
-// NewMerger returns a merger whose buffers come from the arena.
-func NewMerger(arena *memory.Arena, capacity int) *Merger {
+// NewMerger returns a merger for rows of so many columns, whose buffers come from the arena.
+func NewMerger(arena *memory.Arena, capacity int, cols int64) *Merger {
 	return &Merger{
+		cols: cols,
 		runs: block.Rows{
 			IDs: memory.Make[uint32](arena, capacity), Ends: memory.Make[uint32](arena, capacity),
 			Cols: memory.Make[uint32](arena, capacity), Values: memory.Make[uint64](arena, capacity),
@@ -38,7 +40,10 @@ func NewMerger(arena *memory.Arena, capacity int) *Merger {
 // and lastRow. Their terms get the scale neutral.
 func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, neutral uint64) error {
 	var pieces, entries uint32
-	for run := latest; run.rows > 0; {
+	for run := latest; run != (Run{}); {
+		if run.rows > run.entries || int(run.entries) > len(m.runs.Cols)-int(entries) {
+			return Damaged("a run is longer than its task allows")
+		}
 		into := block.Rows{
 			IDs: m.runs.IDs[pieces:][:run.rows], Ends: m.runs.Ends[pieces:][:run.rows],
 			Cols: m.runs.Cols[entries:][:run.entries], Values: m.runs.Values[entries:][:run.entries],
@@ -46,6 +51,9 @@ func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, 
 		previous, err := run.read(file, &into)
 		if err != nil {
 			return err
+		}
+		if !into.ListAscends(len(into.Cols)) || into.IDs[0] < firstRow || into.IDs[run.rows-1] > lastRow || !into.ColsAscend(m.cols) {
+			return Damaged("a run is out of order or range")
 		}
 		for i := range into.Ends {
 			into.Ends[i] += entries
