@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
@@ -18,7 +17,7 @@ import (
 const (
 	leastMemory = 128 << 20
 	// What the ledger does not count: the program's pages, and the Go heap with
-	// its stacks, footers, index tables and codecs.
+	// its stacks and small tables. Large ones are charged to the ledger.
 	programMemory = 28 << 20
 	leastHeap     = 18 << 20
 	heapShare     = 32
@@ -37,7 +36,7 @@ func (r *run) acquireResources() (release func(), err error) {
 	}
 	budget := e.Memory
 	if budget == 0 {
-		budget = defaultMemory()
+		budget = defaultMemory(memlimit.FromSystem, memlimit.FromCgroup)
 	}
 	program, heap, transfer := int64(programMemory), leastHeap+budget/heapShare, int64(0)
 	if r.job.usesBuckets() {
@@ -55,9 +54,9 @@ func (r *run) acquireResources() (release func(), err error) {
 		Scratch: scratch.NewSpace(ledger, scratch.Options{Dir: e.TempDir, MaxDisk: e.MaxTemp, Resident: ledger.Limit() / residentShare}),
 	}
 	closeStores := r.openStores(transfer)
-	previous := debug.SetMemoryLimit(-1)
+	stopGoverning := func() {}
 	if r.processLimit {
-		debug.SetMemoryLimit(min(previous, heap))
+		stopGoverning = ledger.Govern(heap)
 	}
 	return func() {
 		if dir := cmp.Or(e.TempDir, os.TempDir()); r.env.Scratch.PeakDisk() > 0 && inMemory(dir) {
@@ -66,17 +65,15 @@ func (r *run) acquireResources() (release func(), err error) {
 		closeStores()
 		r.env.Scratch.Close()
 		stopRecycling()
-		if r.processLimit {
-			debug.SetMemoryLimit(previous)
-		}
+		stopGoverning()
 	}, nil
 }
 
 // defaultMemory returns half of what the machine or the container allows.
-func defaultMemory() int64 {
-	allowed, _ := memlimit.FromSystem() // 0 if unknown
-	if container, err := memlimit.FromCgroup(); err == nil && (container < allowed || allowed == 0) {
-		allowed = container
+func defaultMemory(machine, container memlimit.Provider) int64 {
+	allowed, _ := machine() // 0 if unknown
+	if limit, err := container(); err == nil && (limit < allowed || allowed == 0) {
+		allowed = limit
 	}
 	return max(leastMemory, int64(allowed/2))
 }

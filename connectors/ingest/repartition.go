@@ -21,11 +21,24 @@ import (
 // Matrix is a block file in scratch.
 type Matrix struct {
 	*block.File
-	file *scratch.File
+	file   *scratch.File
+	refund func()
 }
 
 // Close frees the matrix's scratch. Closing twice is harmless.
-func (m *Matrix) Close() { m.file.Close() }
+func (m *Matrix) Close() {
+	m.file.Close()
+	m.refund()
+}
+
+// blockHeap is what a block takes on the Go heap: its line of the index, and beside
+// that the writer's copy or the engine's counts.
+const blockHeap = 112
+
+// ChargeIndex counts a block file's tables against the ledger, until refund is called.
+func ChargeIndex(ledger *memory.Ledger, blocks int) (refund func(), err error) {
+	return ledger.Charge(int64(blocks)*blockHeap, "the index of "+humanize.Comma(int64(blocks))+" blocks", "raise engine.block_size")
+}
 
 // A leaf of the sort is as long as the longest block, up to this size, at which
 // one worker still fits the smallest memory budget. No block is longer than its leaf.
@@ -107,7 +120,26 @@ func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done,
 		sorting.Fold = ops.ints
 	}
 
-	arena := s.env.Memory.NewArena()
+	m, err := r.build(ctx, src, sorting, entries)
+	if err != nil {
+		return nil, err
+	}
+	if m.refund, err = ChargeIndex(s.env.Memory, len(m.Index)); err != nil {
+		m.file.Close()
+		return nil, err
+	}
+	r.progress.add(2 * entries)
+	return m, nil
+}
+
+// build sorts and writes in the memory that the expected index leaves.
+func (r *repartition) build(ctx context.Context, src radix.Source, sorting radix.Options, entries int64) (*Matrix, error) {
+	refund, err := ChargeIndex(r.env.Memory, int(entries/int64(r.shape.MaxEntries())+entries/int64(sorting.Leaf)))
+	if err != nil {
+		return nil, err
+	}
+	defer refund()
+	arena := r.env.Memory.NewArena()
 	defer r.dismiss(arena)
 	if err := r.hire(arena, src, &sorting, entries); err != nil {
 		return nil, err
@@ -116,7 +148,6 @@ func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done,
 	if err != nil {
 		return nil, r.explain(ctx, err)
 	}
-	r.progress.add(2 * entries)
 	return m, nil
 }
 
@@ -205,7 +236,7 @@ func (r *repartition) write(ctx context.Context, sorter *radix.Sorter) (m *Matri
 		return nil, err
 	}
 	blocks.Trusted = true
-	return &Matrix{blocks, file}, nil
+	return &Matrix{File: blocks, file: file}, nil
 }
 
 // splitKeys returns the rows of sorted keys, without values, in a buffer of three numbers a key.

@@ -26,6 +26,9 @@ import (
 // countless tiny files do not make as many chunks.
 const maxTasks = 1024
 
+// chunkHeap is what a chunk takes on the Go heap: here, in its id spaces and in the sort.
+const chunkHeap = 256
+
 // Staged is a table's entries in scratch, in file order.
 type Staged struct {
 	env        work.Env
@@ -33,6 +36,7 @@ type Staged struct {
 	rows, cols *ids.Space
 	values     *scratch.File
 	chunks     []chunk
+	refund     func()
 }
 
 type chunk struct {
@@ -45,7 +49,7 @@ type chunk struct {
 // Stage reads a table, in parallel. Rows and cols may be the same space.
 // Progress, unless nil, counts the table's parts, and its calls do not overlap.
 func Stage(ctx context.Context, env work.Env, t *table.Table, rows, cols *ids.Space, progress func(done, total int64)) (*Staged, error) {
-	s := &Staged{env: env, table: t, rows: rows, cols: cols, values: env.Scratch.NewFile()}
+	s := &Staged{env: env, table: t, rows: rows, cols: cols, values: env.Scratch.NewFile(), refund: func() {}}
 	each := t.ScanMemory() + axisMemory(rows) + axisMemory(cols) + 8*ids.ChunkLen
 	stagers := make([]stager, env.Workers(env.Spare(), each))
 	for i := range stagers {
@@ -68,11 +72,20 @@ func Stage(ctx context.Context, env work.Env, t *table.Table, rows, cols *ids.Sp
 		return nil, err
 	}
 	s.chunks = slices.Concat(chunks...)
+	refund, err := env.Memory.Charge(int64(len(s.chunks))*chunkHeap, "the list of staged entries", "split the job")
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	s.refund = refund
 	return s, nil
 }
 
 // Close frees the staged values. The spaces, and matrices already made, are closed on their own.
-func (s *Staged) Close() { s.values.Close() }
+func (s *Staged) Close() {
+	s.values.Close()
+	s.refund()
+}
 
 func (s *Staged) tasks() int { return min(s.table.Parts(), maxTasks) }
 

@@ -79,6 +79,14 @@ func partitionsOf(path string) (partitions []partition) {
 	return partitions
 }
 
+// followsSibling reports whether a file lies in the same folder as the one before it.
+func followsSibling(objects []store.Object, i int) bool {
+	folder := func(o store.Object) string {
+		return o.Path[:strings.LastIndexAny(o.Path, "/"+string(filepath.Separator))+1]
+	}
+	return i > 0 && folder(objects[i]) == folder(objects[i-1])
+}
+
 func (h *hive) list(objects []store.Object, t *table) ([]File, error) {
 	place := func(p partition) int {
 		if indexByName(t.keys, p.key) < 0 {
@@ -86,7 +94,10 @@ func (h *hive) list(objects []store.Object, t *table) ([]File, error) {
 		}
 		return indexByName(t.keys, p.key)
 	}
-	for _, object := range objects {
+	for i, object := range objects {
+		if followsSibling(objects, i) {
+			continue
+		}
 		for _, p := range partitionsOf(object.Path) {
 			place(p)
 		}
@@ -97,6 +108,10 @@ func (h *hive) list(objects []store.Object, t *table) ([]File, error) {
 	}
 	files := make([]File, len(objects))
 	for i, object := range objects {
+		if followsSibling(objects, i) {
+			files[i] = File{Object: object, table: t, values: files[i-1].values}
+			continue
+		}
 		files[i] = File{Object: object, table: t, values: slices.Repeat([]partitionValue{null}, len(t.keys))}
 		for _, p := range partitionsOf(object.Path) {
 			files[i].values[place(p)] = p.value

@@ -13,6 +13,7 @@ import (
 	"io"
 	"io/fs"
 	"slices"
+	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -88,6 +89,22 @@ func checkAlone(found store.Found, key string) error {
 		return fault.Job.Errorf("the Delta table %s cannot be read together with other files, such as %s (%s)", root, found.Files[0].Path, advice)
 	}
 	return nil
+}
+
+// HeapBytes estimates what a list of files holds on the Go heap.
+func HeapBytes(files []File) (total int64) {
+	const versionBytes, deletionBytes = 48, 160
+	for i, f := range files {
+		size := int(unsafe.Sizeof(f)) + len(f.Path)*17/16 + versionBytes // the allocator rounds up
+		if i == 0 || !slices.Equal(f.values, files[i-1].values) {
+			size += len(f.values) * int(unsafe.Sizeof(null))
+		}
+		if f.deletions != nil {
+			size += deletionBytes + len(f.deletions.ID())
+		}
+		total += int64(size)
+	}
+	return total
 }
 
 // Identity returns a string that changes whenever what the file stands for does.

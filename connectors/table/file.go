@@ -35,12 +35,15 @@ type file struct {
 }
 
 // openFile calls admit between the first, slow reads and the parsing of the footer.
-func (t *Table) openFile(ctx context.Context, index int, admit func()) (_ *file, err error) {
+func (t *Table) openFile(ctx context.Context, index int, admit func(store.File) error) (_ *file, err error) {
 	f := &file{path: t.Files[index].Path}
 	f.content, f.closer, err = t.Files[index].Open(ctx, t.spec.Source, func(in store.File) (content column.File, err error) {
 		format, err := detectFormat(in, f.path, t.spec)
 		if err == nil {
-			if admit(); format.open != nil {
+			err = admit(in)
+		}
+		if err == nil {
+			if format.open != nil {
 				content, err = format.open(in, in.Size())
 			} else {
 				f.text, err = t.openText(ctx, index, in)
@@ -140,7 +143,7 @@ func (t *Table) reopen(shared *sharedFile) error {
 	if shared.file != nil {
 		return nil
 	}
-	f, err := t.openFile(shared.ctx, shared.index, func() {})
+	f, err := t.openFile(shared.ctx, shared.index, func(store.File) error { return nil })
 	if err != nil {
 		return err
 	}

@@ -38,10 +38,14 @@ func (t *Table) NewScanner(ledger *memory.Ledger) *Scanner {
 
 // Close frees the scanner's buffers and lets go of its file.
 func (s *Scanner) Close() {
+	hadFile := s.file != nil
 	s.leaveFile()
 	s.cache.Arena.Free()
 	s.arena.Free()
 	*s = Scanner{table: s.table, cache: column.Cache{Arena: s.cache.Arena}, arena: s.arena}
+	if hadFile {
+		s.table.settle()
+	}
 }
 
 func (s *Scanner) leaveFile() {

@@ -21,6 +21,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/sage-pipe/sage-pipe/connectors/lake"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -99,10 +101,7 @@ type Entries struct {
 	Where func(i int) string
 }
 
-const (
-	maxFooters    = 8  // they are parsed on the Go heap, so few are held at a time
-	bucketOpeners = 32 // they mostly wait, so they need not match the threads
-)
+const bucketOpeners = 32 // they mostly wait, so they need not match the threads
 
 // Open lists a matrix's files, and checks that each has the columns, with types that agree.
 func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
@@ -116,6 +115,8 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 	if spec.Format == "delta" {
 		t.spec.Format = "parquet"
 	}
+	ctx, repay := env.Memory.Lend(ctx, "the list of "+spec.Key+"'s files and their metadata", fewerFiles)
+	defer repay()
 	var names [roles]string
 	if spec.Row.Name != "" && spec.Col.Name != "" { // a position might pick the value's key as an id too
 		names = [roles]string{spec.Row.Name, spec.Col.Name, spec.Value.Name}
@@ -137,6 +138,9 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 	for _, file := range t.summaries {
 		parts += file.parts
 		t.partEnds = append(t.partEnds, parts)
+	}
+	if err := t.charge(env, parts); err != nil {
+		return nil, err
 	}
 	t.skipped = make([]atomic.Int64, parts)
 	return t, nil
@@ -162,20 +166,24 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 	}
 	t.summaries, t.schemas = make([]summary, len(t.Files)), make([]*text.Schema, len(t.Files))
 	t.text = newTextSet(t.spec)
-	needs, footers := make([]int64, openers), make(chan struct{}, maxFooters)
+	needs, footers := make([]int64, openers), semaphore.NewWeighted(maxFooters)
 	err := work.Each(ctx, openers, len(t.Files), func(ctx context.Context, worker, i int) error {
-		leave := func() {}
-		defer func() { leave() }()
-		file, err := t.openFile(ctx, i, func() {
-			footers <- struct{}{}
-			leave = func() { <-footers }
+		var held int64
+		defer func() { footers.Release(held) }()
+		file, err := t.openFile(ctx, i, func(in store.File) error {
+			weight := footerWeight(in)
+			if err := footers.Acquire(ctx, weight); err != nil {
+				return err
+			}
+			held = weight
+			return nil
 		})
 		if err != nil {
 			return err
 		}
 		defer file.close()
 		t.summaries[i] = file.summary
-		needs[worker] = max(needs[worker], file.content.ScanMemory(file.columns))
+		needs[worker] = max(needs[worker], file.content.ScanMemory(file.columns)+file.footerBytes())
 		return nil
 	})
 	t.scanMemory = slices.Max(needs)
@@ -200,7 +208,7 @@ func (s Spec) picksColumns() bool { return [roles]Column{s.Row, s.Col, s.Value} 
 // Parts returns the number of pieces that can be scanned independently.
 func (t *Table) Parts() int { return len(t.skipped) }
 
-// ScanMemory estimates the most bytes that one [Scanner] takes from its ledger.
+// ScanMemory estimates the most bytes that one [Scanner] takes from its ledger, or holds in a footer.
 func (t *Table) ScanMemory() int64 {
 	const numbers, strings = 16 * column.BatchLen, column.BatchBytes + 4*column.BatchLen
 	need := t.scanMemory + roles*numbers + 4*column.BatchLen

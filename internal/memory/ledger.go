@@ -6,6 +6,8 @@
 // collector needs no headroom for them. Hence two rules: a buffer must not be
 // the only holder of a pointer to the Go heap, and must not be used after its
 // arena is freed.
+//
+// Lists that must stay on the Go heap are counted by [Ledger.Charge].
 package memory
 
 import (
@@ -18,27 +20,32 @@ import (
 
 // Ledger counts the bytes in use against a limit. It is safe for concurrent use.
 type Ledger struct {
-	limit  int64
+	limit  atomic.Int64
 	used   atomic.Int64
 	region region
+	heap   heap
 }
 
 // NewLedger returns a ledger that hands out at most limit bytes at a time.
-func NewLedger(limit int64) *Ledger { return &Ledger{limit: limit} }
+func NewLedger(limit int64) *Ledger {
+	l := &Ledger{}
+	l.limit.Store(limit)
+	return l
+}
 
 // Limit returns the most bytes that the ledger hands out at a time.
-func (l *Ledger) Limit() int64 { return l.limit }
+func (l *Ledger) Limit() int64 { return l.limit.Load() }
 
 // Available returns the bytes not in use. A stage sizes its buffers and picks
 // its number of workers from this figure when it starts.
-func (l *Ledger) Available() int64 { return l.limit - l.used.Load() }
+func (l *Ledger) Available() int64 { return l.Limit() - l.used.Load() }
 
 func (l *Ledger) take(size int64) error {
 	for {
 		used := l.used.Load()
-		if size > l.limit-used {
+		if left := l.Limit() - used; size > left {
 			return fault.Resource.Errorf("out of memory budget: a buffer of %s is needed and %s is left (raise engine.memory)",
-				humanize.IBytes(uint64(size)), humanize.IBytes(uint64(l.limit-used)))
+				humanize.IBytes(uint64(size)), humanize.IBytes(uint64(max(0, left))))
 		}
 		if l.used.CompareAndSwap(used, used+size) {
 			return nil
