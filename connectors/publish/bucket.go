@@ -2,7 +2,7 @@ package publish
 
 import (
 	"context"
-	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -60,13 +60,21 @@ func (s *bucketStage) follow(ctx context.Context) (stop func() bool) {
 	return context.AfterFunc(ctx, func() { s.cancel(context.Cause(ctx)) })
 }
 
-// settleIn chooses where files are staged, and tries a write there. It makes no
+// settleIn chooses where files are staged, and writes its claim there. It makes no
 // folder, which would outlive its files in a store with real folders.
 func (s *bucketStage) settleIn(folder string) error {
-	s.prefix = store.Join(folder, stagingPrefix+rand.Text())
+	owner := newClaim()
+	content, err := json.Marshal(owner)
+	if err != nil {
+		return err
+	}
+	s.prefix = store.Join(folder, stagingPrefix+owner.Run)
 	s.made = append(s.made, s.prefix)
-	_, err := s.options.Store.Put(s.ctx, s.prefix, nil, store.Expect{})
-	return err
+	if _, err := s.options.Store.Put(s.ctx, s.prefix, content, store.Expect{}); err != nil {
+		return err
+	}
+	s.sweep(folder)
+	return nil
 }
 
 func (s *bucketStage) Memory() int64 { return s.memory }
@@ -164,7 +172,14 @@ func (f *bucketFile) Write(p []byte) (int, error) {
 	return f.upload.Write(p)
 }
 
-func (f *bucketFile) WriteParts(parts [][]byte) error { return writeEach(f, parts) }
+func (f *bucketFile) WriteParts(parts [][]byte) error {
+	for _, part := range parts {
+		if _, err := f.Write(part); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 func (f *bucketFile) Commit() (err error) {
 	if err := f.start(); err != nil || f.stage.options.SingleFile { // which Publish commits

@@ -2,8 +2,12 @@
 // checks first: against the inputs, against if_exists, and for files that
 // sage-pipe did not write.
 //
-// On the machine, files are staged in a hidden folder, synced, and renamed into
-// place in one step. A bucket has no rename, so a folder is published in order:
+// On the machine, files are staged in a hidden folder and synced. Under a lock,
+// the target is examined again and exchanged with that folder; the exchange is
+// synced, and only then is the old output removed. A locked file beside each
+// staging folder tells a live run's from one that is to be swept away.
+//
+// A bucket has no rename, so a folder is published in order:
 //
 //	upload    every part, under a hidden name of this run's
 //	lock      by a conditional write, renewed until the end

@@ -3,11 +3,11 @@ package publish
 import (
 	"context"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
@@ -62,7 +62,7 @@ func (s *bucketStage) take(ctx context.Context, files []store.Object) error {
 func (s *staging) take(ctx context.Context, files []store.Object) error {
 	s.files = len(files)
 	return work.Each(ctx, mostUploads, len(files), func(ctx context.Context, _, i int) error {
-		if !store.IsURL(files[i].Path) && os.Link(files[i].Path, s.stagedPath(i)) == nil {
+		if !store.IsURL(files[i].Path) && disk.Link(files[i].Path, s.stagedPath(i)) == nil {
 			return s.confirmLink(ctx, files[i], i)
 		}
 		file, err := s.create(i)
@@ -82,7 +82,7 @@ func (s *staging) confirmLink(ctx context.Context, file store.Object, i int) err
 	if file.Version != "" && linked.Version != file.Version {
 		return disturbed(file.Path)
 	}
-	return syncFolder(linked.Path)
+	return disk.Sync(linked.Path)
 }
 
 // stream copies that version of a file, and commits or abandons the copy.

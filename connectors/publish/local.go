@@ -2,14 +2,14 @@ package publish
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -17,37 +17,63 @@ import (
 // names only when they are published, so that no glob meets a partial one.
 type staging struct {
 	options Options
-	dir     string   // empty once it is no longer ours to remove
+	claim   *disk.Claim // made before the folder, and removed after it
+	dir     string
 	parents []string // the folders made above it, outermost first
 	files   int
 }
 
-func newStaging(o Options) (*staging, error) {
+func newStaging(ctx context.Context, o Options) (*staging, error) {
 	path, err := resolve(o.Path)
 	if err != nil {
 		return nil, unusable(o, err)
 	}
 	s := &staging{options: o}
-	dir := filepath.Join(filepath.Dir(path), stagingPrefix+rand.Text())
-	if err = s.makeParent(filepath.Dir(dir)); err == nil {
-		err = os.Mkdir(dir, 0o777)
+	// A run that fails removes the parents that it made, which this one may just have found.
+	for range 3 {
+		if err = s.settleBeside(path); s.claim != nil || !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+	}
+	if err != nil {
+		err = unusable(o, err)
+	} else {
+		err = o.mendIfCutShort(ctx, path)
 	}
 	if err != nil {
 		s.Close()
-		return nil, unusable(o, err)
+		return nil, err
 	}
-	s.dir = dir
 	return s, nil
 }
 
+func (s *staging) settleBeside(target string) (err error) {
+	parent := filepath.Dir(target)
+	if err := s.makeParent(parent); err != nil {
+		return err
+	}
+	s.options.sweep(parent) // first, since the disk may be full of what it removes
+	if s.claim, err = disk.NewClaim(filepath.Join(parent, stagingPrefix), claimSuffix); err != nil {
+		return err
+	}
+	s.dir = strings.TrimSuffix(s.claim.Name(), claimSuffix)
+	mode := fs.FileMode(0o777)
+	if info, err := disk.Stat(target); s.options.SingleFile {
+		mode = 0o700
+	} else if err == nil { // a private output is private on its way too
+		mode = info.Mode().Perm() | 0o700
+	}
+	return disk.Mkdir(s.dir, mode)
+}
+
 func (s *staging) makeParent(dir string) error {
-	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) || filepath.Dir(dir) == dir {
+	if _, err := disk.Stat(dir); !errors.Is(err, fs.ErrNotExist) || filepath.Dir(dir) == dir {
 		return err
 	}
 	if err := s.makeParent(filepath.Dir(dir)); err != nil {
 		return err
 	}
-	if err := os.Mkdir(dir, 0o777); err == nil {
+	if err := disk.Mkdir(dir, 0o777); err == nil {
 		s.parents = append(s.parents, dir)
 	} else if !errors.Is(err, fs.ErrExist) { // another job may make it too
 		return err
@@ -67,111 +93,89 @@ func (s *staging) Create() (File, error) {
 }
 
 func (s *staging) create(i int) (File, error) {
-	file, err := os.OpenFile(s.stagedPath(i), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
+	file, err := disk.Create(s.stagedPath(i))
 	if err != nil {
 		return nil, unusable(s.options, err)
 	}
-	return &localFile{File: file}, nil
+	return localFile{file}, nil
 }
 
-func (s *staging) Publish(context.Context) (skipped bool, err error) {
-	source := s.stagedPath(0)
-	if !s.options.SingleFile {
-		source = s.dir
-		if err := s.completeFolder(); err != nil {
-			return false, unusable(s.options, err)
-		}
+func (s *staging) Publish(ctx context.Context) (skipped bool, err error) {
+	source, err := s.complete()
+	if err != nil {
+		return false, cannotPublish(s.options, err)
 	}
+	path, err := resolve(s.options.Path)
+	if err != nil {
+		return false, unusable(s.options, err)
+	}
+	lock, err := s.options.lockAndMend(ctx, path)
+	if err != nil {
+		return false, err
+	}
+	defer lock.Release()
 	// The target may have changed while the job ran: an earlier attempt can overlap its retry.
-	t, err := examine(s.options)
+	t, err := examineAt(s.options, path)
 	if err != nil || t.skip {
 		return t.skip, err
 	}
-	if err := s.replace(t, source); err != nil {
-		return false, fault.KindOf(err).Errorf("cannot publish %s: %w", s.options.Path, err)
+	if ctx.Err() != nil {
+		return false, context.Cause(ctx)
 	}
-	// The output is in place, and a failure must mean that it is not.
-	for _, made := range append(s.parents, t.path) {
-		_ = syncFolder(filepath.Dir(made))
+	if err := t.replaceWith(source, s.options); err != nil {
+		return false, cannotPublish(s.options, err)
 	}
 	s.parents = nil
 	return false, nil
 }
 
-func (s *staging) completeFolder() error {
+// complete returns what is to take the target's place, once all of it is durable.
+func (s *staging) complete() (source string, err error) {
+	for _, made := range s.parents {
+		if err := disk.Sync(filepath.Dir(made)); err != nil {
+			return "", err
+		}
+	}
+	if s.options.SingleFile {
+		return s.stagedPath(0), nil
+	}
 	for i := range s.files {
-		if err := os.Rename(s.stagedPath(i), filepath.Join(s.dir, s.options.partName(i))); err != nil {
-			return err
+		if err := disk.Rename(s.stagedPath(i), filepath.Join(s.dir, s.options.partName(i))); err != nil {
+			return "", err
 		}
 	}
-	if err := os.WriteFile(filepath.Join(s.dir, successName), nil, 0o666); err != nil {
-		return err
-	}
-	return syncFolder(s.dir)
-}
-
-func (s *staging) replace(t target, source string) error {
-	if t.info == nil {
-		return renameToNew(source, t.path)
-	}
-	if t.info.IsDir() != s.options.SingleFile { // a private output stays private
-		_ = os.Chmod(source, t.info.Mode()) // some file systems have no modes
-	}
-	switch {
-	case !t.info.IsDir():
-		return os.Rename(source, t.path)
-	case len(t.old) == 0:
-		if err := os.Remove(t.path); err != nil {
-			return err
-		}
-		return renameToNew(source, t.path)
-	}
-	old := source
-	err := exchange(source, t.path)
-	if errors.Is(err, errors.ErrUnsupported) {
-		old, err = swapInTwoSteps(source, t.path)
-	}
+	success, err := disk.Create(filepath.Join(s.dir, successName))
 	if err != nil {
-		return err
-	}
-	// Only the files that were examined go: one that arrived since then keeps its folder.
-	s.dir = ""
-	for _, name := range t.old {
-		_ = os.Remove(filepath.Join(old, name))
-	}
-	_ = os.Remove(old)
-	return nil
-}
-
-// swapInTwoSteps replaces a folder, and returns where the old one is now.
-func swapInTwoSteps(source, target string) (old string, err error) {
-	old = source + ".old"
-	if err := os.Rename(target, old); err != nil {
 		return "", err
 	}
-	if err := os.Rename(source, target); err != nil {
-		if os.Rename(old, target) != nil {
-			err = fmt.Errorf("%w (the previous output is in %s)", err, old)
-		}
+	if err := (localFile{success}).Commit(); err != nil {
 		return "", err
 	}
-	return old, nil
+	return s.dir, disk.Sync(s.dir)
 }
 
-// Close deletes what was not published. Nothing can be done about a failure.
+func cannotPublish(o Options, err error) error {
+	return fault.KindOf(err).Errorf("cannot publish %s: %w", o.Path, err)
+}
+
+// Close deletes what was not published, or else what that replaced. After a failure, the next run does.
 func (s *staging) Close() {
-	if s.dir != "" {
-		_ = os.RemoveAll(s.dir)
+	switch {
+	case s.claim == nil:
+	case s.options.removeOurs(s.dir) == nil:
+		s.claim.Release()
+	default:
+		_ = s.claim.Close()
 	}
 	for _, dir := range slices.Backward(s.parents) {
-		_ = os.Remove(dir) // fails if it holds another job's output
+		_ = disk.RemoveFolder(dir) // fails if it holds another job's output
 	}
-	s.dir, s.parents = "", nil
+	s.claim, s.parents = nil, nil
 }
 
 // localFile is a staged file.
-type localFile struct{ *os.File }
+type localFile struct{ *disk.File }
 
-func (f *localFile) Commit() error { return errors.Join(f.Sync(), f.Close()) }
+func (f localFile) Commit() error { return errors.Join(f.Sync(), f.Close()) }
 
-func (f *localFile) Abandon() { _ = f.Close() }
+func (f localFile) Abandon() { _ = f.Close() }

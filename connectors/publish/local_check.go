@@ -7,26 +7,43 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
 // target is what is at the output's path.
 type target struct {
-	path string      // absolute, without symbolic links
-	info fs.FileInfo // nil if nothing is there
-	old  []string    // the files in a folder that is to be replaced
+	path string                 // absolute, without symbolic links
+	info fs.FileInfo            // nil if nothing is there
+	old  map[string]fs.FileInfo // the files in a folder that is to be replaced
 	skip bool
 }
 
+// examine is for a run without the lock. It starts again if another one replaces the target meanwhile.
 func examine(o Options) (t target, err error) {
-	if t.path, err = resolve(o.Path); err != nil {
+	path, err := resolve(o.Path)
+	if err != nil {
 		return t, fault.Job.Errorf("cannot use %s as output.path: %w", o.Path, err)
 	}
-	if t.info, err = os.Stat(t.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	for range 10 {
+		if t, err = examineAt(o, path); err == nil || t.info == nil {
+			break
+		}
+		if now, gone := os.Lstat(path); gone == nil && os.SameFile(now, t.info) && now.ModTime().Equal(t.info.ModTime()) {
+			break
+		}
+	}
+	return t, err
+}
+
+func examineAt(o Options, path string) (t target, err error) {
+	t.path = path
+	if t.info, err = disk.Lstat(t.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return t, unusable(o, err)
 	}
 	if input := overlapping(t, o); input != "" {
@@ -35,57 +52,82 @@ func examine(o Options) (t target, err error) {
 	if t.info == nil {
 		return t, nil
 	}
-	err = t.examineExisting(o)
+	if t.info.IsDir() {
+		err = t.examineFolder(o)
+	} else {
+		err = t.examineFile(o)
+	}
+	if err == nil && !t.skip && isMountPoint(t.path) {
+		err = fault.Job.Errorf("the output %s is a mount point, which cannot be replaced in one step (set output.path to a name inside a mounted folder)", o.Path)
+	}
 	return t, err
 }
 
-func (t *target) examineExisting(o Options) error {
-	files, complete := []string{t.path}, t.info.Size() > 0
-	if t.info.IsDir() {
-		entries, err := os.ReadDir(t.path)
-		if err != nil {
-			return unusable(o, err)
-		}
-		files = nil
-		for _, entry := range entries {
-			t.old = append(t.old, entry.Name())
-			files = append(files, filepath.Join(t.path, entry.Name()))
-		}
-		complete = slices.Contains(t.old, successName)
+func (t *target) examineFile(o Options) (err error) {
+	if t.skip, err = o.mayReplace(false, t.info.Size() > 0); t.skip || err != nil {
+		return err
 	}
-	if len(files) > 0 {
-		var err error
-		if t.skip, err = o.mayReplace(t.info.IsDir(), complete); t.skip || err != nil {
-			return err
-		}
+	ours, err := o.isOurFile(disk.Open, t.path, t.info)
+	return o.verdict(t.path, ours, err)
+}
+
+func (t *target) examineFolder(o Options) error {
+	folder, err := disk.OpenFolder(t.path)
+	if err != nil {
+		return unusable(o, err)
+	}
+	defer folder.Close()
+	files, err := folder.List()
+	if err != nil {
+		return unusable(o, err)
+	}
+	if len(files) == 0 {
+		return nil
+	}
+	slices.SortFunc(files, func(a, b fs.FileInfo) int { return strings.Compare(a.Name(), b.Name()) })
+	t.old = make(map[string]fs.FileInfo, len(files))
+	for _, file := range files {
+		t.old[file.Name()] = file
+	}
+	if t.skip, err = o.mayReplace(true, t.old[successName] != nil); t.skip || err != nil {
+		return err
 	}
 	for _, file := range files {
-		if ours, err := o.isOurFile(file, t.info.IsDir()); err != nil {
-			return unusable(o, err)
-		} else if !ours {
-			return o.foreign(file)
+		if ours, err := o.isOurPart(folder, file); !ours || err != nil {
+			return o.verdict(filepath.Join(t.path, file.Name()), ours, err)
 		}
-	}
-	if isMountPoint(t.path) {
-		return fault.Job.Errorf("the output %s is a mount point, which cannot be replaced in one step (set output.path to a name inside a mounted folder)", o.Path)
 	}
 	return nil
 }
 
-func (o Options) isOurFile(path string, inFolder bool) (bool, error) {
-	info, err := os.Lstat(path)
-	if err != nil || !info.Mode().IsRegular() {
-		return false, err
+// verdict returns an error unless a file was found to be ours.
+func (o Options) verdict(path string, ours bool, err error) error {
+	switch {
+	case err != nil:
+		return unusable(o, err)
+	case !ours:
+		return o.foreign(path)
 	}
-	if ours, decided := judgeByName(info.Name(), info.Size()); decided && inFolder {
-		return ours, nil
+	return nil
+}
+
+func (o Options) isOurPart(folder *disk.Folder, info fs.FileInfo) (bool, error) {
+	if ours, decided := judgeByName(info.Name(), info.Size()); decided {
+		return ours && info.Mode().IsRegular(), nil
 	}
-	file, err := os.Open(path)
+	return o.isOurFile(folder.Open, info.Name(), info)
+}
+
+func (o Options) isOurFile(open func(string) (*disk.File, error), path string, info fs.FileInfo) (bool, error) {
+	if !info.Mode().IsRegular() {
+		return false, nil
+	}
+	file, err := open(path)
 	if err != nil {
 		return false, err
 	}
-	defer func() { _ = file.Close() }() // only read
-	return o.IsOurs(path, file, info.Size())
+	defer file.Close() // only read
+	return o.IsOurs(file.Name(), file, info.Size())
 }
 
 // resolve makes a path absolute and follows the symbolic links in the part of it that exists.

@@ -67,17 +67,3 @@ func TestCloseRemovesParents(t *testing.T) {
 	s.Close()
 	must(t, os.Remove(dir))
 }
-
-func TestSwapInTwoSteps(t *testing.T) {
-	dir := t.TempDir()
-	source, target := filepath.Join(dir, "new"), filepath.Join(dir, "out")
-	must(t, os.MkdirAll(filepath.Join(target, "a"), 0o777))
-	if _, err := swapInTwoSteps(source, target); err == nil {
-		t.Error("swapped with nothing")
-	}
-	must(t, os.MkdirAll(filepath.Join(source, "b"), 0o777))
-	old, err := swapInTwoSteps(source, target)
-	must(t, err)
-	must(t, os.Remove(filepath.Join(old, "a")))
-	must(t, os.Remove(filepath.Join(target, "b")))
-}

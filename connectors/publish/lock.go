@@ -26,13 +26,15 @@ const (
 
 var errLockLost = fault.Storage.Errorf("this run lost its lock on it")
 
-// claim is a lock's content.
+// claim says whose a lock is, or some staged files.
 type claim struct {
 	Run     string `json:"run"`
 	Renewal int    `json:"renewal"` // makes each version differ
 	Host    string `json:"host"`    // within which Process has a meaning; empty if unknown
 	Process int    `json:"process"`
 }
+
+func newClaim() claim { return claim{Run: rand.Text(), Host: thisHost(), Process: os.Getpid()} }
 
 func (c claim) isDead() bool { return c.Host != "" && c.Host == thisHost() && hasEnded(c.Process) }
 
@@ -55,7 +57,7 @@ func noLock(ctx context.Context) *lock { return &lock{held: context.WithoutCance
 
 // acquire waits for a lock as long as its holder keeps renewing it.
 func acquire(ctx context.Context, s store.Store, path string) (*lock, error) {
-	l := &lock{store: s, path: path, claim: claim{Run: rand.Text(), Host: thisHost(), Process: os.Getpid()}}
+	l := &lock{store: s, path: path, claim: newClaim()}
 	var seen string
 	var seenAt time.Time
 	for expect := (store.Expect{Absent: true}); ; {
@@ -127,14 +129,20 @@ func (l *lock) read(ctx context.Context) (holder claim, version string, err erro
 	if err != nil {
 		return holder, "", err
 	}
-	if file, err := l.store.Open(ctx, object); err == nil { // it may just have been renewed
-		const longestClaim = 4 << 10
-		if json.NewDecoder(io.NewSectionReader(file, 0, min(object.Size, longestClaim))).Decode(&holder) != nil {
-			holder = claim{}
-		}
-		_ = file.Close() // only read
+	return readClaim(ctx, l.store, object), object.Version, nil
+}
+
+func readClaim(ctx context.Context, s store.Source, object store.Object) (c claim) {
+	const longestClaim = 4 << 10
+	file, err := s.Open(ctx, object)
+	if err != nil { // it may just have been renewed
+		return claim{}
 	}
-	return holder, object.Version, nil
+	defer file.Close() // only read
+	if json.NewDecoder(io.NewSectionReader(file, 0, min(object.Size, longestClaim))).Decode(&c) != nil {
+		return claim{}
+	}
+	return c
 }
 
 // keep renews the lease until it is lost or released.

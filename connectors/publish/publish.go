@@ -95,18 +95,9 @@ func newStage(ctx context.Context, o Options, budget int64) (stage, error) {
 	if store.IsURL(o.Path) {
 		return newBucketStage(ctx, o, budget)
 	}
-	s, err := newStaging(o)
+	s, err := newStaging(ctx, o)
 	if err != nil {
 		return nil, err
 	}
 	return s, nil
-}
-
-func writeEach(w io.Writer, parts [][]byte) error {
-	for _, part := range parts {
-		if _, err := w.Write(part); err != nil {
-			return err
-		}
-	}
-	return nil
 }

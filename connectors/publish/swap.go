@@ -67,7 +67,7 @@ func whileLocked(ctx context.Context, o Options, replace func(ctx context.Contex
 		err = context.Cause(changing)
 	}
 	if o.SingleFile {
-		return false, fault.KindOf(err).Errorf("cannot publish %s: %w", o.Path, err)
+		return false, cannotPublish(o, err)
 	}
 	return false, fault.KindOf(err).Errorf("cannot publish %s: %w (unless it has a %s it is incomplete, and running the job again mends it)", o.Path, err, successName)
 }

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -22,7 +23,7 @@ import (
 type Local struct{}
 
 type localFile struct {
-	*os.File
+	*disk.File
 	size int64
 }
 
@@ -31,7 +32,7 @@ func (f localFile) Size() int64 { return f.size }
 // Open implements [Store].
 func (Local) Open(_ context.Context, object Object) (File, error) {
 	path := object.Path
-	file, err := os.Open(path)
+	file, err := disk.Open(path)
 	if err != nil {
 		return nil, explain(path, err)
 	}
@@ -51,7 +52,7 @@ func localObject(path string, info fs.FileInfo) Object {
 
 // Stat implements [Source].
 func (Local) Stat(_ context.Context, path string) (Object, error) {
-	info, err := os.Stat(path)
+	info, err := disk.Stat(path)
 	if err != nil {
 		return Object{}, err
 	}
@@ -60,13 +61,14 @@ func (Local) Stat(_ context.Context, path string) (Object, error) {
 
 // Children implements [Source].
 func (Local) Children(_ context.Context, folder string) (files []Object, folders []string, err error) {
-	entries, err := os.ReadDir(folder)
+	entries, err := disk.ReadDir(folder)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, nil
 	}
 	for _, entry := range entries {
 		path := join(folder, entry.Name())
-		switch info, err := os.Stat(path); {
+		switch info, err := disk.Stat(path); {
+		case errors.Is(err, fs.ErrNotExist) && entry.Type()&fs.ModeSymlink == 0: // removed meanwhile
 		case err != nil:
 			return nil, nil, err
 		case info.IsDir():
@@ -102,10 +104,10 @@ func (l *listing) addPath(ctx context.Context, path string) error {
 	if IsURL(path) {
 		return cmp.Or(CheckURL(path), fault.Job.Errorf("%s: a local path is needed here", path))
 	}
-	if _, err := os.Lstat(path); err != nil && isGlob(path) {
+	if _, err := disk.Lstat(path); err != nil && isGlob(path) {
 		return l.addGlob(ctx, path)
 	}
-	info, err := os.Stat(path)
+	info, err := disk.Stat(path)
 	if err != nil {
 		return explain(path, err)
 	}
@@ -169,7 +171,7 @@ func (l *listing) addFound(ctx context.Context, path, resolved string) (bool, er
 	if ctx.Err() != nil {
 		return false, context.Cause(ctx)
 	}
-	info, err := os.Stat(path)
+	info, err := disk.Stat(path)
 	switch {
 	case err != nil:
 		return false, explain(path, err)
@@ -188,7 +190,7 @@ func (l *listing) addFound(ctx context.Context, path, resolved string) (bool, er
 
 // visibleEntries reads a folder, less hidden names and links that lead back up.
 func visibleEntries(path, resolved string) ([]fs.DirEntry, error) {
-	entries, err := os.ReadDir(path)
+	entries, err := disk.ReadDir(path)
 	return slices.DeleteFunc(entries, func(entry fs.DirEntry) bool {
 		if hidden(entry.Name()) {
 			return true

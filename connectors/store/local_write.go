@@ -1,47 +1,67 @@
 package store
 
 import (
+	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
-	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
+	"regexp"
 	"sync"
+
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 )
+
+const uploadPrefix = WorkPrefix + "upload-"
+
+var uploadPattern = regexp.MustCompile(`^` + regexp.QuoteMeta(uploadPrefix) + `[A-Z2-7]{26}$`)
 
 // localUpload is a hidden file that takes its name once it is whole.
 type localUpload struct {
-	*os.File
-	path string
+	*disk.Claim
+	folder, path string
 }
 
 func createLocal(path string) (localUpload, error) {
 	folder, _ := filepath.Split(path)
-	if folder != "" {
-		if err := os.MkdirAll(folder, 0o777); err != nil {
-			return localUpload{}, err
-		}
+	folder = cmp.Or(folder, ".")
+	if err := disk.MkdirAll(folder); err != nil {
+		return localUpload{}, err
 	}
-	file, err := os.OpenFile(folder+".upload-"+rand.Text(), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
-	return localUpload{file, path}, err
+	sweepUploads(folder)
+	claim, err := disk.NewClaim(join(folder, uploadPrefix), "")
+	return localUpload{claim, folder, path}, err
 }
 
-func (u localUpload) Commit() (Object, error) { return u.commitBy(os.Rename) }
+// crowded holds the folders that are too large to sweep for each upload.
+var crowded sync.Map
+
+// sweepUploads removes the uploads that killed processes left.
+func sweepUploads(folder string) {
+	const crowd = 1000
+	if _, swept := crowded.Load(folder); !swept && disk.Sweep(folder, uploadPattern, nil) > crowd {
+		crowded.Store(folder, true)
+	}
+}
+
+func (u localUpload) Commit() (Object, error) { return u.commitBy(disk.Rename) }
 
 func (u localUpload) commitBy(name func(from, to string) error) (Object, error) {
-	info, err := u.Stat()
-	if err = errors.Join(err, u.Sync(), u.Close()); err != nil {
+	defer u.Abort()
+	if err := u.Sync(); err != nil {
 		return Object{}, err
 	}
-	return localObject(u.path, info), name(u.Name(), u.path)
+	info, err := u.Stat()
+	if err != nil {
+		return Object{}, err
+	}
+	if err := u.End(func(hidden string) error { return name(hidden, u.path) }); err != nil {
+		return Object{}, err
+	}
+	return localObject(u.path, info), disk.Sync(u.folder)
 }
 
-func (u localUpload) Abort() {
-	u.Close()
-	os.Remove(u.Name())
-}
+func (u localUpload) Abort() { u.Release() }
 
 // Create implements [Store].
 func (Local) Create(_ context.Context, path string) (Upload, error) {
@@ -66,7 +86,7 @@ func (l Local) Put(ctx context.Context, path string, content []byte, expect Expe
 		return Object{}, err
 	}
 	if expect.Absent {
-		return upload.commitBy(os.Link)
+		return upload.commitBy(disk.Link)
 	}
 	localPuts.Lock()
 	defer localPuts.Unlock()
@@ -92,7 +112,7 @@ func (l Local) Copy(ctx context.Context, from Object, to string) error {
 		return err
 	}
 	defer upload.Abort()
-	if _, err := io.Copy(upload.File, source.(localFile).File); err != nil {
+	if err := upload.CopyFrom(source.(localFile).File); err != nil {
 		return err
 	}
 	_, err = upload.Commit()
@@ -100,12 +120,7 @@ func (l Local) Copy(ctx context.Context, from Object, to string) error {
 }
 
 // Remove implements [Store].
-func (Local) Remove(_ context.Context, path string) error {
-	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return nil
-}
+func (Local) Remove(_ context.Context, path string) error { return disk.Remove(path) }
 
 // UploadMemory implements [Store].
 func (Local) UploadMemory(string) int64 { return 0 }

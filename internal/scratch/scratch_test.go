@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -83,7 +84,7 @@ func TestDiskIsCappedReusedAndNameless(t *testing.T) {
 			t.Errorf("after Close: %v", err)
 		}
 	}
-	if !removeWhileOpen {
+	if runtime.GOOS == "windows" {
 		space.Close()
 	}
 	if names, err := os.ReadDir(dir); err != nil || len(names) > 0 || space.PeakDisk() != 2*segmentSize {

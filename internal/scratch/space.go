@@ -8,11 +8,11 @@ package scratch
 
 import (
 	"fmt"
-	"os"
 	"sync"
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
@@ -36,7 +36,7 @@ type Space struct {
 	ledger  *memory.Ledger
 
 	mu       sync.Mutex
-	stripes  []*os.File
+	stripes  []*disk.File
 	onDisk   int64      // segments ever placed on disk
 	unused   []*segment // disk segments of closed files
 	resident map[*segment]struct{}
@@ -46,7 +46,7 @@ type Space struct {
 type segment struct {
 	arena  *memory.Arena
 	bytes  []byte
-	stripe *os.File
+	stripe *disk.File
 	offset int64
 }
 
@@ -86,15 +86,15 @@ func (s *Space) Shrink(resident int64) error {
 		if int64(len(s.resident))*segmentSize <= resident {
 			break
 		}
-		disk, err := s.diskSegment()
+		moved, err := s.diskSegment()
 		if err != nil {
 			return err
 		}
-		if err := disk.write(seg.bytes, 0); err != nil {
+		if err := moved.write(seg.bytes, 0); err != nil {
 			return err
 		}
 		seg.arena.Free()
-		*seg = *disk
+		*seg = *moved
 		delete(s.resident, seg)
 	}
 	return nil
@@ -108,9 +108,7 @@ func (s *Space) Close() {
 		seg.arena.Free()
 	}
 	clear(s.resident)
-	for _, stripe := range s.stripes {
-		discard(stripe)
-	}
+	disk.Discard(s.stripes)
 	s.stripes, s.unused = nil, nil
 }
 
@@ -139,7 +137,7 @@ func (s *Space) diskSegment() (*segment, error) {
 			humanize.IBytes(uint64(limit)))
 	}
 	if len(s.stripes) < stripeCount {
-		stripe, err := createNameless(s.options.Dir)
+		stripe, err := disk.CreateNameless(s.options.Dir)
 		if err != nil {
 			return nil, fault.OfPath(err).Errorf("cannot create scratch (see engine.temp_dir): %w", err)
 		}
