@@ -154,9 +154,17 @@ func overlapping(t target, o Options) string {
 	among := func(infos []fs.FileInfo, info fs.FileInfo) bool {
 		return slices.ContainsFunc(infos, func(other fs.FileInfo) bool { return os.SameFile(info, other) })
 	}
+	cleared := "." // the latest folder in which a plain file was examined in full
 	for _, input := range o.Inputs {
 		if store.IsURL(input) {
 			continue
+		}
+		if info, err := os.Lstat(input); err == nil && info.Mode().IsRegular() {
+			folder, _ := filepath.Split(input)
+			if folder == cleared && !among(around, info) {
+				continue
+			}
+			cleared = folder
 		}
 		if info, err := os.Stat(input); err == nil && among(around, info) {
 			return input
