@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -143,5 +144,21 @@ func TestOpen(t *testing.T) {
 	_, err = file.ReadAt(tail, 1)
 	if err = errors.Join(err, file.Close()); err != nil || string(tail) != "bc" || file.Size() != 3 {
 		t.Errorf("got %q of %d bytes, %v", tail, file.Size(), err)
+	}
+}
+
+func TestUploadSweepsOnlyDeadOnes(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("uploads are not locked here")
+	}
+	enterTree(t, "d/.sage-pipe-upload-"+strings.Repeat("A", 26))
+	live, err := store.Local{}.Create(t.Context(), "d/a")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, putErr := store.Local{}.Put(t.Context(), "d/b", nil, store.Expect{Absent: true})
+	_, err = live.Commit()
+	if names, _ := filepath.Glob("d/*"); errors.Join(err, putErr) != nil || strings.Join(names, " ") != "d/a d/b" {
+		t.Errorf("got %q, %v, %v", names, err, putErr)
 	}
 }
