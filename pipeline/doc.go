@@ -7,5 +7,8 @@
 //  2. Multiply streams left past right, and encodes finished rows as it goes.
 //  3. Publish puts the complete output in its place, in one step.
 //
+// With a work_dir, ingest stores what it makes, which [Prepare] does alone, and
+// the multiply runs in slices that outlive a killed run.
+//
 // Errors say what is wrong, where, and what to do next. [ExitCode] tells their kinds apart.
 package pipeline

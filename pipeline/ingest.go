@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"context"
 
-	"github.com/sage-pipe/sage-pipe/connectors/ids"
 	"github.com/sage-pipe/sage-pipe/connectors/ingest"
 	"github.com/sage-pipe/sage-pipe/connectors/table"
+	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -16,11 +16,8 @@ const defaultBlockSize = 1 << 20
 
 // operands are what the engine multiplies, and the way back to the user's ids.
 type operands struct {
-	left, right           *block.File
-	mask, exclude         *block.File // nil if the job has none
-	leftInner, rightInner string      // the columns that are matched, for messages
-	rows, cols            *ids.Space
-	rowType, colType      column.Type
+	workdir.Operands
+	stored *workdir.Manifest // nil if they are in scratch
 }
 
 // ingest turns the inputs into block files, which last until the inputs are closed.
@@ -37,11 +34,14 @@ func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
 	}
 	rows, leftInner := in.left.axes()
 	rightInner, cols := in.right.axes()
-	o := &operands{rows: rows.space, cols: cols.space, leftInner: leftInner.name, rightInner: rightInner.name}
-	if o.rowType, err = in.left.idType(rows); err != nil {
+	o := &operands{Operands: workdir.Operands{
+		Rows: rows.space, Cols: cols.space,
+		Notes: workdir.Notes{LeftInner: leftInner.name, RightInner: rightInner.name, SkippedNulls: r.summary.SkippedNulls},
+	}}
+	if o.RowType, err = in.left.idType(rows); err != nil {
 		return nil, err
 	}
-	if o.colType, err = in.right.idType(cols); err != nil {
+	if o.ColType, err = in.right.idType(cols); err != nil {
 		return nil, err
 	}
 	if err := r.makeBlocks(ctx, in, float, o); err != nil {
@@ -117,16 +117,16 @@ func (s *source) idType(a *axis) (column.Type, error) {
 // of left or right serves them whatever its values.
 func (r *run) makeBlocks(ctx context.Context, in *inputs, float bool, o *operands) (err error) {
 	m := r.job.Multiply
-	if o.left, err = r.blocks(ctx, in, in.left, m.valuesOf(in.left.Matrix), float); err != nil {
+	if o.Left, err = r.blocks(ctx, in, in.left, m.valuesOf(in.left.Matrix), float); err != nil {
 		return err
 	}
-	if o.right, err = r.blocks(ctx, in, in.right, m.valuesOf(in.right.Matrix), float); err != nil {
+	if o.Right, err = r.blocks(ctx, in, in.right, m.valuesOf(in.right.Matrix), float); err != nil {
 		return err
 	}
-	if o.mask, err = r.blocks(ctx, in, in.mask, ingest.Ones, false); err != nil {
+	if o.Mask, err = r.blocks(ctx, in, in.mask, ingest.Ones, false); err != nil {
 		return err
 	}
-	o.exclude, err = r.blocks(ctx, in, in.exclude, ingest.Ones, false)
+	o.Exclude, err = r.blocks(ctx, in, in.exclude, ingest.Ones, false)
 	return err
 }
 

@@ -78,15 +78,7 @@ func (r *run) openSource(ctx context.Context, key string, m Matrix) (*source, er
 }
 
 // files returns all that the output must not overlap.
-func (in *inputs) files() (files []string) {
-	for _, s := range in.sources {
-		files = append(files, s.Paths...)
-		for _, file := range s.table.Files {
-			files = append(files, file.Path)
-		}
-	}
-	return files
-}
+func (in *inputs) files() []string { return in.listing().files() }
 
 func (in *inputs) close() {
 	for _, s := range in.sources {

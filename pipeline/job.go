@@ -98,6 +98,7 @@ type Engine struct {
 	Alpha     float64 // the share of the longest row that each thread buffers, up to 1; by default 0.125
 	TempDir   string  // the folder for scratch files; by default the system's
 	MaxTemp   int64   // the most scratch to use; by default no cap
+	WorkDir   string  // a folder or bucket URL that keeps block files and checkpoints; by default none
 }
 
 // The keys of a job's matrices.

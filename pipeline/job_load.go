@@ -120,5 +120,6 @@ func (e *Engine) decoder() jobfile.Decoder {
 		"alpha":      jobfile.Positive(&e.Alpha),
 		"temp_dir":   jobfile.Path(&e.TempDir),
 		"max_temp":   jobfile.Size(&e.MaxTemp),
+		"work_dir":   jobfile.Path(&e.WorkDir),
 	})
 }

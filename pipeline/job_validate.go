@@ -147,6 +147,7 @@ func (r rules) engine(e Engine) {
 	}
 	r.local("engine.temp_dir", e.TempDir)
 	r.sizeAtLeast("engine.max_temp", e.MaxTemp, 1)
+	r.place("engine.work_dir", e.WorkDir)
 }
 
 func (r rules) oneOf(key, value string, choices ...string) {

@@ -6,7 +6,6 @@ import (
 	"strconv"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
-	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -15,19 +14,19 @@ import (
 // marketShape returns the shape that a Matrix Market output declares: left's
 // largest row id and right's largest column id. It refuses ids that are not integers from 1.
 func (r *run) marketShape(ctx context.Context, o *operands) (rows, cols int64, err error) {
-	if index := o.left.Index; len(index) > 0 {
-		if rows, err = marketSize("left has the row", o.rows, o.rowType, index[0].FirstRow, index[len(index)-1].LastRow); err != nil {
+	if index := o.Left.Index; len(index) > 0 {
+		if rows, err = marketSize("left has the row", o.Rows, o.RowType, index[0].FirstRow, index[len(index)-1].LastRow); err != nil {
 			return 0, 0, err
 		}
 	}
-	if len(o.right.Index) == 0 {
+	if len(o.Right.Index) == 0 {
 		return rows, 0, nil
 	}
-	first, last, err := r.columnRange(ctx, o.right)
+	first, last, err := r.columnRange(ctx, o)
 	if err != nil {
 		return 0, 0, err
 	}
-	cols, err = marketSize("right has the column", o.cols, o.colType, first, last)
+	cols, err = marketSize("right has the column", o.Cols, o.ColType, first, last)
 	return rows, cols, err
 }
 
@@ -42,9 +41,13 @@ func marketSize(owner string, space *ids.Space, t column.Type, first, last uint3
 	return size, nil
 }
 
-// columnRange returns the extreme column ordinals of a matrix that has entries.
-func (r *run) columnRange(ctx context.Context, m *block.File) (first, last uint32, err error) {
-	arena := r.env.Memory.NewArena()
+// columnRange returns the extreme column ordinals of right, which has entries.
+func (r *run) columnRange(ctx context.Context, o *operands) (first, last uint32, err error) {
+	if o.stored != nil {
+		first, last = o.stored.ColumnRange()
+		return first, last, nil
+	}
+	m, arena := o.Right, r.env.Memory.NewArena()
 	defer arena.Free()
 	buffer := memory.Make[byte](arena, m.BufferSize())
 	if err := arena.Err(); err != nil {

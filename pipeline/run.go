@@ -15,11 +15,19 @@ import (
 // Run multiplies the job's matrices and publishes the product. If it fails, or
 // ctx ends, the previous output is as it was and no scratch is left.
 func Run(ctx context.Context, job Job, options ...Option) (Summary, error) {
-	start := time.Now()
 	r := newRun(job, options)
-	err := r.within(func() error {
+	return r.summarize(func(start time.Time) error {
+		if job.Engine.WorkDir != "" {
+			return r.executeStored(ctx, start)
+		}
 		return r.withInputs(ctx, func(in *inputs) error { return r.execute(ctx, in, start) })
 	})
+}
+
+// summarize calls do as within does, and completes the summary.
+func (r *run) summarize(do func(start time.Time) error) (Summary, error) {
+	start := time.Now()
+	err := r.within(func() error { return do(start) })
 	if err != nil {
 		r.summary.Status, r.summary.Error = StatusError, err.Error()
 	}
@@ -60,6 +68,9 @@ func (r *run) within(do func() error) error {
 	if err := r.job.Validate(); err != nil {
 		return err
 	}
+	if err := r.job.checkWorkDir(); err != nil {
+		return err
+	}
 	release, err := r.acquireResources()
 	if err != nil {
 		return err
@@ -70,11 +81,18 @@ func (r *run) within(do func() error) error {
 	return do()
 }
 
+// skips reports whether the output is to be left as it is, and so does not need its inputs any more.
+func (r *run) skips(ctx context.Context) (bool, error) {
+	skip, err := dataset.Check(ctx, r.output(nil))
+	if skip {
+		r.summary.Status = StatusSkipped
+	}
+	return skip, err
+}
+
 // withInputs calls do with the open inputs, if the output is to be written.
 func (r *run) withInputs(ctx context.Context, do func(*inputs) error) error {
-	// An output that is to be skipped does not need its inputs any more.
-	if skip, err := dataset.Check(ctx, r.output(nil)); skip || err != nil {
-		r.summary.Status = StatusSkipped
+	if skip, err := r.skips(ctx); skip || err != nil {
 		return err
 	}
 	in, err := r.openInputs(ctx)
@@ -97,7 +115,7 @@ func (r *run) execute(ctx context.Context, in *inputs, start time.Time) error {
 
 	if measure := probe.From(ctx); measure != nil {
 		return measure(func(ctx context.Context, out ids.Output, ablation engine.Ablation) (engine.Stats, error) {
-			return r.multiply(ctx, r.env, operands, out, ablation)
+			return r.multiply(ctx, r.env, operands, out, engine.Options{Ablation: ablation, Progress: r.meter.stage("multiply")})
 		})
 	}
 	start = time.Now()

@@ -44,7 +44,7 @@ func (m Multiply) valuesOf(operand Matrix) ingest.Values {
 func (j Job) selection(o *operands) engine.Selection {
 	m := j.Multiply
 	return engine.Selection{
-		Mask: o.mask, Exclude: o.exclude, Triangle: triangles[m.Triangle], NoDiagonal: m.NoDiagonal,
+		Mask: o.Mask, Exclude: o.Exclude, Triangle: triangles[m.Triangle], NoDiagonal: m.NoDiagonal,
 		Similarity: similarities[m.Similarity], DropZeros: m.DropZeros, MinValue: m.MinValue,
 		TopK: int64(m.TopK), Smallest: m.Rank == "smallest", RankOrder: j.Output.Sort == "rank",
 	}

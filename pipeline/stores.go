@@ -29,7 +29,7 @@ func dial(ctx context.Context, bucket store.Bucket) (store.Driver, error) {
 
 // usesBuckets reports whether any of the job's paths is a URL.
 func (j Job) usesBuckets() bool {
-	paths := []string{j.Output.Path}
+	paths := []string{j.Output.Path, j.Engine.WorkDir}
 	for _, m := range []*Matrix{&j.Left, &j.Right, j.Multiply.Mask, j.Multiply.Exclude} {
 		if m != nil {
 			paths = append(paths, m.Paths...)

@@ -11,20 +11,30 @@ const (
 
 // Summary describes a finished run. As JSON, it is the command's last line.
 type Summary struct {
-	Status          string   `json:"status"`
-	Error           string   `json:"error,omitempty"`
-	Output          string   `json:"output"`
-	Rows            int64    `json:"rows"`     // non-empty rows written
-	Entries         int64    `json:"entries"`  // entries written
-	Products        int64    `json:"products"` // scalar products in the full product
-	Files           int64    `json:"files"`
-	Bytes           int64    `json:"bytes"`
-	Panels          int      `json:"panels"`        // parts that right was cut into; 1 if it fit
-	SpilledBytes    int64    `json:"spilled_bytes"` // partial sums that did not fit in memory
-	SkippedNulls    int64    `json:"skipped_nulls"` // input entries left out by nulls: skip
-	PeakMemoryBytes int64    `json:"peak_memory_bytes"`
-	Seconds         Seconds  `json:"seconds"`
-	Warnings        []string `json:"warnings,omitempty"`
+	Status          string     `json:"status"`
+	Error           string     `json:"error,omitempty"`
+	Output          string     `json:"output"`
+	Rows            int64      `json:"rows"`     // non-empty rows written
+	Entries         int64      `json:"entries"`  // entries written
+	Products        int64      `json:"products"` // scalar products in the full product
+	Files           int64      `json:"files"`
+	Bytes           int64      `json:"bytes"`
+	Panels          int        `json:"panels"`        // parts that right was cut into; 1 if it fit
+	SpilledBytes    int64      `json:"spilled_bytes"` // partial sums that did not fit in memory
+	SkippedNulls    int64      `json:"skipped_nulls"` // input entries left out by nulls: skip
+	PeakMemoryBytes int64      `json:"peak_memory_bytes"`
+	Seconds         Seconds    `json:"seconds"`
+	WorkDir         WorkDirUse `json:"work_dir,omitzero"`
+	Warnings        []string   `json:"warnings,omitempty"`
+}
+
+// WorkDirUse says what a run kept in engine.work_dir, and what it found there.
+type WorkDirUse struct {
+	Entry        string `json:"entry"`         // the job's folder
+	Bytes        int64  `json:"bytes"`         // of its block files and ids
+	ReusedInputs bool   `json:"reused_inputs"` // ingest was skipped
+	Slices       int    `json:"slices"`        // checkpointed ranges of rows; 0 for a single file
+	ReusedSlices int    `json:"reused_slices"` // those that another run had finished
 }
 
 // Seconds is the wall time of a run and its stages. Multiply includes writing the output.

@@ -50,6 +50,7 @@ func runCommand(ctx context.Context, args []string, out *console) error {
 		Commands: []*cli.Command{
 			jobCommand("run", "multiply left by right, and write the output", out, runJob),
 			jobCommand("check", "validate a job, and that its inputs exist and have the columns", out, checkJob),
+			jobCommand("prepare", "build a job's block files in engine.work_dir, for later runs", out, prepareJob),
 			generateCommand(out),
 		},
 		Action:                    refuseCommand,
@@ -95,6 +96,12 @@ func runJob(ctx context.Context, job pipeline.Job, out *console) error {
 	return err
 }
 
+func prepareJob(ctx context.Context, job pipeline.Job, out *console) error {
+	summary, err := pipeline.Prepare(ctx, job, out.options()...)
+	out.summary, out.prepared = &summary, true
+	return err
+}
+
 func checkJob(ctx context.Context, job pipeline.Job, out *console) error {
 	err := pipeline.Check(ctx, job)
 	out.checked = err == nil
@@ -105,7 +112,7 @@ func refuseCommand(c *cli.Context) error {
 	if !c.Args().Present() {
 		return usageError("give a command, such as: sage-pipe run job.yaml")
 	}
-	return usageError("%q is not a command: use run, check or generate", c.Args().First())
+	return usageError("%q is not a command: use run, check, prepare or generate", c.Args().First())
 }
 
 func refuseFlags(_ *cli.Context, err error, _ bool) error { return usageError("%v", err) }

@@ -24,7 +24,8 @@ type console struct {
 	json           bool
 	columns        func() int // the terminal's width; nil if stderr is a log
 
-	summary   *pipeline.Summary   // what run did
+	summary   *pipeline.Summary   // what run or prepare did
+	prepared  bool                // it was prepare
 	checked   bool                // check passed
 	generated *pipeline.Generated // what generate wrote
 
@@ -84,6 +85,9 @@ func (c *console) finish(err error) {
 		}
 		failure.Status, failure.Error = pipeline.StatusError, err.Error()
 		result = failure
+	case c.prepared:
+		c.say(describePrepared(*c.summary))
+		result = c.summary
 	case c.summary != nil:
 		c.say(describe(*c.summary))
 		result = c.summary
@@ -128,10 +132,22 @@ func describe(s pipeline.Summary) string {
 	if s.SpilledBytes > 0 {
 		text += fmt.Sprintf("\nSpilled %s, with right in %s.", size(s.SpilledBytes), counted(int64(s.Panels), "panel"))
 	}
+	if use := s.WorkDir; use.ReusedSlices > 0 {
+		text += fmt.Sprintf("\nResumed with %d of %s finished, from %s.", use.ReusedSlices, counted(int64(use.Slices), "slice"), use.Entry)
+	} else if use.ReusedInputs {
+		text += fmt.Sprintf("\nReused the block files in %s.", use.Entry)
+	}
 	if s.SkippedNulls > 0 {
 		text += fmt.Sprintf("\nLeft out %s with a null.", counted(s.SkippedNulls, "entry"))
 	}
 	return text
+}
+
+func describePrepared(s pipeline.Summary) string {
+	if s.WorkDir.ReusedInputs {
+		return fmt.Sprintf("The block files in %s (%s) are up to date.", s.WorkDir.Entry, size(s.WorkDir.Bytes))
+	}
+	return fmt.Sprintf("Stored the block files in %s (%s) in %.2f s.", s.WorkDir.Entry, size(s.WorkDir.Bytes), s.Seconds.Total)
 }
 
 func counted(n int64, noun string) string {

@@ -16,12 +16,13 @@ import (
 // files lays the window's row groups out in files. Each file has a
 // goroutine, so none waits for the writes or the sync of the one before.
 type files struct {
-	stage    publish.Stage
-	capacity int
-	format   result.Format
-	scratch  *scratch.Space
-	window   *window
-	fileSize int64
+	stage     publish.Stage
+	capacity  int
+	format    result.Format
+	scratch   *scratch.Space
+	window    *window
+	fileSize  int64
+	mayBeNone bool // no rows make no file, not one with the schema alone
 
 	writers errgroup.Group
 	newest  *part // nil before the first row group
@@ -55,7 +56,7 @@ func (f *files) layOut() error {
 		switch {
 		case err != nil:
 			return err
-		case group == nil && f.newest == nil:
+		case group == nil && f.newest == nil && !f.mayBeNone:
 			return f.start()
 		case group == nil:
 			return nil

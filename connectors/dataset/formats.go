@@ -63,10 +63,12 @@ func formatOfPart(path string) string {
 // FormatName returns the output's format: as set, or from its name, or else "parquet".
 func (o Options) FormatName() string { return cmp.Or(o.Format, formatOfName(o.Path), "parquet") }
 
-func (o Options) format() format   { return formats[o.FormatName()] }
-func (o Options) singleFile() bool { return formatOfName(o.Path) != "" }
-func (o Options) coo() bool        { return o.Layout == "coo" || o.format().text }
-func (o Options) codec() string    { return cmp.Or(o.Compression, o.format().codecs[0]) }
+// SingleFile reports whether the output is one file, not a folder.
+func (o Options) SingleFile() bool { return formatOfName(o.Path) != "" }
+
+func (o Options) format() format { return formats[o.FormatName()] }
+func (o Options) coo() bool      { return o.Layout == "coo" || o.format().text }
+func (o Options) codec() string  { return cmp.Or(o.Compression, o.format().codecs[0]) }
 
 func (o Options) suffix() string {
 	if o.format().text {
@@ -77,7 +79,7 @@ func (o Options) suffix() string {
 
 // isOurs goes by a file's name, since the previous output may have another format.
 func (o Options) isOurs(path string, file io.ReaderAt, size int64) (bool, error) {
-	if o.singleFile() { // path may be where a link leads
+	if o.SingleFile() { // path may be where a link leads
 		path = o.Path
 	}
 	switch formatOfPart(path) {

@@ -16,7 +16,7 @@ func TestBucketGetsTheLocalBytesAgainAndAgain(t *testing.T) {
 			j.schema.Rows, j.schema.Cols = 200, 100
 			dir := t.TempDir()
 			j.options = Options{Path: filepath.Join(dir, name), Format: format, IfExists: "overwrite"}
-			if !j.options.singleFile() {
+			if !j.options.SingleFile() {
 				j.options.FileSize = 100_000
 			}
 			local, err := j.run(t)

@@ -60,7 +60,7 @@ func Check(ctx context.Context, o Options) (skip bool, err error) {
 
 func (o Options) target() publish.Options {
 	return publish.Options{
-		Store: o.Store, Path: o.Path, SingleFile: o.singleFile(), Suffix: o.suffix(), IfExists: o.IfExists, Inputs: o.Inputs,
+		Store: o.Store, Path: o.Path, SingleFile: o.SingleFile(), Suffix: o.suffix(), IfExists: o.IfExists, Inputs: o.Inputs,
 		IsOurs: o.isOurs,
 	}
 }

@@ -187,7 +187,7 @@ func readChunk(t *testing.T, chunk *parquet.FileColumnChunk) (values []id, start
 func (j *job) verify(t *testing.T, stats Stats) (groups int) {
 	t.Helper()
 	paths := []string{j.options.Path}
-	if !j.options.singleFile() {
+	if !j.options.SingleFile() {
 		paths, _ = filepath.Glob(filepath.Join(j.options.Path, "*"))
 		if len(paths) < 2 || filepath.Base(paths[0]) != "_SUCCESS" {
 			t.Fatalf("the folder holds %v", paths)

@@ -44,7 +44,7 @@ func newPlan(env work.Env, o Options, workerBytes, budget int64) (plan, error) {
 	}
 	if o.RowGroupSize != 0 {
 		p.groupBytes, p.groupEntries = o.RowGroupSize, math.MaxInt64
-	} else if o.singleFile() && !o.format().text {
+	} else if o.SingleFile() && !o.format().text {
 		p.groupBytes = singleFileGroupBytes
 	}
 	// A worker's pages leave two chunks partly used: its oldest and its newest.
@@ -60,7 +60,7 @@ func newPlan(env work.Env, o Options, workerBytes, budget int64) (plan, error) {
 	}
 	p.windowBytes = min(room/3, int64(p.workers+2)*windowBytesPerWorker)
 	p.groupBytes = min(p.groupBytes, (room-p.windowBytes)/2)
-	if o.singleFile() {
+	if o.SingleFile() {
 		p.fileSize = math.MaxInt64
 	} else { // whole row groups fill a file
 		p.groupBytes = p.fileSize / ((p.fileSize-1)/p.groupBytes + 1)

@@ -42,7 +42,7 @@ func TestExistingOutput(t *testing.T) {
 		dir := t.TempDir()
 		first, second := integerJob(t, 500, 500, 500), integerJob(t, 2)
 		first.options = Options{Path: filepath.Join(dir, name)}
-		if !first.options.singleFile() {
+		if !first.options.SingleFile() {
 			first.options.FileSize = 5000
 		}
 		second.options.Path = first.options.Path

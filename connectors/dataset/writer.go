@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/sage-pipe/sage-pipe/connectors/publish"
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -34,15 +35,34 @@ type worker struct {
 
 // Create starts an output that never holds more than budget bytes of the ledger.
 // The writer must be closed.
-func Create(ctx context.Context, env work.Env, o Options, s Schema, budget int64) (_ *Writer, err error) {
+func Create(ctx context.Context, env work.Env, o Options, s Schema, budget int64) (*Writer, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	format := o.resultFormat(s)
-	w := &Writer{arena: env.Memory.NewArena()}
-	if w.stage, err = publish.Begin(ctx, o.target(), budget/3); err != nil {
+	stage, err := publish.Begin(ctx, o.target(), budget/3)
+	if err != nil {
 		return nil, err
 	}
+	return newWriter(env, o, s, budget, &files{stage: stage})
+}
+
+// CreateSlice is [Create] for some of an output's rows, whose files go to a
+// stage of the caller's, and from there to [PublishFiles]. No rows make no file.
+func CreateSlice(env work.Env, o Options, s Schema, budget int64, stage publish.Stage) (*Writer, error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	return newWriter(env, o, s, budget, &files{stage: stage, mayBeNone: true})
+}
+
+// PublishFiles makes the files of slices the output, and leaves them where they are. There must be one at least.
+func PublishFiles(ctx context.Context, o Options, files []store.Object) (skipped bool, err error) {
+	return publish.Files(ctx, o.target(), files)
+}
+
+func newWriter(env work.Env, o Options, s Schema, budget int64, f *files) (_ *Writer, err error) {
+	format := o.resultFormat(s)
+	w := &Writer{arena: env.Memory.NewArena(), stage: f.stage, files: f}
 	defer func() {
 		if err != nil {
 			w.stage.Close()
@@ -60,7 +80,7 @@ func Create(ctx context.Context, env work.Env, o Options, s Schema, budget int64
 		return nil, err
 	}
 	w.window = newWindow(w.plan, w.pool)
-	w.files = &files{stage: w.stage, capacity: o.target().Capacity(), format: format, scratch: env.Scratch, window: w.window, fileSize: w.plan.fileSize}
+	f.capacity, f.format, f.scratch, f.window, f.fileSize = o.target().Capacity(), format, env.Scratch, w.window, w.plan.fileSize
 	w.background.Go(w.files.run)
 	return w, nil
 }

@@ -68,7 +68,7 @@ func randomJob(r *rand.Rand, dir string) *job {
 		schema:  Schema{Row: pick(r, types...), Col: pick(r, types...), Float: r.IntN(2) == 0, ColsSorted: r.IntN(3) > 0},
 		workers: 1 + r.IntN(5), budget: pick[int64](r, 5<<20, 20<<20),
 	}
-	if j.options.singleFile() {
+	if j.options.SingleFile() {
 		j.options.FileSize = 0
 	}
 	rowID, colID := ascendingIDs(r, j.schema.Row), ascendingIDs(r, j.schema.Col)

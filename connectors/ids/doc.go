@@ -8,6 +8,8 @@
 // dictionary, which lives in scratch. Either way, ordinals depend on the data
 // alone, never on threads or memory.
 //
+// A sealed space can be [Stored], and opened by another run.
+//
 // A [Restorer] is the way back: it takes a result in ordinals and passes it on
 // under users' ids. Integers come back as words, modulo 2^64. Whether a column
 // of them is signed follows from the flags of its chunks.

@@ -49,6 +49,7 @@ type worker struct {
 func Build(ctx context.Context, env work.Env, set Set, integers bool, longest int) (d *Dictionary, depth int, err error) {
 	defer set.Keys.Close()
 	d = &Dictionary{Integers: integers, Longest: longest, file: env.Scratch.NewFile()}
+	d.source = d.file
 	arena := env.Memory.NewArena()
 	defer arena.Free()
 	b := &builder{env: env, dict: d, random: rand.New(rand.NewPCG(1, 2))} //nolint:gosec // only picks samples

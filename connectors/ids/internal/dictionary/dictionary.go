@@ -1,4 +1,5 @@
-// Package dictionary builds and reads a sorted list of distinct ids in scratch.
+// Package dictionary builds and reads a sorted list of distinct ids in scratch,
+// or in a file that an earlier run stored.
 //
 // [Build] is a distribution sort that remembers where each key came from. Keys
 // that fit one worker are sorted in memory. Any more are split:
@@ -36,8 +37,14 @@ type Dictionary struct {
 	Negatives int64 // the number of integers below 0, which come first
 	Longest   int   // the bytes of the longest id
 
-	file  *scratch.File
-	pages []page
+	file   *scratch.File // nil if it is stored
+	source source
+	pages  []page
+}
+
+// A source fills parts from consecutive bytes.
+type source interface {
+	Read(offset int64, parts ...[]byte) error
 }
 
 type page struct {
@@ -121,9 +128,9 @@ func (d *Dictionary) Load(s Section, buffer []byte) (Window, error) {
 	for _, p := range d.pages[s.from:s.to] {
 		var err error
 		if d.Integers {
-			err = d.file.Read(p.offset, memory.Bytes(w.Words[p.first-s.First:][:p.count]))
+			err = d.source.Read(p.offset, memory.Bytes(w.Words[p.first-s.First:][:p.count]))
 		} else {
-			err = Piece{Offset: p.offset, Count: p.count, Size: p.size}.load(d.file, &w.Strings)
+			err = Piece{Offset: p.offset, Count: p.count, Size: p.size}.load(d.source, &w.Strings)
 		}
 		if err != nil {
 			return Window{}, err
@@ -134,15 +141,16 @@ func (d *Dictionary) Load(s Section, buffer []byte) (Window, error) {
 
 // Prefix returns up to limit bytes of one id, an integer's being its word, and the id's whole size.
 func (d *Dictionary) Prefix(ordinal uint32, limit int) (prefix []byte, size int, err error) {
-	p := d.pages[d.Page(ordinal).from]
-	piece := Piece{Offset: p.offset, Count: p.count, Size: p.size}
-	if d.Integers {
-		piece.Form = Words
-	}
-	extent, err := piece.locate(d.file, ordinal-p.first)
+	section := d.Page(ordinal)
+	w, err := d.Load(context.Background(), section, memory.Bytes(make([]uint64, section.memory/8+1)))
 	if err != nil {
 		return nil, 0, err
 	}
-	prefix = make([]byte, min(int(extent.Size), limit))
-	return prefix, int(extent.Size), d.file.Read(extent.Offset, prefix)
+	var id []byte
+	if i := int(ordinal - w.First); d.Integers {
+		id = memory.Bytes(w.Words[i : i+1])
+	} else {
+		id = w.Strings.At(i)
+	}
+	return id[:min(len(id), limit)], len(id), nil
 }

@@ -85,7 +85,7 @@ func (p Piece) width() int {
 }
 
 // load adds the piece's keys to the list.
-func (p Piece) load(file *scratch.File, list *keys.List) error {
+func (p Piece) load(file source, list *keys.List) error {
 	return list.Extend(int(p.Count), int(p.Size), func(ends []uint32, bytes []byte) error {
 		if p.Form == Strings {
 			return file.Read(p.Offset, memory.Bytes(ends), bytes)

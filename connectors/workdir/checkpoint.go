@@ -1,0 +1,94 @@
+package workdir
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+)
+
+// Checkpoint records the finished output files of a range of left's row ordinals.
+type Checkpoint struct {
+	Plan  string `json:"plan"` // the generation, and the options of the multiply and the output
+	First int64  `json:"first"`
+	Next  int64  `json:"next"`
+	Files []File `json:"files"` // in row order; none if the rows have no entries
+	Counts
+}
+
+// Counts describe the work behind a checkpoint.
+type Counts struct {
+	Rows         int64 `json:"rows"`
+	Entries      int64 `json:"entries"`
+	Products     int64 `json:"products"`
+	Panels       int   `json:"panels"`
+	SpilledBytes int64 `json:"spilled_bytes"`
+}
+
+func (*Checkpoint) kind() string { return "checkpoint" }
+
+func (c *Checkpoint) valid() bool {
+	return 0 <= c.First && c.First <= c.Next && (len(c.Files) > 0) == (c.Entries > 0) &&
+		!slices.ContainsFunc(c.Files, func(f File) bool { return !partPattern.MatchString(f.Name) })
+}
+
+func (c *Checkpoint) name() string {
+	return fmt.Sprintf("%s-%d-%d.checkpoint", c.Plan, c.First, c.Next)
+}
+
+func (g *Generation) newCheckpoint(first, next int64) *Checkpoint {
+	return &Checkpoint{Plan: g.Manifest.Generation + "-" + g.entry.Plan, First: first, Next: next}
+}
+
+// Finished returns the checkpoint of a range of rows, with its files verified, or nil if there is none.
+func (g *Generation) Finished(ctx context.Context, first, next int64) (*Checkpoint, error) {
+	e, name := g.entry, g.newCheckpoint(first, next).name()
+	c := &Checkpoint{}
+	switch err := get(ctx, e.Store, e.path(name), c); {
+	case isMissing(err):
+		return nil, nil //nolint:nilnil // having none is no failure
+	case err != nil:
+		return nil, err
+	case c.name() != name:
+		return nil, damaged(e.path(name), "it describes other rows")
+	}
+	files := make([]*File, len(c.Files))
+	for i := range files {
+		files[i] = &c.Files[i]
+	}
+	if err := e.check(ctx, files, false); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+// Publish has the files of checkpoints, given in row order, put in the output's
+// place. After that, [Entry.Sweep] removes them. If it fails because a file has
+// gone, the error is a [DamageError].
+func (g *Generation) Publish(ctx context.Context, checkpoints []*Checkpoint, publish func([]store.Object) error) error {
+	e := g.entry
+	var files []File
+	var objects []store.Object
+	for _, c := range checkpoints {
+		for _, f := range c.Files {
+			files, objects = append(files, f), append(objects, store.Object{Path: e.path(f.Name), Size: f.Size, Version: f.Version})
+		}
+	}
+	failure := publish(objects)
+	if failure == nil {
+		e.published = true
+		return nil
+	}
+	for _, f := range files {
+		switch now, err := e.find(ctx, f); {
+		case IsDamage(err):
+			return err
+		case err != nil:
+			return failure
+		case now.Version != f.Version:
+			return damaged(now.Path, "it has changed")
+		}
+	}
+	return failure
+}

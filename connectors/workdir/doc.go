@@ -1,0 +1,21 @@
+// Package workdir keeps a job's block files and finished output files in a
+// folder or a bucket, for later runs. docs/work-dir.md describes the format.
+//
+// Jobs that would make the same block files share an [Entry], one folder:
+//
+//	manifest                        the current generation G, and its inputs
+//	G-left.blocks, G-rows.ids, …    what ingest made
+//	G-PLAN-FIRST-NEXT.checkpoint    a finished range of rows, and its files
+//	G-PLAN-ID.part                  an output file
+//	ID.lease                        a run that is under way
+//	used                            its time is that of the last use
+//
+// Runs take no lock. They rely on these invariants:
+//
+//  1. A file of data has a name that no other ever had, and never changes.
+//  2. A manifest or a checkpoint is written in one step, after the files that it
+//     names. Of rivals, the last wins, and each is right.
+//  3. No stored byte is used unchecked, so a lost file costs only time.
+//  4. Nothing is removed that a run with a live lease may need, nor any file
+//     with another name than those above, nor any of a newer format.
+package workdir

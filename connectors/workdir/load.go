@@ -1,0 +1,146 @@
+package workdir
+
+import (
+	"context"
+	"io"
+	"sync/atomic"
+
+	"github.com/sage-pipe/sage-pipe/connectors/ids"
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+// Generation is the open files of a manifest.
+type Generation struct {
+	Operands
+	Manifest *Manifest
+
+	entry      *Entry
+	stop       context.CancelFunc // ends what is being fetched ahead
+	closers    []io.Closer
+	readFailed atomic.Bool
+}
+
+// Load opens a generation, for as long as the context lasts. It reads only the
+// index tables: see [Generation.Diagnose] for damage elsewhere. The generation must be closed.
+func (e *Entry) Load(ctx context.Context, m *Manifest) (*Generation, error) {
+	g := &Generation{Manifest: m, entry: e}
+	g.Notes, g.RowType, g.ColType = m.Notes, ids.ParseType(m.Rows.Output), ids.ParseType(m.Cols.Output)
+	reading, stop := context.WithCancel(ctx)
+	g.stop = stop
+	if err := g.load(reading); err != nil {
+		g.Close()
+		return nil, g.Diagnose(ctx, err)
+	}
+	return g, nil
+}
+
+func (g *Generation) load(ctx context.Context) (err error) {
+	m, opened := g.Manifest, map[string]*block.File{}
+	targets := []**block.File{&g.Left, &g.Right, &g.Mask, &g.Exclude}
+	for i, stored := range []*storedMatrix{m.Left, m.Right, m.Mask, m.Exclude} {
+		if stored == nil {
+			continue
+		}
+		if opened[stored.Name] == nil {
+			if opened[stored.Name], err = g.openMatrix(ctx, stored.File); err != nil {
+				return err
+			}
+		}
+		*targets[i] = opened[stored.Name]
+	}
+	if g.Rows, err = g.openSpace(ctx, m.Rows); err != nil {
+		return err
+	}
+	if g.Cols = g.Rows; m.Rows.File == nil || m.Cols.File == nil || m.Rows.File.Name != m.Cols.File.Name {
+		if g.Cols, err = g.openSpace(ctx, m.Cols); err != nil {
+			return err
+		}
+	}
+	if g.Left.Rows != g.Rows.Len() || g.Left.Cols != g.Right.Rows || g.Right.Cols != g.Cols.Len() {
+		return damaged(g.entry.path(manifestName), "its files do not fit together")
+	}
+	return nil
+}
+
+func (g *Generation) openMatrix(ctx context.Context, f File) (*block.File, error) {
+	in, cache, err := g.open(ctx, f)
+	if err != nil {
+		return nil, err
+	}
+	blocks, err := block.Open(in, f.Size)
+	if err == nil && cache != nil {
+		cache.cutByBlocks(blocks)
+	}
+	return blocks, err
+}
+
+func (g *Generation) openSpace(ctx context.Context, s storedSpace) (*ids.Space, error) {
+	if s.File == nil {
+		return ids.Open(s.Stored, nil, 0)
+	}
+	in, cache, err := g.open(ctx, *s.File)
+	if err != nil {
+		return nil, err
+	}
+	if cache != nil {
+		cache.cutEvenly()
+	}
+	return ids.Open(s.Stored, in, s.File.Size)
+}
+
+// open returns a file's content, and its cache if it is in a bucket.
+func (g *Generation) open(ctx context.Context, f File) (io.ReaderAt, *cache, error) {
+	object, err := g.entry.find(ctx, f)
+	if err != nil {
+		return nil, nil, err
+	}
+	file, err := g.entry.Store.Open(ctx, object)
+	if err != nil {
+		g.readFailed.Store(true)
+		return nil, nil, err
+	}
+	if !store.IsURL(object.Path) {
+		g.closers = append(g.closers, file)
+		return watched{file, &g.readFailed}, nil, nil
+	}
+	c := newCache(ctx, file, g.entry.env.Scratch)
+	g.closers = append(g.closers, c)
+	return watched{c, &g.readFailed}, c, nil
+}
+
+// watched notes that a read has failed.
+type watched struct {
+	in     io.ReaderAt
+	failed *atomic.Bool
+}
+
+func (w watched) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := w.in.ReadAt(p, offset)
+	if n < len(p) {
+		w.failed.Store(true)
+	}
+	return n, err
+}
+
+// Diagnose returns the [DamageError] behind a failure of something that read
+// the generation's files, if there is one, and otherwise the failure.
+func (g *Generation) Diagnose(ctx context.Context, failure error) error {
+	if failure == nil || ctx.Err() != nil || IsDamage(failure) || fault.KindOf(failure) != fault.Data && !g.readFailed.Load() {
+		return failure
+	}
+	if err := g.entry.Verify(ctx, g.Manifest); IsDamage(err) {
+		return err
+	}
+	return failure
+}
+
+// Close lets go of the files, and of the scratch that holds parts of them.
+func (g *Generation) Close() {
+	g.stop()
+	for _, file := range g.closers {
+		_ = file.Close() // only read
+	}
+	g.closers = nil
+}

@@ -1,0 +1,99 @@
+package workdir
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sage-pipe/sage-pipe/connectors/ids"
+	"github.com/sage-pipe/sage-pipe/formats/column"
+)
+
+// Manifest describes one generation of an entry: all that one ingest made.
+type Manifest struct {
+	Generation string `json:"generation"`
+	Inputs     string `json:"inputs"` // their [Fingerprint]; empty if they changed while they were read
+	Notes
+
+	// Two matrices, or two spaces, may share a file.
+	Left    *storedMatrix `json:"left"`
+	Right   *storedMatrix `json:"right"`
+	Mask    *storedMatrix `json:"mask,omitempty"`
+	Exclude *storedMatrix `json:"exclude,omitempty"`
+	Rows    storedSpace   `json:"rows"`
+	Cols    storedSpace   `json:"cols"`
+}
+
+// Notes are what a run says of inputs that it has not read.
+type Notes struct {
+	LeftInner    string `json:"left_inner"` // the columns that are matched
+	RightInner   string `json:"right_inner"`
+	SkippedNulls int64  `json:"skipped_nulls"`
+}
+
+type storedMatrix struct {
+	File
+	// The extreme column ordinals, if it has entries.
+	FirstCol uint32 `json:"first_col"`
+	LastCol  uint32 `json:"last_col"`
+}
+
+type storedSpace struct {
+	ids.Stored
+	Output string `json:"output"`         // the type of the output's column
+	File   *File  `json:"file,omitempty"` // of its dictionary
+}
+
+func (*Manifest) kind() string { return manifestName }
+
+func (m *Manifest) valid() bool {
+	return idPattern.MatchString(m.Generation) && m.Left != nil && m.Right != nil && m.Rows.valid() && m.Cols.valid() &&
+		!slices.ContainsFunc(m.files(), func(f *File) bool { return !dataPattern.MatchString(f.Name) })
+}
+
+func (s storedSpace) valid() bool {
+	output := ids.ParseType(s.Output)
+	return s.Valid() && output != column.Unsupported && output.IsBytes() == ids.ParseType(s.Type).IsBytes() && (s.File != nil) == (s.Dictionary != nil)
+}
+
+// files returns each of the generation's files once.
+func (m *Manifest) files() (files []*File) {
+	add := func(f *File) {
+		if f != nil && !slices.ContainsFunc(files, func(other *File) bool { return other.Name == f.Name }) {
+			files = append(files, f)
+		}
+	}
+	for _, matrix := range []*storedMatrix{m.Left, m.Right, m.Mask, m.Exclude} {
+		if matrix != nil {
+			add(&matrix.File)
+		}
+	}
+	add(m.Rows.File)
+	add(m.Cols.File)
+	return files
+}
+
+// Bytes returns the size of the generation's files.
+func (m *Manifest) Bytes() (total int64) {
+	for _, f := range m.files() {
+		total += f.Size
+	}
+	return total
+}
+
+// ColumnRange returns the extreme column ordinals of right, if it has entries.
+func (m *Manifest) ColumnRange() (first, last uint32) { return m.Right.FirstCol, m.Right.LastCol }
+
+// Manifest returns the entry's current generation, or nil if it has none.
+func (e *Entry) Manifest(ctx context.Context) (*Manifest, error) {
+	m := &Manifest{}
+	if err := get(ctx, e.Store, e.path(manifestName), m); isMissing(err) {
+		return nil, nil //nolint:nilnil // having none is no failure
+	} else if err != nil {
+		return nil, err
+	}
+	e.seen = m.Generation
+	return m, nil
+}
+
+// Verify reads all of a generation's files, and holds them against their checksums.
+func (e *Entry) Verify(ctx context.Context, m *Manifest) error { return e.check(ctx, m.files(), true) }
