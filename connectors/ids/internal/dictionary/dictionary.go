@@ -142,7 +142,7 @@ func (d *Dictionary) Load(s Section, buffer []byte) (Window, error) {
 // Prefix returns up to limit bytes of one id, an integer's being its word, and the id's whole size.
 func (d *Dictionary) Prefix(ordinal uint32, limit int) (prefix []byte, size int, err error) {
 	section := d.Page(ordinal)
-	w, err := d.Load(context.Background(), section, memory.Bytes(make([]uint64, section.memory/8+1)))
+	w, err := d.Load(section, memory.Bytes(make([]uint64, section.memory/8+1)))
 	if err != nil {
 		return nil, 0, err
 	}
