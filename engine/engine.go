@@ -25,6 +25,8 @@ type Options struct {
 	Selection
 	// Rows, if set, are the only ones to count, compute and deliver.
 	Rows *RowRange
+	// Norms, if set, spares each range of rows after the first a pass over all of right.
+	Norms *ColumnNorms
 	// Alpha is the size of a worker's output buffer as a share of the largest
 	// row. The buffer is larger when memory is ample, and smaller when it is short.
 	Alpha float64
@@ -86,6 +88,7 @@ type product struct {
 
 	selects    bool             // there is a selection, other than a mask
 	norms      *selection.Norms // nil without a similarity
+	ownNorms   ColumnNorms      // stand in for Options.Norms
 	normsPaged bool             // those of the columns do not all fit
 	byColumn   bool             // panels are cut by column, so their sums are final
 
@@ -190,7 +193,7 @@ func (p *product) run(ctx context.Context) error {
 	}
 	panelBuffer := memory.Make[byte](p.arena, int(largest))
 	for i := range p.split.workers {
-		p.workers = append(p.workers, newWorker(p, i))
+		p.workers = append(p.workers, newWorker(ctx, p, i))
 	}
 	if err := p.arena.Err(); err != nil {
 		return err
@@ -208,7 +211,7 @@ func (p *product) run(ctx context.Context) error {
 
 func (p *product) load(ctx context.Context, panel buffer.Panel, into []byte) (err error) {
 	if size := p.normBytes() * panel.Width(); size > 0 {
-		if err := p.norms.Hold(panel.FirstCol, memory.Cast[float64](into[:size])); err != nil {
+		if err := p.norms.Hold(ctx, panel.FirstCol, memory.Cast[float64](into[:size])); err != nil {
 			return err
 		}
 		into = into[size:]
@@ -255,7 +258,7 @@ func (p *product) spillTasks(ctx context.Context, first, next int) error {
 		if p.tasks[first+i].long {
 			return p.workers[worker].spillPieces(ctx, first+i)
 		}
-		return p.workers[worker].spillRows(&p.tasks[first+i])
+		return p.workers[worker].spillRows(ctx, &p.tasks[first+i])
 	})
 }
 
@@ -324,4 +327,5 @@ func (p *product) close() {
 	if p.norms != nil {
 		p.norms.Close()
 	}
+	p.ownNorms.Close()
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"fmt"
+	"io"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -57,7 +58,7 @@ func randomMatrix(r *rand.Rand, shape block.Shape, entries int, rowSkew, colSkew
 	return m
 }
 
-func (m matrix) store(t rapid.TB, env work.Env) *block.File {
+func (m matrix) write(t rapid.TB, env work.Env) (io.ReaderAt, int64) {
 	var rows block.Rows
 	for _, id := range sortedKeys(m.rows) {
 		for _, col := range sortedKeys(m.rows[id]) {
@@ -70,7 +71,11 @@ func (m matrix) store(t rapid.TB, env work.Env) *block.File {
 	must(t, writer.Write(&rows))
 	size, err := writer.Close()
 	must(t, err)
-	stored, err := block.Open(file, size)
+	return file, size
+}
+
+func (m matrix) store(t rapid.TB, env work.Env) *block.File {
+	stored, err := block.Open(m.write(t, env))
 	must(t, err)
 	return stored
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
 	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 // split is the division of memory, after the paper's equation 2: each worker
@@ -45,7 +46,7 @@ func (p *product) splitMemory(ctx context.Context) error {
 		// Right is worth keeping whole at the price of lean workers and of scratch's memory.
 		for _, evict := range []bool{false, true} {
 			if evict {
-				if err := p.env.Scratch.Shrink(0); err != nil {
+				if err := p.evictScratch(ctx); err != nil {
 					return err
 				}
 			}
@@ -59,7 +60,7 @@ func (p *product) splitMemory(ctx context.Context) error {
 			}
 		}
 	}
-	if err := p.env.Scratch.Shrink(0); err != nil {
+	if err := p.evictScratch(ctx); err != nil {
 		return err
 	}
 	budget := p.budget()
@@ -74,6 +75,17 @@ func (p *product) splitMemory(ctx context.Context) error {
 	}
 	p.panels = buffer.CutPanels(p.right, p.counts.touched, forRight)
 	return nil
+}
+
+// evictScratch moves all scratch to disk, in steps, as it may be a third of the memory.
+func (p *product) evictScratch(ctx context.Context) error {
+	for ctx.Err() == nil {
+		resident := max(0, p.env.Scratch.Resident()-work.Step)
+		if err := p.env.Scratch.Shrink(resident); err != nil || resident == 0 {
+			return err
+		}
+	}
+	return context.Cause(ctx)
 }
 
 // tryColumns cuts right by columns if that pays. Each panel then makes final sums,

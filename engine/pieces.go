@@ -73,7 +73,7 @@ func (w *worker) spillPieces(ctx context.Context, index int) error {
 		spilled := bare || len(w.panels) > 1 || w.overflowCount() > overflows
 		return w.pieces.append(w.env.Scratch, index, w.keys[:len(values)], values, spilled)
 	}
-	err := w.eachRow(t, func(id uint32) error {
+	err := w.eachRow(ctx, t, func(id uint32) error {
 		limit := w.row.Products
 		if bare || min(int64(limit), w.right.Cols) > int64(w.split.row) {
 			limit = w.split.row

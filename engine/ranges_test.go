@@ -1,13 +1,16 @@
 package engine
 
 import (
+	"io"
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"testing"
 
 	"pgregory.net/rapid"
 
+	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
 )
 
@@ -113,4 +116,51 @@ func TestCutIsOptimal(t *testing.T) {
 			t.Fatalf("%v, and with other resources %v", shares, other)
 		}
 	})
+}
+
+// watched notes the offsets that are read.
+type watched struct {
+	io.ReaderAt
+	offsets sync.Map
+}
+
+func (w *watched) ReadAt(p []byte, offset int64) (int, error) {
+	w.offsets.Store(offset, true)
+	return w.ReaderAt.ReadAt(p, offset)
+}
+
+// Row i of the product needs row i of each matrix, and no other.
+func TestRangeReadsOnlyItsBlocks(t *testing.T) {
+	const rows = 3000
+	diagonal := newMatrix(block.Shape{Rows: rows, Cols: rows, Float: true, BlockSize: 512})
+	for i := range uint32(rows) {
+		diagonal.set(i, i, diagonal.word(2))
+	}
+	env := worktest.Env(t, 2, 32<<20)
+	in, size := diagonal.write(t, env)
+	reader := &watched{ReaderAt: in}
+	file, err := block.Open(reader, size)
+	must(t, err)
+	var norms ColumnNorms
+	defer norms.Close()
+	for first := int64(0); first < rows; first += 1000 {
+		reader.offsets.Clear()
+		sink := newCollector()
+		_, err := Multiply(t.Context(), env, file, file, sink, Options{
+			Rows: &RowRange{first, first + 100}, Norms: &norms, Selection: Selection{Similarity: Cosine, Mask: file},
+		})
+		must(t, err)
+		if got := sink.entries(t); len(got) != 100 || got[0] != (entry{uint32(first), uint32(first), diagonal.word(1)}) {
+			t.Fatalf("from row %d: %v", first, got)
+		}
+		for _, info := range file.Index {
+			_, entries := reader.offsets.Load(info.Offset)
+			_, list := reader.offsets.Load(info.Offset + int64(file.EntrySize())*int64(info.Entries))
+			// The first range finds the norms of all columns.
+			needed := first == 0 || int64(info.LastRow) >= first && int64(info.FirstRow) < first+100
+			if entries != needed || list != needed {
+				t.Fatalf("from row %d, block %+v: entries read %t, rows read %t", first, info, entries, list)
+			}
+		}
+	}
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
@@ -18,6 +19,8 @@ type (
 	Triangle = selection.Triangle
 	// Similarity scales sums by norms.
 	Similarity = selection.Similarity
+	// ColumnNorms keeps what a similarity needs of right from one multiplication to the next.
+	ColumnNorms = selection.ColumnNorms
 	// RangeError says that a norm is beyond what a cosine can be computed from.
 	RangeError = selection.RangeError
 )
@@ -44,7 +47,7 @@ func (p *product) computeNorms(ctx context.Context) (err error) {
 	if p.Similarity == selection.NoSimilarity {
 		return nil
 	}
-	if p.norms, err = p.NewNorms(ctx, p.env, p.budget(), p.left, p.right); err != nil {
+	if p.norms, err = p.NewNorms(ctx, p.env, p.budget(), p.left, p.rows.First, p.rows.Next, p.right, cmp.Or(p.Norms, &p.ownNorms)); err != nil {
 		return err
 	}
 	if p.normsPaged = 8*p.right.Cols > p.budget()/3; p.normsPaged {
@@ -54,7 +57,7 @@ func (p *product) computeNorms(ctx context.Context) (err error) {
 	if err := p.arena.Err(); err != nil {
 		return err
 	}
-	return p.norms.Hold(0, all)
+	return p.norms.Hold(ctx, 0, all)
 }
 
 func (p *product) selectionRoom(s split) selection.Room {

@@ -16,6 +16,8 @@ const (
 	// Terms are looked up this many at a time, and their entries fetched this many ahead of the kernels.
 	lookupBatch   = 1 << 11
 	prefetchAhead = 24
+	// A task of a huge job is long, and a selection may keep it from reaching the sink.
+	watchEvery = 1 << 16
 )
 
 // A worker runs tasks, one at a time, in buffers of its own.
@@ -35,6 +37,7 @@ type worker struct {
 	keys     []uint64   // for long rows
 
 	overflows int64
+	unwatched int // products since the context was last looked at
 	_         work.Pad
 }
 
@@ -56,13 +59,13 @@ func (p *product) workerSize(s split) int64 {
 	return int64(size) + p.kernelConfig(s).Memory() + spill.MergerMemory(s.merge) + p.Selection.Memory(p.selectionRoom(s))
 }
 
-func newWorker(p *product, number int) *worker {
+func newWorker(ctx context.Context, p *product, number int) *worker {
 	s, arena := p.split, p.arena
 	entries, room := s.row+s.batch+kernel.Slack, p.selectionRoom(s)
 	w := &worker{
 		product: p, number: number,
 		accumulator: kernel.New(p.kernelConfig(s), arena),
-		selector:    p.NewSelector(arena, room, p.left.Float, p.norms),
+		selector:    p.NewSelector(ctx, arena, room, p.left.Float, p.norms),
 		ranker:      p.NewRanker(arena, room, p.left.Float),
 		terms:       memory.Make[kernel.Term](arena, p.termCapacity(s)),
 		products:    memory.Make[int](arena, p.termCapacity(s)+1),
@@ -84,7 +87,7 @@ func newWorker(p *product, number int) *worker {
 
 // eachRow calls visit for each of a task's rows that has products in the loaded
 // panel, with w.row holding its terms.
-func (w *worker) eachRow(t *task, visit func(id uint32) error) error {
+func (w *worker) eachRow(ctx context.Context, t *task, visit func(id uint32) error) error {
 	defer w.advance(t)
 	w.row = kernel.Row{Own: kernel.Terms{Cols: w.rightBuffer.Cols, Values: w.rightBuffer.Values}}
 	return w.leftBuffer.With(int(t.block), func(left *block.Rows) error {
@@ -102,7 +105,7 @@ func (w *worker) eachRow(t *task, visit func(id uint32) error) error {
 			for limit := start + min(lookupBatch, len(w.terms)); batch < next && int(left.Ends[batch]) <= limit; batch++ {
 				end = int(left.Ends[batch])
 			}
-			if err := w.eachRowOfBatch(t, left, first, batch, start, end, visit); err != nil {
+			if err := w.eachRowOfBatch(ctx, t, left, first, batch, start, end, visit); err != nil {
 				return err
 			}
 			first = batch
@@ -112,7 +115,7 @@ func (w *worker) eachRow(t *task, visit func(id uint32) error) error {
 }
 
 // eachRowOfBatch visits rows first to next-1, which have the entries from start to end-1.
-func (w *worker) eachRowOfBatch(t *task, left *block.Rows, first, next, start, end int, visit func(id uint32) error) error {
+func (w *worker) eachRowOfBatch(ctx context.Context, t *task, left *block.Rows, first, next, start, end int, visit func(id uint32) error) error {
 	var values []uint64
 	if len(left.Values) > 0 {
 		values = left.Values[start:end]
@@ -125,6 +128,11 @@ func (w *worker) eachRowOfBatch(t *task, left *block.Rows, first, next, start, e
 		ahead := min(len(terms), to+prefetchAhead)
 		kernel.Prefetch(&w.row.Own, terms[max(fetched, ahead-4*prefetchAhead):ahead])
 		w.row.Own.List, w.row.Products = terms[from:to], w.products[to]-w.products[from]
+		if w.unwatched += w.row.Products; w.unwatched > watchEvery {
+			if w.unwatched = 0; ctx.Err() != nil {
+				return ctx.Err()
+			}
+		}
 		if err := w.narrow(t, left.IDs[i], visit); err != nil {
 			return err
 		}
@@ -181,12 +189,12 @@ func (w *worker) clearOutput() {
 }
 
 // spillRows adds a task's partial sums for the loaded panel to its runs.
-func (w *worker) spillRows(t *task) error {
+func (w *worker) spillRows(ctx context.Context, t *task) error {
 	appendRun := func(rows *block.Rows) (err error) {
 		t.latest, err = spill.Append(w.runs, t.latest, rows)
 		return err
 	}
-	if err := w.eachRow(t, func(id uint32) error { return w.sum(id, false, appendRun) }); err != nil {
+	if err := w.eachRow(ctx, t, func(id uint32) error { return w.sum(id, false, appendRun) }); err != nil {
 		return err
 	}
 	return w.flush(appendRun)
@@ -197,9 +205,9 @@ func (w *worker) finishRows(ctx context.Context, t *task, number int) error {
 	deliver := func(rows *block.Rows) error { return w.sink.Write(ctx, w.number, number, rows, 0) }
 	var err error
 	if t.latest == (spill.Run{}) {
-		err = w.eachRow(t, func(id uint32) error { return w.sum(id, true, deliver) })
+		err = w.eachRow(ctx, t, func(id uint32) error { return w.sum(id, true, deliver) })
 	} else {
-		err = w.mergeRows(t, deliver)
+		err = w.mergeRows(ctx, t, deliver)
 	}
 	if err != nil {
 		return err
@@ -207,7 +215,7 @@ func (w *worker) finishRows(ctx context.Context, t *task, number int) error {
 	return w.flush(deliver)
 }
 
-func (w *worker) mergeRows(t *task, deliver func(*block.Rows) error) error {
+func (w *worker) mergeRows(ctx context.Context, t *task, deliver func(*block.Rows) error) error {
 	if err := w.merger.Load(w.runs, t.latest, t.firstRow, t.lastRow, w.accumulator.Neutral()); err != nil {
 		return err
 	}
@@ -223,7 +231,7 @@ func (w *worker) mergeRows(t *task, deliver func(*block.Rows) error) error {
 		}
 		return nil
 	}
-	err := w.eachRow(t, func(id uint32) error {
+	err := w.eachRow(ctx, t, func(id uint32) error {
 		own, products := w.row.Own.List, w.row.Products
 		if err := catchUp(id); err != nil {
 			return err

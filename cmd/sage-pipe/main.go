@@ -11,12 +11,15 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -26,7 +29,48 @@ import (
 func main() {
 	// A reader that has gone must not end us in the middle of cleaning up.
 	signal.Ignore(syscall.SIGPIPE)
-	os.Exit(execute(untilSignal(), os.Args[1:], newConsole()))
+	// Go's runtime has put /dev/null in the place of a closed stdout or stderr, so no file of ours can take it.
+	ctx, out := untilSignal(), newConsole()
+	out.stdout, out.stderr = &outlet{to: out.stdout, stopping: ctx.Done()}, &outlet{to: out.stderr, stopping: ctx.Done()}
+	os.Exit(execute(ctx, os.Args[1:], out))
+}
+
+// outlet is a stream that cannot hold up a run that is stopping, as a full pipe would if nobody read it.
+type outlet struct {
+	to       io.Writer
+	stopping <-chan struct{}
+	stuck    atomic.Bool
+}
+
+// patience is how long a run that is stopping waits for its reader.
+const patience = 400 * time.Millisecond
+
+var errUnread = errors.New("nobody reads it")
+
+func (o *outlet) Write(text []byte) (int, error) {
+	if o.stuck.Load() {
+		return 0, errUnread
+	}
+	written, own := make(chan error, 1), bytes.Clone(text)
+	go func() {
+		_, err := o.to.Write(own)
+		written <- err
+	}()
+	var err error
+	select {
+	case err = <-written:
+	case <-o.stopping:
+		select {
+		case err = <-written:
+		case <-time.After(patience):
+			o.stuck.Store(true)
+			err = errUnread
+		}
+	}
+	if err != nil {
+		return 0, err
+	}
+	return len(text), nil
 }
 
 // execute runs a command line, reports how it went, and returns the exit code.

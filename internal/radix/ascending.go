@@ -48,8 +48,8 @@ func (s *Sorter) emitAscending(ctx context.Context, emit Emit) (leaves int, err 
 
 // fillWindow reads consecutive chunks to the given bounds of the buffer, and checks that they ascend.
 func (s *Sorter) fillWindow(ctx context.Context, first int, bounds []int) error {
-	err := work.Each(ctx, len(s.workers), len(bounds)-1, func(_ context.Context, worker, task int) error {
-		e, err := s.src.readChunks(worker, first+task, first+task+1, s.buffer.slice(bounds[task], bounds[task+1]))
+	err := work.Each(ctx, len(s.workers), len(bounds)-1, func(ctx context.Context, worker, task int) error {
+		e, err := s.src.readChunks(ctx, worker, first+task, first+task+1, s.buffer.slice(bounds[task], bounds[task+1]))
 		if err != nil {
 			return err
 		}

@@ -49,9 +49,9 @@ func (s *Sorter) distribute(ctx context.Context, src Source, least, most uint64,
 	l := newLevel(least, most, uint64(min(maxBuckets, bucketsPerLeaf*total/int64(s.options.Leaf))))
 	l.layOut(src, offset, s.workers[0].front.len(), max(shortRun, total/int64(len(s.workers))))
 	var mu sync.Mutex
-	err := work.Each(ctx, len(s.workers), len(l.runs), func(_ context.Context, worker, task int) error {
+	err := work.Each(ctx, len(s.workers), len(l.runs), func(ctx context.Context, worker, task int) error {
 		w, r := &s.workers[worker], l.runs[task]
-		in, err := src.readChunks(worker, r.first, r.next, w.front)
+		in, err := src.readChunks(ctx, worker, r.first, r.next, w.front)
 		if err != nil {
 			return err
 		}
@@ -71,7 +71,10 @@ func (s *Sorter) distribute(ctx context.Context, src Source, least, most uint64,
 
 		at := r.offset
 		for _, part := range [][]byte{memory.Bytes(bounds), memory.Bytes(out.keys), memory.Bytes(out.values)} {
-			if _, err := s.file.WriteAt(part, at); err != nil {
+			if err := work.InSteps(ctx, part, func(offset int64, piece []byte) error {
+				_, err := s.file.WriteAt(piece, at+offset)
+				return err
+			}); err != nil {
 				return err
 			}
 			at += int64(len(part))

@@ -98,9 +98,12 @@ func (src Source) entrySize() int64 {
 }
 
 // readChunks reads chunks first to next-1 into the start of a buffer.
-func (src Source) readChunks(worker, first, next int, into entries) (entries, error) {
+func (src Source) readChunks(ctx context.Context, worker, first, next int, into entries) (entries, error) {
 	filled := 0
 	for chunk := first; chunk < next; chunk++ {
+		if ctx.Err() != nil {
+			return entries{}, context.Cause(ctx)
+		}
 		if n := src.Chunks[chunk]; n > 0 {
 			part := into.slice(filled, filled+n)
 			if err := src.Read(worker, chunk, part.keys, part.values); err != nil {
@@ -153,7 +156,7 @@ func Start(ctx context.Context, env work.Env, src Source, o Options) (*Sorter, e
 const (
 	ampleRun  = 1 << 16
 	ampleRuns = 128
-	maxRun    = 1 << 30
+	maxRun    = 1 << 25 // ordered in a fraction of a second, during which nothing can stop it
 )
 
 func (s *Sorter) allocate() error {
@@ -195,7 +198,7 @@ func (s *Sorter) Emit(ctx context.Context, emit Emit) (leaves int, err error) {
 		return s.emitAscending(ctx, emit)
 	}
 	return 1, work.Each(ctx, 1, 1, func(ctx context.Context, worker, leaf int) error {
-		all, err := s.src.readChunks(worker, 0, len(s.src.Chunks), s.workers[worker].front)
+		all, err := s.src.readChunks(ctx, worker, 0, len(s.src.Chunks), s.workers[worker].front)
 		if err == nil {
 			all, err = s.workers[worker].finish(all, s.options.Fold)
 		}

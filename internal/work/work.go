@@ -74,6 +74,23 @@ func Each(ctx context.Context, workers, tasks int, do func(ctx context.Context, 
 	return failure
 }
 
+// InSteps calls do for consecutive pieces of a buffer, each at its offset, until
+// ctx ends. A buffer of gigabytes takes too long to read or write in one go.
+func InSteps(ctx context.Context, buffer []byte, do func(offset int64, piece []byte) error) error {
+	for at := 0; at < len(buffer); at += Step {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		if err := do(int64(at), buffer[at:min(len(buffer), at+Step)]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Step is the bytes that even a slow disk moves in a moment.
+const Step = 16 << 20
+
 func guard(do func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {

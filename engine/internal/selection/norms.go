@@ -1,6 +1,7 @@
 package selection
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -19,17 +20,37 @@ type Norms struct {
 	cols   vector
 }
 
-// NewNorms computes the norms within the budget. They must be closed.
-func (r *Rule) NewNorms(ctx context.Context, env work.Env, budget int64, left, right *block.File) (*Norms, error) {
+// ColumnNorms keeps the norms of right's columns in scratch, for the next
+// multiplication by the same right. The zero value is ready for use, and must be closed.
+type ColumnNorms struct {
+	of   *block.File
+	file *scratch.File
+}
+
+// Close frees the scratch.
+func (c *ColumnNorms) Close() {
+	if c.file != nil {
+		c.file.Close()
+	}
+	*c = ColumnNorms{}
+}
+
+// NewNorms computes, within the budget, the norms of left's rows from first to
+// next-1, and those of right's columns unless kept has them. They must be closed.
+func (r *Rule) NewNorms(ctx context.Context, env work.Env, budget int64, left *block.File, first, next int64, right *block.File, kept *ColumnNorms) (*Norms, error) {
+	if kept.of != right {
+		kept.Close()
+		kept.file = env.Scratch.NewFile()
+		if err := (&vector{file: kept.file, end: right.Cols}).fill(ctx, env, budget, right, addCols); err != nil {
+			return nil, err
+		}
+		kept.of = right
+	}
 	n := &Norms{
 		kind: r.Similarity, rounds: !left.Ones || !right.Ones,
-		rows: vector{file: env.Scratch.NewFile(), size: 2 * left.Rows}, cols: vector{file: env.Scratch.NewFile(), size: right.Cols},
+		rows: vector{file: env.Scratch.NewFile(), start: 2 * first, end: 2 * next}, cols: vector{file: kept.file, end: right.Cols},
 	}
-	err := n.rows.fill(ctx, env, budget, left, addRows)
-	if err == nil {
-		err = n.cols.fill(ctx, env, budget, right, addCols)
-	}
-	if err != nil {
+	if err := n.rows.fill(ctx, env, budget, left, addRows); err != nil {
 		n.Close()
 		return nil, err
 	}
@@ -38,27 +59,29 @@ func (r *Rule) NewNorms(ctx context.Context, env work.Env, budget int64, left, r
 
 // Hold loads the norms of as many columns from first on as the buffer takes.
 // Any others are read as they are needed, which is slow.
-func (n *Norms) Hold(first uint32, buffer []float64) error {
+func (n *Norms) Hold(ctx context.Context, first uint32, buffer []float64) error {
 	n.cols.first, n.cols.held = int64(first), buffer
-	return n.cols.file.Read(8*int64(first), memory.Bytes(buffer))
+	return work.InSteps(ctx, memory.Bytes(buffer), func(offset int64, piece []byte) error {
+		return n.cols.file.Read(8*int64(first)+offset, piece)
+	})
 }
 
-// Close frees the scratch.
-func (n *Norms) Close() {
-	n.rows.file.Close()
-	n.cols.file.Close()
-}
+// Close frees the scratch of the rows' norms.
+func (n *Norms) Close() { n.rows.file.Close() }
 
-func (n *Norms) newScorer() scorer {
-	return scorer{kind: n.kind, rounds: n.rounds, rows: vectorReader{vector: &n.rows}, cols: vectorReader{vector: &n.cols}}
+func (n *Norms) newScorer(ctx context.Context) scorer {
+	return scorer{
+		kind: n.kind, rounds: n.rounds,
+		rows: vectorReader{vector: &n.rows, stopped: ctx.Err}, cols: vectorReader{vector: &n.cols, stopped: ctx.Err},
+	}
 }
 
 // A vector is numbers in scratch, of which a range may be held in memory.
 type vector struct {
-	file  *scratch.File
-	size  int64
-	first int64
-	held  []float64
+	file       *scratch.File
+	start, end int64 // the elements that the file has
+	first      int64
+	held       []float64
 }
 
 // An adder adds a matrix's share to a window of a vector, which starts at element first.
@@ -71,17 +94,20 @@ func (v *vector) fill(ctx context.Context, env work.Env, budget int64, matrix *b
 	for i := range buffers {
 		buffers[i] = memory.Make[byte](arena, matrix.BufferSize())
 	}
-	window := memory.Make[float64](arena, int(min(v.size, max(2, budget/32*2))))
+	window := memory.Make[float64](arena, int(min(v.end-v.start, max(2, budget/32*2))))
 	if err := arena.Err(); err != nil {
 		return err
 	}
-	for first := int64(0); first < v.size; first += int64(len(window)) {
-		window = window[:min(int64(len(window)), v.size-first)]
+	for first := v.start; first < v.end; first += int64(len(window)) {
+		window = window[:min(int64(len(window)), v.end-first)]
 		clear(window)
 		if err := add(ctx, matrix, buffers, first, window); err != nil {
 			return err
 		}
-		if _, err := v.file.Append(memory.Bytes(window)); err != nil {
+		if err := work.InSteps(ctx, memory.Bytes(window), func(_ int64, piece []byte) error {
+			_, err := v.file.Append(piece)
+			return err
+		}); err != nil {
 			return err
 		}
 	}
@@ -91,11 +117,11 @@ func (v *vector) fill(ctx context.Context, env work.Env, budget int64, matrix *b
 // addRows gives each worker a block, or all the blocks of a long row.
 func addRows(ctx context.Context, left *block.File, buffers [][]byte, first int64, window []float64) error {
 	from := left.Find(uint32(first / 2))
-	return work.Each(ctx, len(buffers), len(left.Index)-from, func(_ context.Context, worker, task int) error {
+	return work.Each(ctx, len(buffers), len(left.Index)-from, func(ctx context.Context, worker, task int) error {
 		if left.Continues(from+task) || 2*int64(left.Index[from+task].FirstRow) >= first+int64(len(window)) {
 			return nil
 		}
-		for index := from + task; index == from+task || left.Continues(index); index++ {
+		for index := from + task; ctx.Err() == nil && (index == from+task || left.Continues(index)); index++ {
 			rows, err := left.Read(index, buffers[worker])
 			if err != nil {
 				return err
@@ -114,25 +140,33 @@ func addRows(ctx context.Context, left *block.File, buffers [][]byte, first int6
 	})
 }
 
-// addCols gives each worker a range of columns, for which it reads the whole matrix.
+// addCols reads a block into each buffer, and then gives each worker a range of columns to add in all of them.
 func addCols(ctx context.Context, right *block.File, buffers [][]byte, first int64, window []float64) error {
-	shares := min(len(buffers), 8) // more would only repeat the reading
-	return work.Each(ctx, shares, shares, func(ctx context.Context, worker, share int) error {
-		from := len(window) * share / shares
-		own, base := window[from:len(window)*(share+1)/shares], first+int64(from)
-		for index := 0; index < len(right.Index) && ctx.Err() == nil; index++ {
-			rows, err := right.Read(index, buffers[worker])
-			if err != nil {
-				return err
-			}
-			for j, col := range rows.Cols {
-				if at := uint64(int64(col) - base); at < uint64(len(own)) {
-					own[at] += square(rows.Values, j)
+	shares := min(len(buffers), 8) // more would only repeat the scanning
+	for from := 0; from < len(right.Index); from += len(buffers) {
+		blocks := make([]block.Rows, min(len(buffers), len(right.Index)-from))
+		if err := work.Each(ctx, len(blocks), len(blocks), func(_ context.Context, _, i int) (err error) {
+			blocks[i], err = right.Read(from+i, buffers[i])
+			return err
+		}); err != nil {
+			return err
+		}
+		if err := work.Each(ctx, shares, shares, func(_ context.Context, _, share int) error {
+			start := len(window) * share / shares
+			own, base := window[start:len(window)*(share+1)/shares], first+int64(start)
+			for _, rows := range blocks {
+				for j, col := range rows.Cols {
+					if at := uint64(int64(col) - base); at < uint64(len(own)) {
+						own[at] += square(rows.Values, j)
+					}
 				}
 			}
+			return nil
+		}); err != nil {
+			return err
 		}
-		return nil
-	})
+	}
+	return nil
 }
 
 // square keeps a finite value's square finite, and a nonzero value's above zero,
@@ -159,6 +193,7 @@ type vectorReader struct {
 	pageStart int64
 	pageEnd   int64
 	err       error
+	stopped   func() error // a single row may take millions of reads
 	_         work.Pad
 }
 
@@ -171,9 +206,9 @@ func (r *vectorReader) at(i int64) float64 {
 
 func (r *vectorReader) fetch(i int64) float64 {
 	if i < r.pageStart || i >= r.pageEnd {
-		r.pageStart, r.pageEnd = i, min(r.size, i+int64(len(r.page)))
-		if err := r.file.Read(8*i, memory.Bytes(r.page[:r.pageEnd-i])); err != nil {
-			r.err = err
+		r.pageStart, r.pageEnd = i, min(r.end, i+int64(len(r.page)))
+		if r.err = cmp.Or(r.err, r.stopped()); r.err == nil {
+			r.err = r.file.Read(8*(i-r.start), memory.Bytes(r.page[:r.pageEnd-i]))
 		}
 	}
 	return r.page[i-r.pageStart]

@@ -1,6 +1,7 @@
 package selection
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -16,13 +17,13 @@ type Selector struct {
 }
 
 // NewSelector returns a selector with buffers from the arena. Only a similarity needs norms.
-func (r *Rule) NewSelector(arena *memory.Arena, room Room, float bool, norms *Norms) *Selector {
+func (r *Rule) NewSelector(ctx context.Context, arena *memory.Arena, room Room, float bool, norms *Norms) *Selector {
 	s := &Selector{rule: r, float: float}
 	if r.Exclude != nil {
 		s.excluded = newPositions(arena, r.Exclude, room)
 	}
 	if r.Similarity != NoSimilarity {
-		s.scorer = norms.newScorer()
+		s.scorer = norms.newScorer(ctx)
 	}
 	return s
 }
