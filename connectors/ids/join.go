@@ -89,7 +89,7 @@ func (j *join) run(ctx context.Context, tasks []spooled, entries int64) ([][]spo
 	}
 	for i, section := range sections {
 		var err error
-		if window, err = j.dict.Load(section, buffer); err != nil {
+		if window, err = j.dict.Load(ctx, section, buffer); err != nil {
 			return nil, err
 		}
 		if err := work.Each(ctx, len(workers), len(groups), func(ctx context.Context, worker, group int) error {

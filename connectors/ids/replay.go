@@ -21,7 +21,10 @@ func (r *Restorer) replay(ctx context.Context) error {
 		joined *join
 	)
 	if whole, fits := wholeWithin(r.cols, budget-each); fits {
-		if err := r.load(whole); err != nil {
+		if err := r.makeRoom(whole); err != nil {
+			return err
+		}
+		if err := r.load(ctx); err != nil {
 			return err
 		}
 		groups, budget = groupTasks(tasks, 1), budget-whole.Memory()

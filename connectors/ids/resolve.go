@@ -1,6 +1,8 @@
 package ids
 
 import (
+	"context"
+
 	"github.com/sage-pipe/sage-pipe/connectors/ids/internal/dictionary"
 	"github.com/sage-pipe/sage-pipe/connectors/ids/internal/keys"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -89,7 +91,7 @@ type pager struct {
 
 func (p *pager) resolve(ordinals []uint32) (ids column.IDs, err error) {
 	if !p.window.Holds(ordinals[0]) {
-		if *p.window, err = p.dict.Load(p.dict.Page(ordinals[0]), p.page); err != nil {
+		if *p.window, err = p.dict.Load(context.Background(), p.dict.Page(ordinals[0]), p.page); err != nil {
 			return ids, err
 		}
 	}

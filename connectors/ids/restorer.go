@@ -2,6 +2,7 @@ package ids
 
 import (
 	"context"
+	"sync"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ids/internal/dictionary"
 	"github.com/sage-pipe/sage-pipe/formats/block"
@@ -34,6 +35,12 @@ type Restorer struct {
 	resident *dictionary.Window // the columns' whole dictionary, if it is in memory
 	emitters []*emitter         // by worker, from its first Write
 	spool    *spool             // nil when rows go on at once
+
+	// What resident is loaded from, and into.
+	whole   dictionary.Section
+	room    []byte
+	loading sync.Once
+	loadErr error
 }
 
 var _ block.Sink = (*Restorer)(nil)
@@ -52,7 +59,7 @@ func NewRestorer(env work.Env, rows, cols *Space, out Output, budget int64) (*Re
 		r.spool = newSpool(env, r.pieceLen)
 		return r, nil
 	}
-	if err := r.load(whole); err != nil {
+	if err := r.makeRoom(whole); err != nil {
 		r.Close()
 		return nil, err
 	}
@@ -70,18 +77,20 @@ func wholeWithin(s *Space, budget int64) (dictionary.Section, bool) {
 	return sections[0], len(sections) == 1 && sections[0].Memory() <= budget
 }
 
-// load brings the columns' whole dictionary, if they have one, into memory.
-func (r *Restorer) load(whole dictionary.Section) error {
-	if r.cols.dict == nil {
-		return nil
+// makeRoom takes the memory for the columns' whole dictionary, if they have one.
+func (r *Restorer) makeRoom(whole dictionary.Section) error {
+	if r.cols.dict != nil {
+		r.whole, r.room, r.resident = whole, memory.Make[byte](r.arena, int(whole.Memory())), new(dictionary.Window)
 	}
-	buffer := memory.Make[byte](r.arena, int(whole.Memory()))
-	if err := r.arena.Err(); err != nil {
-		return err
+	return r.arena.Err()
+}
+
+// load fills that room when it is first needed.
+func (r *Restorer) load(ctx context.Context) error {
+	if r.resident != nil {
+		r.loading.Do(func() { *r.resident, r.loadErr = r.cols.dict.Load(ctx, r.whole, r.room) })
 	}
-	window, err := r.cols.dict.Load(whole, buffer)
-	r.resident = &window
-	return err
+	return r.loadErr
 }
 
 // fitPieces picks the longest pieces that keep a worker within its budget, if any do.
@@ -106,6 +115,9 @@ func (r *Restorer) WorkerMemory() int64 {
 func (r *Restorer) Write(ctx context.Context, worker, task int, rows *block.Rows, skipped int64) error {
 	if r.spool != nil {
 		return r.spool.write(ctx, worker, rows, skipped)
+	}
+	if err := r.load(ctx); err != nil {
+		return err
 	}
 	e, err := r.emitter(worker)
 	if err != nil {

@@ -19,6 +19,7 @@
 package dictionary
 
 import (
+	"context"
 	"math"
 	"sort"
 
@@ -117,7 +118,7 @@ type Window struct {
 func (w *Window) Holds(ordinal uint32) bool { return ordinal-w.First < w.Len }
 
 // Load reads a section into a buffer of at least its [Section.Memory].
-func (d *Dictionary) Load(s Section, buffer []byte) (Window, error) {
+func (d *Dictionary) Load(ctx context.Context, s Section, buffer []byte) (Window, error) {
 	w := Window{First: s.First, Len: uint32(s.count)}
 	if d.Integers {
 		w.Words = memory.Cast[uint64](buffer[:s.size])
@@ -126,6 +127,9 @@ func (d *Dictionary) Load(s Section, buffer []byte) (Window, error) {
 		w.Strings.Reset()
 	}
 	for _, p := range d.pages[s.from:s.to] {
+		if ctx.Err() != nil {
+			return Window{}, context.Cause(ctx)
+		}
 		var err error
 		if d.Integers {
 			err = d.source.Read(p.offset, memory.Bytes(w.Words[p.first-s.First:][:p.count]))
@@ -142,7 +146,7 @@ func (d *Dictionary) Load(s Section, buffer []byte) (Window, error) {
 // Prefix returns up to limit bytes of one id, an integer's being its word, and the id's whole size.
 func (d *Dictionary) Prefix(ordinal uint32, limit int) (prefix []byte, size int, err error) {
 	section := d.Page(ordinal)
-	w, err := d.Load(section, memory.Bytes(make([]uint64, section.memory/8+1)))
+	w, err := d.Load(context.Background(), section, memory.Bytes(make([]uint64, section.memory/8+1)))
 	if err != nil {
 		return nil, 0, err
 	}
