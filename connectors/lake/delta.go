@@ -100,8 +100,11 @@ func (s *snapshot) list(t *table) (files []File, err error) {
 		}
 	}
 	files = make([]File, 0, len(s.files))
+	var names packer
 	for key, live := range s.files {
 		files = append(files, File{store.Object{Path: key.path, Size: live.size}, t, live.partition.values, live.deletions})
+		names.pack(&files[len(files)-1].Object)
+		delete(s.files, key)
 	}
 	slices.SortFunc(files, func(a, b File) int { return strings.Compare(a.Path, b.Path) })
 	for i := 1; i < len(files); i++ {

@@ -13,6 +13,7 @@ import (
 	"io"
 	"io/fs"
 	"slices"
+	"strings"
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
@@ -68,6 +69,10 @@ func List(ctx context.Context, env work.Env, source store.Source, spec Spec) ([]
 	case spec.Version != nil:
 		return nil, fault.Job.Errorf("%s is no Delta table, so it has no versions (name the folder that holds _delta_log, or leave %s.version out)", spec.Paths[0], spec.Key)
 	}
+	var names packer
+	for i := range found.Files {
+		names.pack(&found.Files[i])
+	}
 	return folders.list(found.Files, &table{ledger: env.Memory})
 }
 
@@ -91,11 +96,27 @@ func checkAlone(found store.Found, key string) error {
 	return nil
 }
 
+// A packer moves the names of files next to each other. Where a listing leaves them,
+// among its garbage, they would keep twice their size resident.
+type packer struct{ block strings.Builder }
+
+func (p *packer) pack(o *store.Object) {
+	const blockBytes = 32 << 10
+	for _, name := range []*string{&o.Path, &o.Version} {
+		if p.block.Len()+len(*name) > p.block.Cap() {
+			p.block.Reset()
+			p.block.Grow(max(blockBytes, len(*name)))
+		}
+		p.block.WriteString(*name)
+		*name = p.block.String()[p.block.Len()-len(*name):]
+	}
+}
+
 // HeapBytes estimates what a list of files holds on the Go heap.
 func HeapBytes(files []File) (total int64) {
 	const versionBytes, deletionBytes = 48, 160
 	for i, f := range files {
-		size := int(unsafe.Sizeof(f)) + len(f.Path)*17/16 + versionBytes // the allocator rounds up
+		size := int(unsafe.Sizeof(f)) + len(f.Path) + versionBytes
 		if i == 0 || !slices.Equal(f.values, files[i-1].values) {
 			size += len(f.values) * int(unsafe.Sizeof(null))
 		}

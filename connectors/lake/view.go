@@ -97,15 +97,7 @@ func (v *view) Scan(ctx context.Context, part int, columns []int, cache *column.
 	for _, c := range columns {
 		s.step = min(s.step, v.origins[c].batchLen())
 	}
-	for i, c := range columns {
-		if o := v.origins[c]; o.stored < 0 {
-			s.own[i] = o.repeat(s.arena, v.fields[c].Type, s.step)
-		}
-	}
-	s.kept, s.out.Vectors = memory.Make[uint32](s.arena, column.BatchLen), make([]column.Vector, len(columns))
-	if err := s.arena.Err(); err != nil {
-		return err
-	}
+	s.out.Vectors = make([]column.Vector, len(columns))
 	return v.inner.Scan(ctx, part, inner, cache, s.convert)
 }
 
@@ -121,7 +113,30 @@ type viewScan struct {
 	out     column.Batch
 }
 
+// prepare makes room for a batch of n elements. Only a second, longer batch gets
+// the full size, which would cost a tiny file more than reading it does.
+func (s *viewScan) prepare(n int) error {
+	if n <= len(s.kept) {
+		return nil
+	}
+	if s.kept != nil {
+		n = column.BatchLen
+	}
+	s.arena.Free()
+	clear(s.own)
+	for i, c := range s.columns {
+		if o := s.origins[c]; o.stored < 0 {
+			s.own[i] = o.repeat(s.arena, s.fields[c].Type, min(n, s.step))
+		}
+	}
+	s.kept = memory.Make[uint32](s.arena, n)
+	return s.arena.Err()
+}
+
 func (s *viewScan) convert(in *column.Batch) error {
+	if err := s.prepare(in.Len); err != nil {
+		return err
+	}
 	kept := s.kept[:0]
 	for i := range in.Len {
 		if s.deleted == nil || !s.deleted.Has(in.Record(i)) {

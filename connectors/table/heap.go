@@ -49,11 +49,11 @@ func footerWeight(in store.File) int64 {
 	return min(maxFooters, 1+int64(binary.LittleEndian.Uint32(trailer[:]))/usualFooter)
 }
 
-// footerBytes estimates the heap that an open file holds.
+// footerBytes estimates the heap of two such files, since a scanner holds on to one until it is at the next.
 func (f *file) footerBytes() int64 {
 	const partBytes, fieldBytes, chunkBytes = 128, 512, 16
 	parts, fields := int64(f.parts), int64(len(f.content.Fields()))
-	return parts*partBytes + fields*fieldBytes + parts*fields*chunkBytes
+	return 2 * (parts*partBytes + fields*fieldBytes + parts*fields*chunkBytes)
 }
 
 // settle gives back the heap of footers and decoders once no file is open.
