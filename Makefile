@@ -1,9 +1,12 @@
-# `build`, `example` and `test` need only Go. The other targets also need Python 3.11 or later, and install their
+# `build`, `example`, `test` and `fuzz` need only Go. The others also need Python 3.11 or later, and install their
 # tools under .tools/. `interop` also needs npm, and Java for Spark. To use tools that you already have, set VENV,
 # GOLANGCI_LINT, SAGE_FAKE_GCS and SAGE_AZURITE.
 
 GO     ?= go
 PYTHON ?= python3
+
+KILLS    ?= 200
+FUZZTIME ?= 5m
 
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI_LINT    ?= .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
@@ -22,7 +25,7 @@ venv_ready = $(if $(VENV),,.tools/$(1)/installed)
 ASSEMBLY_PACKAGES = $(shell $(GO) list -f '{{if .SFiles}}{{.ImportPath}}{{end}}' ./...)
 C_COMPILER        = $(shell command -v $(firstword $(shell $(GO) env CC)))
 
-.PHONY: build example test lint lint-go lint-python interop bench bench-quick bench-paper bench-large clean bin/multiply bin/parse
+.PHONY: build example test torture fuzz lint lint-go lint-python interop bench bench-quick bench-paper bench-large clean bin/multiply bin/parse
 
 build:
 	CGO_ENABLED=0 $(GO) build -trimpath -o bin/sage-pipe ./cmd/sage-pipe
@@ -34,6 +37,20 @@ test:
 	CGO_ENABLED=0 $(GO) test ./...
 	CGO_ENABLED=0 $(GO) test -tags purego $(ASSEMBLY_PACKAGES)
 	$(if $(C_COMPILER),CGO_ENABLED=1 $(GO) test -race ./engine/...,@echo "Skipping the race detector: it needs a C compiler.")
+
+# ARGS goes to the kills: make torture ARGS=-seed=2
+torture: build $(call venv_ready,interop)
+	CGO_ENABLED=0 $(GO) test ./torture -count=1 -timeout=1h -v -kills=$(KILLS) $(ARGS)
+	$(call venv,interop)/bin/python -m pytest interop/test_memory.py --full
+
+# Go fuzzes one target at a time. It lists a package's targets, and then the package.
+fuzz:
+	@set -e; export CGO_ENABLED=0; list=$$($(GO) test -list '^Fuzz' ./...) || { echo "$$list"; exit 1; }; \
+	echo "$$list" | awk '/^Fuzz/ { names[n++] = $$1 } /^ok/ { while (n) print $$2, names[--n] }' | \
+	while read -r package target; do \
+		echo "$$package: $$target"; \
+		$(GO) test "$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) || exit 1; \
+	done
 
 lint: lint-go lint-python
 
