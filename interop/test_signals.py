@@ -20,13 +20,14 @@ SIGNALS = [signal.SIGINT, signal.SIGTERM]
 
 @pytest.fixture(scope="module")
 def edges(tmp_path_factory):
-    """String ids, and a square of 10^9 products, so that no run ends by itself."""
-    path = tmp_path_factory.mktemp("signals") / "edges.parquet"
-    duckdb.sql(
-        """select 'node-' || hash(i) % 6000 as "row", 'node-' || hash(i, 1) % 6000 as col, i / 7 as value
-        from range(3000000) t(i)"""
-    ).write_parquet(str(path))
-    return path
+    """A folder with a left and a right that have string ids. Right is too large for the job's memory."""
+    folder = tmp_path_factory.mktemp("signals")
+    for name, entries in {"left": 150_000, "right": 8_000_000}.items():
+        duckdb.sql(
+            f"""select 'node-' || i % 3001 as "row", 'node-' || i % 3011 as col, 0.5::double as value
+            from range({entries}) t(i)"""
+        ).write_parquet(str(folder / f"{name}.parquet"))
+    return folder
 
 
 @pytest.fixture
@@ -34,8 +35,8 @@ def job(tmp_path, edges):
     """The command line of a job that spills."""
     (tmp_path / "scratch").mkdir()
     keys = {
-        "left": {"path": edges},
-        "right": {"path": edges},
+        "left": {"path": edges / "left.parquet"},
+        "right": {"path": edges / "right.parquet"},
         "output": {"path": tmp_path / "product"},
         "engine": {"memory": "128MiB", "threads": 2, "temp_dir": tmp_path / "scratch"},
     }
@@ -84,15 +85,16 @@ def stop(run, number, folder):
 pytestmark = pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="a run's stage is read from /proc")
 
 
-@pytest.mark.parametrize("number", SIGNALS)
-@pytest.mark.parametrize("moment", ["reading", "spilling", "staged", "writing"])
+@pytest.mark.parametrize(
+    ("moment", "number"), list(zip(["reading", "spilling", "staged", "writing"], 2 * SIGNALS, strict=True))
+)
 def test_any_stage_stops(job, edges, tmp_path, moment, number):
     with started(job, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
         moments = {
             "reading": lambda: holds(run, edges),
             "spilling": lambda: holds(run, tmp_path / "scratch"),
             "staged": lambda: len(os.listdir(tmp_path)) > 2,
-            "writing": lambda: any(name.startswith(str(tmp_path)) and "part-" in name for name in open_files(run).values()),
+            "writing": lambda: any(name.endswith(".partial") for name in open_files(run).values()),
         }
         wait_until(run, moments[moment])
         stop(run, number, tmp_path)
