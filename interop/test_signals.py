@@ -56,7 +56,8 @@ def started(command, **streams):
 def wait_until(run, reached):
     deadline = time.monotonic() + 120
     while not reached():
-        assert run.poll() is None and time.monotonic() < deadline
+        assert run.poll() is None
+        assert time.monotonic() < deadline
         time.sleep(0.002)
 
 
@@ -64,7 +65,7 @@ def open_files(run):
     files = {}
     for link in Path(f"/proc/{run.pid}/fd").iterdir():
         with contextlib.suppress(FileNotFoundError):
-            files[int(link.name)] = os.readlink(link)
+            files[int(link.name)] = str(link.readlink())
     return files
 
 
@@ -93,7 +94,7 @@ def test_any_stage_stops(job, edges, tmp_path, moment, number):
         moments = {
             "reading": lambda: holds(run, edges),
             "spilling": lambda: holds(run, tmp_path / "scratch"),
-            "staged": lambda: len(os.listdir(tmp_path)) > 2,
+            "staged": lambda: len(list(tmp_path.iterdir())) > 2,
             "writing": lambda: any(name.endswith(".partial") for name in open_files(run).values()),
         }
         wait_until(run, moments[moment])
@@ -113,7 +114,7 @@ def test_closed_descriptors_are_not_reused(job, tmp_path):
 @pytest.mark.parametrize("state", ["broken", "full"])
 def test_a_pipe_that_nobody_reads(job, tmp_path, state):
     read_end, write_end = os.pipe()
-    with open(read_end, "rb") as reader, open(write_end, "wb") as writer:
+    with os.fdopen(read_end, "rb") as reader, os.fdopen(write_end, "wb") as writer:
         if state == "broken":
             reader.close()
         else:
