@@ -14,6 +14,7 @@ import (
 	"github.com/apache/arrow/go/v15/arrow/endian"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/column/columntest"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
@@ -159,6 +160,9 @@ func FuzzOpen(f *testing.F) {
 		f.Add(data)
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
+		if !bytes.Contains(data, []byte("\x28\xb5\x2f\xfd")) { // zstd's windows are on the heap, and the ledger counts them
+			columntest.LimitHeap(t, 40<<20+len(data)<<10)
+		}
 		if _, err := readAny(bytes.NewReader(data), len(data)); err != nil {
 			wantData(t, err, "")
 		}

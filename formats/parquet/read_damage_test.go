@@ -15,6 +15,7 @@ import (
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/column/columntest"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
@@ -202,6 +203,7 @@ func FuzzRead(f *testing.F) {
 		f.Add(file)
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
+		columntest.LimitHeap(t, 40<<20+len(file)<<10)
 		cache := cacheOf(t, 64<<20)
 		if err := tryFile(file, cache); err != nil && fault.KindOf(err) != fault.Data && fault.KindOf(err) != fault.Resource {
 			t.Fatal(err)
