@@ -40,19 +40,47 @@ type Sidecar struct {
 	Size int64  `json:"sizeInBytes"`
 }
 
-// maxLineBytes leaves room for the schema or the statistics of 50,000 columns.
-const maxLineBytes = 8 << 20
+// These leave room for the schema or the statistics of 50,000 columns.
+const (
+	maxLineBytes  = 8 << 20
+	maxLineValues = 300_000 // counted by their commas, since each takes far more memory than text
+)
+
+// line is an action, or what tells whether a commit is whole.
+type line struct {
+	Action
+	Changes *struct{}       `json:"cdc"`
+	Info    json.RawMessage `json:"commitInfo"`
+}
+
+// statedFiles returns how many files delta-rs says that a write added. Spark's
+// figure is of no use, as it counts empty files that the commit leaves out.
+func (l line) statedFiles() int {
+	var info struct {
+		Operation string `json:"operation"`
+		Metrics   struct {
+			Files int `json:"num_added_files"`
+		} `json:"operationMetrics"`
+	}
+	if l.Info == nil || json.Unmarshal(l.Info, &info) != nil || info.Operation != "WRITE" { // a writer may put anything there
+		return 0
+	}
+	return info.Metrics.Files
+}
 
 // ReadJSON yields the actions of a commit, a log compaction or a JSON checkpoint.
 func ReadJSON(in io.Reader, yield func(Action) error) error {
 	lines := bufio.NewScanner(in)
 	lines.Buffer(nil, maxLineBytes)
-	number, empty := 1, true
+	number, empty, stated, added := 1, true, 0, 0
 	for ; lines.Scan() && lines.Err() == nil; number++ {
 		if len(bytes.TrimSpace(lines.Bytes())) == 0 {
 			continue
 		}
-		var action Action
+		if bytes.Count(lines.Bytes(), []byte(",")) > maxLineValues {
+			return damaged("line %d has more than %d values", number, maxLineValues)
+		}
+		var action line
 		err := json.Unmarshal(lines.Bytes(), &action)
 		if err == nil {
 			err = action.check()
@@ -60,16 +88,21 @@ func ReadJSON(in io.Reader, yield func(Action) error) error {
 		if err != nil {
 			return damaged("line %d: %v", number, err)
 		}
-		if err := yield(action); err != nil {
+		if err := yield(action.Action); err != nil {
 			return err
 		}
-		empty = false
+		if action.Add != nil || action.Changes != nil {
+			added++
+		}
+		empty, stated = false, max(stated, action.statedFiles())
 	}
 	switch err := lines.Err(); {
 	case errors.Is(err, bufio.ErrTooLong):
 		return damaged("line %d is longer than %d MiB", number, maxLineBytes>>20)
 	case err == nil && empty:
 		return damaged("it holds no action")
+	case err == nil && added < stated:
+		return damaged("it is cut off: it adds %d of its %d files", added, stated)
 	default:
 		return err
 	}

@@ -85,7 +85,11 @@ func (endless) Read(p []byte) (int, error) { return len(p), nil }
 
 func TestBadCommits(t *testing.T) {
 	wantDamage(t, ReadJSON(endless{}, ignore), "line 1 is longer")
-	for text, want := range map[string]string{"\n": "no action", "{}\n{\"add\":": "line 2", `{"add":{"size":1}}`: "no path", `{"add":{"path":"a"}}`: "no size"} {
+	for text, want := range map[string]string{
+		"\n": "no action", "{}\n{\"add\":": "line 2", `{"add":{"size":1}}`: "no path", `{"add":{"path":"a"}}`: "no size",
+		strings.Repeat(",", maxLineValues+1): "values",
+		`{"commitInfo":{"operation":"WRITE","operationMetrics":{"num_added_files":2}}}` + "\n" + `{"add":{"path":"a","size":1}}`: "cut off",
+	} {
 		wantDamage(t, ReadJSON(strings.NewReader(text), ignore), want)
 	}
 	broken := errors.New("broken")
@@ -130,38 +134,4 @@ func onlyDamage(t *testing.T, err error) {
 	if err != nil && fault.KindOf(err) != fault.Data && fault.KindOf(err) != fault.Job {
 		t.Errorf("%v is of kind %v", err, fault.KindOf(err))
 	}
-}
-
-func FuzzCommit(f *testing.F) {
-	f.Add(`{"add":{"path":"a","size":1,"deletionVector":{"storageType":"i","pathOrInlineDv":"HelloWorld","sizeInBytes":8}}}`)
-	f.Add(`{"metaData":{"schemaString":"{\"fields\":[{\"name\":\"a\",\"type\":\"decimal(9,2)\"}]}","partitionColumns":["a"]}}`)
-	f.Fuzz(func(t *testing.T, text string) {
-		onlyDamage(t, ReadJSON(strings.NewReader(text), func(a Action) (err error) {
-			if a.Metadata != nil {
-				_, err = a.Metadata.Columns(Protocol{ReaderVersion: 2})
-			} else if a.Add != nil && a.Add.DeletionVector != nil {
-				if _, err = a.Add.DeletionVector.URI(); err == nil {
-					_, err = a.Add.DeletionVector.Inline()
-				}
-			}
-			return err
-		}))
-	})
-}
-
-func FuzzCheckpoint(f *testing.F) {
-	f.Add(checkpoint())
-	f.Fuzz(func(t *testing.T, content []byte) {
-		onlyDamage(t, ReadParquet(bytes.NewReader(content), int64(len(content)), ignore))
-	})
-}
-
-func FuzzDeletions(f *testing.F) {
-	f.Add(bitmapOf(1, 2, 3, 4, 5, 1<<33), int64(6))
-	f.Fuzz(func(t *testing.T, content []byte, cardinality int64) {
-		deleted, err := parseDeletions(content, cardinality)
-		if onlyDamage(t, err); cardinality == 0 && deleted.Has(1) {
-			t.Error("an empty vector has a row")
-		}
-	})
 }

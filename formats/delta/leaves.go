@@ -8,12 +8,15 @@ import (
 	library "github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
 // Beyond these sizes, a checkpoint is taken for damaged.
 const (
 	maxChunkBytes = 256 << 20
-	maxPageBytes  = 64 << 20
+	maxPageBytes  = 32 << 20
 	maxPageValues = 1 << 24
 	maxRowValues  = 1 << 16
 )
@@ -85,7 +88,7 @@ func (g *group) open(nth int, path []string) *leaf {
 	}
 	stored := storedChunk{start, make([]byte, size)}
 	if g.err = readAt(g.in, stored.content, start); g.err == nil {
-		g.err = checkPages(stored.content)
+		g.err = checkPages(stored.content, about.Codec)
 	}
 	l.pages = g.file.RowGroups()[g.index].ColumnChunks()[index].(*library.FileColumnChunk).PagesFrom(stored)
 	g.leaves = append(g.leaves, l)
@@ -102,8 +105,10 @@ func (c storedChunk) ReadAt(p []byte, offset int64) (int, error) {
 	return bytes.NewReader(c.content).ReadAt(p, offset-c.start)
 }
 
-// checkPages bounds the sizes that the library allocates on a page header's word.
-func checkPages(chunk []byte) error {
+// checkPages bounds the sizes that the library allocates on the word of a page's header, or of its codec.
+func checkPages(chunk []byte, codec format.CompressionCodec) error {
+	checker := parquet.PageChecker{Arena: memory.NewLedger(4 * maxPageBytes).NewArena()}
+	defer checker.Arena.Free()
 	for len(chunk) > 0 {
 		var header format.PageHeader
 		reader := new(thrift.CompactProtocol).NewReaderFromBytes(chunk)
@@ -112,9 +117,15 @@ func checkPages(chunk []byte) error {
 		}
 		chunk = chunk[reader.BytesRead():]
 		values := max(header.DataPageHeader.V.NumValues, header.DataPageHeaderV2.V.NumValues, header.DictionaryPageHeader.V.NumValues)
-		stored := int(header.CompressedPageSize)
-		if stored < 0 || stored > len(chunk) || header.UncompressedPageSize > maxPageBytes || values > maxPageValues {
+		stored, size, v2 := int(header.CompressedPageSize), int(header.UncompressedPageSize), header.DataPageHeaderV2.V
+		levels := int(v2.RepetitionLevelsByteLength) + int(v2.DefinitionLevelsByteLength)
+		if levels < 0 || levels > min(stored, size) || stored > len(chunk) || size > maxPageBytes || values > maxPageValues {
 			return damaged("a page of the checkpoint claims %d values in %d bytes", values, header.UncompressedPageSize)
+		}
+		if !v2.IsCompressed.Valid || v2.IsCompressed.V {
+			if err := checker.Check(codec, chunk[levels:stored], size-levels); err != nil {
+				return damaged("the checkpoint: %v", err)
+			}
 		}
 		chunk = chunk[stored:]
 	}

@@ -76,10 +76,14 @@ func (m Metadata) Columns(p Protocol) ([]Column, error) {
 	var schema struct {
 		Fields []schemaField `json:"fields"`
 	}
+	if strings.Count(m.SchemaJSON, ",") > maxLineValues {
+		return nil, damaged("the schema has more than %d values", maxLineValues)
+	}
 	if err := json.Unmarshal([]byte(m.SchemaJSON), &schema); err != nil {
 		return nil, damaged("the schema: %v", err)
 	}
-	columns := make([]Column, len(schema.Fields))
+	var columns []Column
+	byName := map[string]int{}
 	for i, field := range schema.Fields {
 		c := Column{Field: describe(field.Type), Physical: field.Name}
 		c.Name = field.Name
@@ -92,11 +96,11 @@ func (m Metadata) Columns(p Protocol) ([]Column, error) {
 		if c.Physical == "" || mapping == "id" && c.ID == 0 {
 			return nil, damaged("the schema does not say where column %q is stored", c.Name)
 		}
-		columns[i] = c
+		columns, byName[strings.ToLower(c.Name)] = append(columns, c), i
 	}
 	for _, name := range m.PartitionColumns {
-		i := slices.IndexFunc(columns, func(c Column) bool { return strings.EqualFold(c.Name, name) })
-		if i < 0 {
+		i, known := byName[strings.ToLower(name)]
+		if !known {
 			return nil, damaged("the partition column %q is not in the schema", name)
 		}
 		columns[i].Partition = true
