@@ -134,6 +134,9 @@ func (s *scan) convertID(c *slot, text []byte) error {
 	if kind > c.kind {
 		return &MisfitError{s.refuse(c, text, "which is not a plain 64-bit integer"), c.index, kind}
 	}
+	if s.set.IDType == "" && looksRounded(text) {
+		return s.refuse(c, text, "which may have lost its last digits (write the ids in full, or set %s.id_type: integer or string)", s.set.Key)
+	}
 	c.Words[s.n] = id
 	return nil
 }

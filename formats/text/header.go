@@ -88,6 +88,11 @@ func (s *sample) isFull(r row) bool {
 	return len(r.cells) == s.usual && (filled(r.cells) > 1 || s.usual == 1) || filled(r.cells) > 1 && filled(r.cells) == s.width(0)
 }
 
+// isTitle reports whether a row is as a spreadsheet saves a title: text in its first cell, and the others empty.
+func (s *sample) isTitle(r row) bool {
+	return len(r.cells) == s.usual && filled(r.cells) == 1 && !r.cells[0].isNumber() && !isNullValue(r.cells[0].text)
+}
+
 func (s *sample) couldBeEntry(r row, entries []row) bool {
 	for i, c := range r.cells {
 		if !isNumber(c.text) && !isNullValue(c.text) && isNumeric(entries, i) {
@@ -118,7 +123,7 @@ func (o *Options) inferHeader(s *sample) (heading, error) {
 	with, without := heading{sample: s, header: cells, first: top + 1}, heading{sample: s}
 	// Above numbers, #from,to is a comment. The scan judges a line such as #go,2.
 	isRemark := func(r row) bool { return r.marked && !slices.ContainsFunc(r.cells, cell.isNumber) }
-	for without.first < top && isRemark(s.rows[without.first]) && o.IDType != "string" && isNumeric(s.rows, 0) {
+	for without.first < top && (isRemark(s.rows[without.first]) || s.isTitle(s.rows[without.first])) && o.IDType != "string" && isNumeric(s.rows[top:], 0) {
 		without.first++
 	}
 	positions := o.Positions

@@ -30,20 +30,37 @@ func isDigit(b byte) bool { return b-'0' <= 9 }
 
 func asString(text []byte) string { return unsafe.String(unsafe.SliceData(text), len(text)) }
 
-// wholeFloat is how NumPy writes ids. It is exact only if the digits reach the units.
-var wholeFloat = regexp.MustCompile(`^(-?[0-9])\.([0-9]+)[eE]\+([01][0-9])$`)
+// scientific is how NumPy, R and spreadsheets write large numbers.
+var scientific = regexp.MustCompile(`^(-?[0-9])(?:\.([0-9]+))?[eE]\+([01][0-9])$`)
+
+// splitScientific moves the point of a number such as 1.5e+03, and counts the zeros that this adds.
+func splitScientific(text []byte) (whole, fraction []byte, zeros int, ok bool) {
+	if len(text) < len("1e+05") || text[len(text)-3] != '+' {
+		return nil, nil, 0, false
+	}
+	parts := scientific.FindSubmatch(text)
+	if parts == nil {
+		return nil, nil, 0, false
+	}
+	shift, _ := strconv.Atoi(string(parts[3]))
+	zeros = max(0, shift-len(parts[2]))
+	digits := slices.Concat(parts[2], bytes.Repeat([]byte("0"), zeros+1))
+	return slices.Concat(parts[1], digits[:shift]), digits[shift:], zeros, true
+}
+
+// looksRounded tells a spreadsheet's 1.23E+11, which has lost digits, from a round number such as R's 1e+05.
+func looksRounded(text []byte) bool {
+	whole, _, zeros, _ := splitScientific(bytes.TrimPrefix(text, []byte("-")))
+	return zeros > 0 && len(whole)-zeros > 2
+}
 
 // parseID returns the narrowest type that keeps an id apart from all others.
 func parseID(text []byte) (uint64, column.Type) {
-	if point := bytes.IndexByte(text, '.'); point >= 0 {
-		whole, fraction := text[:point], text[point+1:]
-		if parts := wholeFloat.FindSubmatch(text); parts != nil {
-			shift, _ := strconv.Atoi(string(parts[3]))
-			if shift > len(parts[2]) {
-				return 0, column.String
-			}
-			whole, fraction = slices.Concat(parts[1], parts[2][:shift]), slices.Concat(parts[2][shift:], []byte("0"))
-		}
+	whole, fraction, _, isFloat := splitScientific(text)
+	if !isFloat {
+		whole, fraction, isFloat = bytes.Cut(text, []byte("."))
+	}
+	if isFloat {
 		if len(fraction) == 0 || len(bytes.TrimLeft(fraction, "0")) > 0 {
 			return 0, column.String
 		}

@@ -237,11 +237,14 @@ func (s *scan) addRecord(cells []cell) error {
 	return nil
 }
 
+// repeatsHeader takes a line of nothing but numbers for an entry, as readPlain does.
 func (s *scan) repeatsHeader(cells []cell) bool {
+	hasText := false
 	for i, c := range s.plan {
 		if c != nil && string(cells[i].text) != c.name {
 			return false
 		}
+		hasText = hasText || c != nil && !cells[i].isNumber()
 	}
-	return s.set.Header == nil && s.Named()
+	return hasText && s.set.Header == nil && s.Named()
 }

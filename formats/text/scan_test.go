@@ -11,8 +11,13 @@ import (
 	"testing"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
-	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+// One cache serves all scans, as a worker's does.
+var (
+	ledger = memory.NewLedger(256 << 20)
+	cache  = column.Cache{Arena: ledger.NewArena()}
 )
 
 // scanAll spells a file's entries with their lines. It scans the parts last to
@@ -20,7 +25,7 @@ import (
 func scanAll(t *testing.T, o Options, content []byte, size int64, cautious bool, types ...column.Type) ([]string, error) {
 	defer func(usual int64) { partSize = usual }(partSize)
 	partSize = size
-	set, in, ledger := &Set{Options: o}, bytes.NewReader(content), memory.NewLedger(256<<20)
+	set, in := &Set{Options: o}, bytes.NewReader(content)
 	schema, err := set.Sniff(t.Context(), "", in, in.Size(), ledger)
 	if err != nil {
 		return nil, err
@@ -28,8 +33,7 @@ func scanAll(t *testing.T, o Options, content []byte, size int64, cautious bool,
 	if cautious {
 		set.refused = semicolons // which no value has
 	}
-	f, cache := schema.Open(in, in.Size()), column.Cache{Arena: ledger.NewArena()}
-	defer cache.Arena.Free()
+	f := schema.Open(in, in.Size())
 	columns := []int{0, 1, 2}[:min(len(f.Fields()), len(types))]
 	for _, i := range columns {
 		if f.Delimited() {
@@ -105,39 +109,20 @@ func TestErrorsNameTheirLineInAnyPart(t *testing.T) {
 	}
 }
 
-// checkAnyContent wants a clear error, or the same entries from small parts as from a close look at every line.
-func checkAnyContent(t *testing.T, content []byte, size uint8, types ...column.Type) {
-	want, wantErr := scanAll(t, Options{}, content, 1<<30, true, types...)
-	got, err := scanAll(t, Options{}, content, int64(size)+4, false, types...)
-	if err != nil && fault.KindOf(err) != fault.Data && !errors.Is(err, ErrBinary) {
-		t.Fatal(err)
-	}
-	slices.Sort(want) // mirrored entries follow their batch
-	slices.Sort(got)
-	if (err == nil) != (wantErr == nil) || err == nil && !slices.Equal(got, want) {
-		t.Fatalf("got %q, %v, want %q, %v", got, err, want, wantErr)
-	}
-}
-
-func FuzzDelimited(f *testing.F) {
-	for _, seed := range []string{
-		"1,2,0.5\n3,4,-1e3\n", "sep=;\r\nTitle;;\r\na;b;c\r\n\"x\r\n\"\"y\";2;1,5\r\n;;\r\n", "# a b\n1 2\n3\t4 \n%x\n", "\xff\xfe1\x00,\x002\x00", "\xe9|-0|NA|\r",
+func TestTitlesAndScientificIDs(t *testing.T) {
+	for _, c := range []struct{ content, idType, want string }{
+		{"Sales 2024,\nby shop,\n,\n1,2\n3,4\n", "", "[4 1 2 5 3 4]"},
+		{"7,\n1,2\n3,4\n", "", "[1 7 null 2 1 2 3 3 4]"},
+		{"1e+05,1E+05\n-1.1e+07,1.2345e+04\n", "", "[1 100000 100000 2 -11000000 12345]"},
+		{"1,2\n1.23457E+11,2\n", "", "id_type: integer or string"},
+		{"1.23457E+11,2\n", "integer", "[1 123457000000 2]"},
+		{"1,2\n1.25e+01,2\n", "", "not a plain 64-bit integer"},
+		{"1,2\n9e+19,2\n", "", "not a plain 64-bit integer"},
+		{"1,2\n1e5,2\n", "", "not a plain 64-bit integer"},
 	} {
-		f.Add([]byte(seed), uint8(3))
+		entries, err := scanAll(t, Options{IDType: c.idType}, []byte(c.content), 1<<20, false, column.Int, column.Int)
+		if got := fmt.Sprint(entries, err); !strings.Contains(got, c.want) {
+			t.Errorf("%q: got %s, want %s", c.content, got, c.want)
+		}
 	}
-	f.Fuzz(func(t *testing.T, content []byte, size uint8) {
-		checkAnyContent(t, content, size, column.String, column.Int, column.Float)
-		checkAnyContent(t, content, size, column.Uint)
-	})
-}
-
-func FuzzMarket(f *testing.F) {
-	for _, seed := range []string{
-		"coordinate real general\n% x\n2 2 2\n1 1 0.5\n2 1 1D2\n", "array integer skew-symmetric\n3 3\n1\n2\n3", "coordinate pattern symmetric\r\n9 9 2\r\n2 1\r\n3 3",
-	} {
-		f.Add(seed, uint8(3))
-	}
-	f.Fuzz(func(t *testing.T, rest string, size uint8) {
-		checkAnyContent(t, []byte("%%MatrixMarket matrix "+rest), size, column.Int, column.Int, column.Float)
-	})
 }

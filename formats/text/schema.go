@@ -183,6 +183,13 @@ func (s *Schema) guessTypes(rows []row) {
 			}
 		}
 	}
+	for i := range s.width { // rounded numbers are text, but among whole ones the scan refuses them
+		isRounded := func(r row) bool { return i < len(r.cells) && looksRounded(r.cells[i].text) }
+		isExact := func(r row) bool { return !r.marked && !isRounded(r) }
+		if slices.ContainsFunc(rows, isRounded) && !slices.ContainsFunc(rows, isExact) {
+			guesses[2*i] = byte(column.String)
+		}
+	}
 	s.guesses = unique.Make(string(guesses))
 }
 

@@ -1,0 +1,132 @@
+package text
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/column/columntest"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+)
+
+// checkAnyContent wants a clear error, or the same entries from small parts as from a close look at every line.
+func checkAnyContent(t *testing.T, content []byte, size uint8, types ...column.Type) ([]string, error) {
+	want, wantErr := scanAll(t, Options{}, content, 1<<30, true, types...)
+	got, err := scanAll(t, Options{}, content, int64(size)+4+int64(len(content)/16), false, types...)
+	if err != nil && fault.KindOf(err) != fault.Data && !errors.Is(err, ErrBinary) {
+		t.Fatal(err)
+	}
+	slices.Sort(want) // mirrored entries follow their batch
+	slices.Sort(got)
+	if (err == nil) != (wantErr == nil) || err == nil && !slices.Equal(got, want) {
+		t.Fatalf("got %q, %v, want %q, %v", got, err, want, wantErr)
+	}
+	return got, err
+}
+
+// checkQuotedID wants any text back from within quotes.
+func checkQuotedID(t *testing.T, id string, size uint8) {
+	content := fmt.Sprintf("a,1\n\"%s\",2\n", strings.ReplaceAll(id, `"`, `""`))
+	o := Options{Delimiter: ",", Header: new(false), Encoding: "utf-8", IDType: "string"}
+	got, err := scanAll(t, o, []byte(content), int64(size)+4+int64(len(id)/16), false, column.String, column.Int)
+	if want := []string{`1 "a" 1`, fmt.Sprintf("2 %q 2", id)}; err != nil || !slices.Equal(got, want) {
+		t.Fatalf("got %q, %v, want %q", got, err, want)
+	}
+}
+
+func FuzzDelimited(f *testing.F) {
+	for i, seed := range []string{
+		"1,2,0.5\n3,4,-1e3\n", "sep=;\r\nTitle;;\r\na;b;c\r\n\"x\r\n\"\"y\";2;1,5\r\n;;\r\n", "# a b\n1 2\n3\t4 \n%x\n", "\xff\xfe1\x00,\x002\x00", "\xe9|-0|NA|\r",
+		"Title,\n1e+05,7.0\n18446744073709551615,1.5E+01\n",
+	} {
+		f.Add([]byte(seed), uint8(3), uint8(i))
+	}
+	f.Add([]byte("\" 0\"\n0"), uint8(3), uint8(1))
+	types := [][]column.Type{{column.String, column.Int, column.Float}, {column.Uint}, {column.Int, column.String, column.Int}}
+	f.Fuzz(func(t *testing.T, content []byte, size, choice uint8) {
+		columntest.LimitHeap(t, 64<<20+len(content)<<12)
+		if i := int(choice) % (len(types) + 1); i < len(types) {
+			_, _ = checkAnyContent(t, content, size, types[i]...)
+		} else {
+			checkQuotedID(t, strings.ToValidUTF8(string(content), "?"), size)
+		}
+	})
+}
+
+// generalEntries reads the lines of a general coordinate matrix of integers, if they are plainly spelt.
+func generalEntries(text string) (entries []string, ok bool) {
+	for i, line := range strings.Split(text, "\n") {
+		entry := strconv.Itoa(i + 2)
+		for word := range strings.SplitSeq(line, " ") {
+			n, err := strconv.ParseInt(word, 10, 64)
+			if err != nil {
+				return nil, false
+			}
+			entry += fmt.Sprint(" ", n)
+		}
+		entries = append(entries, entry)
+	}
+	return slices.Sorted(slices.Values(entries[1:])), true
+}
+
+func FuzzMarket(f *testing.F) {
+	const general = "coordinate integer general\n"
+	for _, seed := range []string{
+		"coordinate real general\n% x\n2 2 2\n1 1 0.5\n2 1 1D2\n", "array integer skew-symmetric\n3 3\n1\n2\n3", "coordinate pattern symmetric\r\n9 9 2\r\n2 1\r\n3 3",
+		"array real symmetric\n2 2\n1\nnan\n-3e0\n", general + "99 9223372036854775807 2\n1 2 -3\n45 123456789012345678 9",
+	} {
+		f.Add(seed, uint8(3))
+	}
+	f.Fuzz(func(t *testing.T, rest string, size uint8) {
+		columntest.LimitHeap(t, 16<<20+len(rest)<<12)
+		got, err := checkAnyContent(t, []byte("%%MatrixMarket matrix "+rest), size, column.Int, column.Int, column.Float)
+		if lines, ok := strings.CutPrefix(rest, general); ok && err == nil {
+			if want, ok := generalEntries(lines); ok && !slices.Equal(got, want) {
+				t.Fatalf("got %q, want %q", got, want)
+			}
+		}
+	})
+}
+
+func gunzipByLibrary(packed []byte) ([]byte, error) {
+	r, err := gzip.NewReader(bytes.NewReader(packed))
+	if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(r)
+}
+
+func FuzzGunzip(f *testing.F) {
+	random := rand.New(rand.NewPCG(5, 6))
+	for _, level := range []int{gzip.HuffmanOnly, 0, 1, 9} {
+		f.Add(gzipMember(mixedContent(random, 300), level, gzip.Header{}))
+		f.Add(bytes.Repeat(gzipMember([]byte("1,2\n1,2\n"), level, gzip.Header{Name: "a", Extra: []byte{1}}), 2))
+	}
+	f.Fuzz(func(t *testing.T, packed []byte) {
+		columntest.LimitHeap(t, 4<<20+len(packed)<<15)
+		want, wantErr := gunzipByLibrary(packed)
+		if errors.Is(wantErr, gzip.ErrChecksum) && len(want) > 0 { // mend the trailer, so that changed data is compared too
+			trailer := binary.LittleEndian.AppendUint64(nil, uint64(len(want))<<32|uint64(crc32.ChecksumIEEE(want)))
+			packed = slices.Concat(packed[:len(packed)-8], trailer)
+			want, wantErr = gunzipByLibrary(packed)
+		}
+		got, err := io.ReadAll(newGunzip(bytes.NewReader(packed)))
+		// The library alone limits a name's length, and checks a header's sum.
+		if len(packed) == 0 || errors.Is(wantErr, gzip.ErrHeader) && err == nil && bytes.HasPrefix(got, want) {
+			return
+		}
+		if (err == nil) != (wantErr == nil) || err == nil && !bytes.Equal(got, want) {
+			t.Fatalf("got %d bytes, %v, want %d, %v", len(got), err, len(want), wantErr)
+		}
+	})
+}
