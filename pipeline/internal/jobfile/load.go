@@ -16,8 +16,6 @@ import (
 	"path/filepath"
 )
 
-const maxFileSize = 1 << 20
-
 // Load decodes the file at path, changed by overrides of the form
 // "key.path=value". It reports whether the file could be parsed at all.
 func Load(path string, overrides []string, decode Decoder, mistakes *Mistakes) bool {

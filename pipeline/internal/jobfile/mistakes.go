@@ -12,7 +12,10 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
-const maxListed = 100
+const (
+	maxListed  = 100
+	maxMessage = 1000 // bytes of one mistake
+)
 
 // Mistakes collects what is wrong with a job. After [Load], it knows the line
 // of each key. The zero value is ready for a job that came from no file.
@@ -70,6 +73,9 @@ func (m *Mistakes) Err() error {
 }
 
 func (m *Mistakes) at(at origin, key, message string) {
+	if message = store.Redact(message); len(message) > maxMessage { // it quotes a long value, and ends with advice
+		message = strings.ToValidUTF8(message[:maxMessage/2]+"..."+message[len(message)-maxMessage/2:], "")
+	}
 	parts := slices.DeleteFunc([]string{at.String(), key, message}, func(part string) bool { return part == "" })
 	m.found = append(m.found, mistake{at, store.Redact(strings.Join(parts, ": "))})
 }

@@ -13,17 +13,26 @@ import (
 	"github.com/goccy/go-yaml/token"
 )
 
-const (
-	maxNodes = 50_000 // with aliases expanded
-	maxDepth = 32
-)
-
 // parse returns the tree of one YAML document, or nil if it cannot be read.
 func parse(text string, at origin, mistakes *Mistakes) *node {
 	b := builder{at: at, mistakes: mistakes, anchors: map[string]*node{}}
+	if countPieces(text) > maxPieces {
+		return b.fail(nil, "the job has more than %d words, marks and lines: name folders or globs, not each file", maxPieces)
+	}
+	if line := firstTooEmpty(text); line > 0 {
+		b.at.line = line
+		return b.fail(nil, "more than %d line ends or %d spaces in a row: remove them", maxEmpty, maxBlanks)
+	}
 	tokens := lexer.Tokenize(text)
 	if deep := firstTooDeep(tokens); deep != nil {
 		return b.fail(deep, "nested more than %d deep, which no job needs", maxDepth)
+	}
+	if wide := firstTooWide(tokens); wide != nil {
+		return b.fail(wide, "far more keys, or longer ones, than a job has: is this a data file?")
+	}
+	const oneJob = "a second YAML document starts here: keep one job in a file"
+	if second := secondDocument(tokens); second != nil {
+		return b.fail(second, oneJob)
 	}
 	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
 	if err != nil {
@@ -35,7 +44,7 @@ func parse(text string, at origin, mistakes *Mistakes) *node {
 			continue
 		}
 		if root != nil {
-			return b.fail(document.Body.GetToken(), "a second YAML document starts here: keep one job in a file")
+			return b.fail(document.Body.GetToken(), oneJob)
 		}
 		if root = b.build(document.Body); b.failed {
 			return nil
@@ -47,33 +56,13 @@ func parse(text string, at origin, mistakes *Mistakes) *node {
 	return root
 }
 
-// firstTooDeep guards the parser, whose memory grows with the square of the depth.
-func firstTooDeep(tokens token.Tokens) *token.Token {
-	brackets, dashes := 0, 0
-	for _, t := range tokens {
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			brackets++
-		case token.SequenceEndType, token.MappingEndType:
-			brackets--
-		case token.SequenceEntryType, token.MappingKeyType:
-			dashes++
-		default:
-			dashes = 0
-		}
-		if brackets+dashes > maxDepth {
-			return t
-		}
-	}
-	return nil
-}
-
 // builder turns the parser's tree into ours.
 type builder struct {
 	at       origin
 	mistakes *Mistakes
 	anchors  map[string]*node
 	nodes    int
+	copied   int // bytes of text, by aliases
 	failed   bool
 }
 
@@ -177,6 +166,9 @@ func (b *builder) count(t *token.Token) {
 func (b *builder) clone(n *node, alias *token.Token) *node {
 	twin := *n
 	twin.children = nil
+	if b.copied += len(n.key) + len(n.text); b.copied > maxText {
+		b.fail(alias, "the job's aliases expand to more than %s: name folders or globs, not each file", FormatSize(maxText))
+	}
 	if b.count(alias); !b.failed {
 		for _, child := range n.children {
 			twin.children = append(twin.children, b.clone(child, alias))
@@ -194,6 +186,9 @@ func (b *builder) fillMapping(n *node, pairs []*ast.MappingValueNode) {
 		if pair.Key.IsMergeKey() {
 			merged = append(merged, b.mergedKeys(value, pair.Key.GetToken())...)
 			continue
+		}
+		if len(key.text) > maxKey {
+			b.fail(pair.Key.GetToken(), "a key is longer than %d bytes: is this a data file?", maxKey)
 		}
 		if first := seen[key.text]; first != nil {
 			b.mistakes.at(key.origin, "", fmt.Sprintf("%q is already set on line %d: keep one of the two", key.text, first.origin.line))
