@@ -241,7 +241,7 @@ func (p *product) pass(ctx context.Context, left buffer.Loader, last bool) error
 	}
 	for first := 0; first < len(p.tasks); {
 		next, finish := p.stretchEnd(first), p.finishRows
-		if p.tasks[first].long {
+		if p.tasks[first].long() {
 			finish = p.finishLongRows
 		}
 		if err := finish(ctx, first, next); err != nil {
@@ -255,7 +255,7 @@ func (p *product) pass(ctx context.Context, left buffer.Loader, last bool) error
 // spillTasks keeps the partial sums that tasks first to next-1 make of the loaded panel.
 func (p *product) spillTasks(ctx context.Context, first, next int) error {
 	return work.Each(ctx, len(p.workers), next-first, func(ctx context.Context, worker, i int) error {
-		if p.tasks[first+i].long {
+		if p.tasks[first+i].long() {
 			return p.workers[worker].spillPieces(ctx, first+i)
 		}
 		return p.workers[worker].spillRows(ctx, &p.tasks[first+i])

@@ -87,7 +87,7 @@ func (w *worker) narrow(t *task, id uint32, visit func(id uint32) error) error {
 	switch {
 	case w.row.Products == 0:
 		return nil
-	case w.Mask != nil && (t.long || !w.split.dense):
+	case w.Mask != nil && (t.long() || !w.split.dense):
 		return w.masker.Restrict(id, &w.row, visit)
 	}
 	return visit(id)

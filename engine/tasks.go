@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"math"
 	"slices"
 	"sort"
 	"unsafe"
@@ -18,11 +19,12 @@ import (
 type task struct {
 	block             int32
 	firstRow, lastRow uint32
-	piece, pieces     uint32 // which of so many equal shares of the row's entries
-	long              bool
+	piece, pieces     uint16 // which of so many equal shares of the row's entries; 0 of 0 unless the rows are long
 	products          int64
 	latest            spill.Run
 }
+
+func (t *task) long() bool { return t.pieces > 0 }
 
 const (
 	// A full task takes about half a millisecond, and its output a few MiB.
@@ -145,20 +147,23 @@ func (c *cutter) add(row uint32, products int64) {
 	p := c.p
 	if shared := p.tuning.sharedProducts; products > shared {
 		c.flush()
-		pieces := uint32(min(piecesPerShare*products/shared, 1<<16))
+		pieces := uint16(min(piecesPerShare*products/shared, math.MaxUint16))
 		for piece := range pieces {
-			c.emit(task{block: c.block, firstRow: row, lastRow: row, piece: piece, pieces: pieces, long: true, products: products / int64(pieces)})
+			c.emit(task{block: c.block, firstRow: row, lastRow: row, piece: piece, pieces: pieces, products: products / int64(pieces)})
 		}
 		return
 	}
 	long := c.longBlock || products >= c.longRow || len(p.longMaskRows) > 0 && p.maskSpans(row)
 	spilled, merge := min(products, c.mostSpilled), int64(p.split.merge)
-	if long != c.open.long || c.open.products+products > c.size ||
+	if long != c.open.long() || c.open.products+products > c.size ||
 		merge > 0 && !long && (c.spilled+spilled > merge || int64(row-c.open.firstRow) >= merge) {
 		c.flush()
 	}
 	if c.open.products == 0 {
-		c.open = task{block: c.block, firstRow: row, pieces: 1, long: long}
+		c.open = task{block: c.block, firstRow: row}
+		if long {
+			c.open.pieces = 1
+		}
 	}
 	c.open.lastRow = row
 	c.open.products += products
@@ -175,10 +180,10 @@ func (c *cutter) flush() {
 // stretchEnd returns the end of the tasks from first on that are finished
 // together: all long or none, and never part of a row.
 func (p *product) stretchEnd(first int) int {
-	long, products := p.tasks[first].long, int64(0)
+	long, products := p.tasks[first].long(), int64(0)
 	for i := first + 1; i < len(p.tasks); i++ {
 		products += p.tasks[i-1].products
-		if p.tasks[i].long != long || long && products > longStretch && p.tasks[i].firstRow != p.tasks[i-1].lastRow {
+		if p.tasks[i].long() != long || long && products > longStretch && p.tasks[i].firstRow != p.tasks[i-1].lastRow {
 			return i
 		}
 	}
