@@ -30,11 +30,13 @@ type slicer struct {
 	operands   *operands
 	output     dataset.Options
 	schema     dataset.Schema
+	norms      engine.ColumnNorms
 }
 
 // writeInSlices is write for a run that can be resumed.
 func (r *run) writeInSlices(ctx context.Context, g *workdir.Generation, output dataset.Options) (err error) {
 	s := &slicer{run: r, generation: g, operands: storedOperands(g), output: output}
+	defer s.norms.Close()
 	if s.schema, err = r.schema(ctx, s.operands, output); err != nil {
 		return err
 	}
@@ -106,7 +108,9 @@ func (s *slicer) compute(ctx context.Context, slices []engine.Share) ([]*workdir
 			return nil
 		}
 		files := s.generation.NewSlice(ctx, share.First, share.Next)
-		counts, err := s.multiplySlice(recording, files, engine.Options{Rows: &share.RowRange, Progress: func(n, _ int64) { advance(done+n, total) }})
+		counts, err := s.multiplySlice(recording, files, engine.Options{
+			Rows: &share.RowRange, Norms: &s.norms, Progress: func(n, _ int64) { advance(done+n, total) },
+		})
 		if err != nil {
 			files.Discard()
 			return err

@@ -13,9 +13,10 @@ import (
 )
 
 const (
-	evenPiece   = 1 << 20
-	piecesAhead = 12
-	fetchBuffer = 32 << 10
+	evenPiece      = 1 << 20
+	piecesPerBlock = 2
+	piecesAhead    = 12
+	fetchBuffer    = 32 << 10
 )
 
 // cache is a file in a bucket, whose pieces are fetched once, into scratch. A
@@ -55,7 +56,7 @@ func newCache(ctx context.Context, remote store.File, space *scratch.Space) *cac
 
 // cutByBlocks makes two pieces of each block, since its list of rows is often needed without its entries.
 func (c *cache) cutByBlocks(f *block.File) {
-	c.stride = 2
+	c.stride = piecesPerBlock
 	for _, info := range f.Index {
 		entries := int64(info.Entries) * int64(f.EntrySize())
 		c.pieces = append(c.pieces,
@@ -126,9 +127,9 @@ func (c *cache) start(i int) {
 	})
 }
 
-// Close waits for the fetches, so the context should have ended.
-func (c *cache) Close() error {
+// close waits for the fetches, so the context should have ended.
+func (c *cache) close() {
 	c.fetchers.Wait()
 	c.kept.Close()
-	return c.remote.Close()
+	_ = c.remote.Close() // only read
 }

@@ -59,6 +59,7 @@ func (e *Entry) takeLease(ctx context.Context) error {
 		err = write(ctx)
 	}
 	if err != nil {
+		e.discard(ctx, e.leasePath) // it may have been written all the same
 		return err
 	}
 	renewing, stop := context.WithCancel(ctx)

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
+	"github.com/sage-pipe/sage-pipe/connectors/ingest"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -18,7 +19,7 @@ type Generation struct {
 
 	entry      *Entry
 	stop       context.CancelFunc // ends what is being fetched ahead
-	closers    []io.Closer
+	releases   []func()
 	readFailed atomic.Bool
 }
 
@@ -70,10 +71,20 @@ func (g *Generation) openMatrix(ctx context.Context, f File) (*block.File, error
 		return nil, err
 	}
 	blocks, err := block.Open(in, f.Size)
-	if err == nil && cache != nil {
-		cache.cutByBlocks(blocks)
+	if err != nil {
+		return nil, err
 	}
-	return blocks, err
+	tables := 1
+	if cache != nil {
+		cache.cutByBlocks(blocks)
+		tables += piecesPerBlock // a piece weighs about as much as a line of the index
+	}
+	refund, err := ingest.ChargeIndex(g.entry.env.Memory, tables*len(blocks.Index))
+	if err != nil {
+		return nil, err
+	}
+	g.releases = append(g.releases, refund)
+	return blocks, nil
 }
 
 func (g *Generation) openSpace(ctx context.Context, s storedSpace) (*ids.Space, error) {
@@ -102,11 +113,11 @@ func (g *Generation) open(ctx context.Context, f File) (io.ReaderAt, *cache, err
 		return nil, nil, err
 	}
 	if !store.IsURL(object.Path) {
-		g.closers = append(g.closers, file)
+		g.releases = append(g.releases, func() { _ = file.Close() }) // only read
 		return watched{file, &g.readFailed}, nil, nil
 	}
 	c := newCache(ctx, file, g.entry.env.Scratch)
-	g.closers = append(g.closers, c)
+	g.releases = append(g.releases, c.close)
 	return watched{c, &g.readFailed}, c, nil
 }
 
@@ -139,8 +150,8 @@ func (g *Generation) Diagnose(ctx context.Context, failure error) error {
 // Close lets go of the files, and of the scratch that holds parts of them.
 func (g *Generation) Close() {
 	g.stop()
-	for _, file := range g.closers {
-		_ = file.Close() // only read
+	for _, release := range g.releases {
+		release()
 	}
-	g.closers = nil
+	g.releases = nil
 }

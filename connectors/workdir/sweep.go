@@ -3,6 +3,7 @@ package workdir
 import (
 	"context"
 	"errors"
+	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -44,6 +45,11 @@ func (e *Entry) Sweep(ctx context.Context) error {
 	return err
 }
 
+func isLink(path string) bool {
+	_, err := os.Readlink(path)
+	return err == nil
+}
+
 func (e *Entry) children(ctx context.Context, folder string) (files []store.Object, folders []string, err error) {
 	for range mostTries {
 		if files, folders, err = e.Store.Children(ctx, folder); !isMissing(err) { // a file may go while it is listed
@@ -59,6 +65,7 @@ type survey struct {
 	livePlans  []string       // one for each other run that is under way
 	lastUse    time.Time
 	generation string // the manifest's
+	wantedPlan string // this run's, in its own entry: its checkpoints stay however old they are
 }
 
 // tidy removes an entry's stale files. It lists them before it reads the
@@ -82,6 +89,9 @@ func (e *Entry) tidy(ctx context.Context, folder string, now time.Time) error {
 		return nil
 	}
 	s.generation = m.Generation
+	if own {
+		s.wantedPlan = e.Plan
+	}
 	donePlan := ""
 	if own && e.published && !slices.Contains(s.livePlans, e.Plan) {
 		donePlan = e.Plan
@@ -92,14 +102,23 @@ func (e *Entry) tidy(ctx context.Context, folder string, now time.Time) error {
 			return err
 		}
 	}
-	// Checkpoints go before their files, so that none is left to look damaged.
-	for _, checkpoints := range []bool{true, false} {
-		these := slices.DeleteFunc(slices.Clone(stale), func(path string) bool { return checkpointPattern.MatchString(filepath.Base(path)) != checkpoints })
-		if err := e.remove(ctx, these); err != nil {
-			return err
+	return e.removeInOrder(ctx, stale)
+}
+
+// removeInOrder removes records before the files that they name, so that none is left to look damaged.
+func (e *Entry) removeInOrder(ctx context.Context, paths []string) error {
+	var records, rest []string
+	for _, path := range paths {
+		if name := filepath.Base(path); name == manifestName || checkpointPattern.MatchString(name) {
+			records = append(records, path)
+		} else {
+			rest = append(rest, path)
 		}
 	}
-	return nil
+	if err := e.remove(ctx, records); err != nil {
+		return err
+	}
+	return e.remove(ctx, rest)
 }
 
 func (e *Entry) survey(ctx context.Context, folder string, now time.Time) (s survey, err error) {
@@ -148,7 +167,7 @@ func (e *Entry) unneeded(ctx context.Context, s survey, donePlan string, now tim
 			kept[i] = []string{name}
 		}
 		match := checkpointPattern.FindStringSubmatch(name)
-		if match == nil || match[1] != s.generation || match[2] == donePlan || now.Sub(file.Modified) > checkpointLife {
+		if match == nil || match[1] != s.generation || match[2] == donePlan || match[2] != s.wantedPlan && now.Sub(file.Modified) > checkpointLife {
 			return nil
 		}
 		var c Checkpoint
@@ -177,16 +196,12 @@ func (e *Entry) unneeded(ctx context.Context, s survey, donePlan string, now tim
 func (e *Entry) removeEntry(ctx context.Context, folder string, files []store.Object) error {
 	var paths []string
 	for _, file := range files {
-		if filepath.Base(file.Path) != manifestName {
-			paths = append(paths, file.Path)
-		} else if err := e.Store.Remove(ctx, file.Path); err != nil { // before the files that it names
-			return err
-		}
+		paths = append(paths, file.Path)
 	}
-	if err := e.remove(ctx, paths); err != nil {
+	if err := e.removeInOrder(ctx, paths); err != nil {
 		return err
 	}
-	if !store.IsURL(folder) && len(files) > 0 {
+	if !store.IsURL(folder) && !isLink(folder) {
 		_ = e.Store.Remove(ctx, folder) // it stays if it holds anything else
 	}
 	return nil

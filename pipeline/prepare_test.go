@@ -1,0 +1,216 @@
+package pipeline
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/sage-pipe/sage-pipe/connectors/workdir"
+	"github.com/sage-pipe/sage-pipe/engine"
+)
+
+func noError(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func globbed(t *testing.T, dir, pattern string) []string {
+	paths, err := filepath.Glob(filepath.Join(dir, pattern))
+	noError(t, err)
+	return paths
+}
+
+// resultText returns the parts of a csv output as one file.
+func resultText(t *testing.T, job Job) (text string) {
+	for i, path := range globbed(t, job.Output.Path, "part-*") {
+		content, err := os.ReadFile(path)
+		noError(t, err)
+		if _, body, _ := strings.Cut(string(content), "\n"); i > 0 {
+			content = []byte(body)
+		}
+		text += string(content)
+	}
+	return text
+}
+
+// denseJob squares an n × n matrix of floats under string ids. With n = 240 it has three slices.
+func denseJob(t *testing.T, n int) Job {
+	dir, random, text := t.TempDir(), rand.New(rand.NewPCG(1, 2)), []byte("row,col,value\n")
+	for i := range n * n {
+		text = fmt.Appendf(text, "id%d,id%d,%.3f\n", i/n, i%n, random.Float64())
+	}
+	input := filepath.Join(dir, "in.csv")
+	noError(t, os.WriteFile(input, text, 0o600))
+	return Job{
+		Left: Matrix{Paths: []string{input}}, Right: Matrix{Ref: "left.T"}, Multiply: Multiply{TopK: 3},
+		Output: Output{Path: filepath.Join(dir, "out"), Format: "csv", IfExists: "overwrite"},
+		Engine: Engine{Memory: leastMemory, BlockSize: 64 << 10, WorkDir: filepath.Join(dir, "work")},
+	}
+}
+
+// runAsWithoutWorkDir runs a job, and holds its result against that of a run without a work_dir.
+func runAsWithoutWorkDir(t *testing.T, job Job) Summary {
+	t.Helper()
+	plain := job
+	plain.Engine.WorkDir, plain.Output.Path = "", filepath.Join(t.TempDir(), "out")
+	want, err := Run(t.Context(), plain)
+	noError(t, err)
+	got, err := Run(t.Context(), job)
+	noError(t, err)
+	if resultText(t, job) != resultText(t, plain) || got.Rows != want.Rows || got.Entries != want.Entries || got.Products != want.Products {
+		t.Fatalf("the result differs: %+v, want %+v", got, want)
+	}
+	if left := globbed(t, job.Engine.WorkDir, "*/*-*-*"); len(left) > 0 {
+		t.Errorf("checkpoints are left: %q", left)
+	}
+	return got
+}
+
+func computeSlices(t *testing.T, r *run, g *workdir.Generation, n int) (err error) {
+	s := &slicer{run: r, generation: g, operands: storedOperands(g), output: r.output(nil)}
+	defer s.norms.Close()
+	s.schema, err = r.schema(t.Context(), s.operands, s.output)
+	noError(t, err)
+	shares, err := s.cut(t.Context(), nil)
+	noError(t, err)
+	_, err = s.compute(t.Context(), shares[:n])
+	return err
+}
+
+// stopAfter leaves the work_dir as a run does that ends after n slices.
+func stopAfter(t *testing.T, job Job, n int) {
+	r := newRun(job, nil)
+	noError(t, r.within(func() error {
+		l, err := r.list(t.Context())
+		noError(t, err)
+		return r.withStored(t.Context(), l, job.planKey(), func(_ *workdir.Entry, g *workdir.Generation) error { return computeSlices(t, r, g, n) })
+	}))
+}
+
+func TestResumeTakesOnlyCheckpointsOfItsOwnPlan(t *testing.T) {
+	job := denseJob(t, 240)
+	job.Multiply.Similarity = "cosine"
+	stopAfter(t, job, 2)
+	other := job
+	other.Multiply.TopK = 2
+	if s, err := Run(t.Context(), other); err != nil || !s.WorkDir.ReusedInputs || s.WorkDir.ReusedSlices != 0 {
+		t.Errorf("another top_k gives %+v, %v", s, err)
+	}
+	job.Engine.Threads, job.Engine.Memory = 3, 2*leastMemory
+	if s := runAsWithoutWorkDir(t, job); s.WorkDir.Slices != 3 || s.WorkDir.ReusedSlices != 2 || s.Files != 3 {
+		t.Errorf("resuming gives %+v", s)
+	}
+}
+
+func TestDamagedFilesAreMadeAgain(t *testing.T) {
+	harms := map[string]func(path string, content []byte) error{
+		"removed": func(path string, _ []byte) error { return os.Remove(path) },
+		"cut":     func(path string, content []byte) error { return os.Truncate(path, int64(len(content)/2)) },
+		"flipped": func(path string, content []byte) error {
+			content[len(content)/2] ^= 1
+			return os.WriteFile(path, content, 0o600)
+		},
+	}
+	job := denseJob(t, 20)
+	for _, pattern := range []string{"manifest", "*-left.blocks", "*-right.blocks", "*.ids", "*.checkpoint", "*.part"} {
+		for name, harm := range harms {
+			isOutput := pattern == "*.checkpoint" || pattern == "*.part"
+			stopAfter(t, job, map[bool]int{true: 1}[isOutput])
+			path := globbed(t, job.Engine.WorkDir, "*/"+pattern)[0]
+			content, err := os.ReadFile(path)
+			noError(t, err)
+			noError(t, harm(path, content))
+			s := runAsWithoutWorkDir(t, job)
+			silent := name == "removed" && (pattern == "manifest" || pattern == "*.checkpoint")
+			if s.WorkDir.ReusedInputs != isOutput || s.WorkDir.ReusedSlices != 0 || !silent && !strings.Contains(fmt.Sprint(s.Warnings), path) {
+				t.Errorf("%s %s gives %+v", pattern, name, s)
+			}
+			if blocks := globbed(t, job.Engine.WorkDir, "*/*.blocks"); len(blocks) != 2 {
+				t.Errorf("%s %s leaves %q", pattern, name, blocks)
+			}
+		}
+	}
+}
+
+func TestAnInputRewrittenInSecretIsReadAgain(t *testing.T) {
+	job := denseJob(t, 1)
+	path := job.Left.Paths[0]
+	before, err := os.Stat(path)
+	noError(t, err)
+	for value := range 5 {
+		noError(t, os.WriteFile(path, fmt.Appendf(nil, "row,col,value\n1,1,%d\n", value), 0o600))
+		noError(t, os.Chtimes(path, before.ModTime(), before.ModTime()))
+		if s := runAsWithoutWorkDir(t, job); s.WorkDir.ReusedInputs {
+			t.Fatal("the old block files were reused")
+		}
+	}
+}
+
+func TestOptionsNeverGetAnothersBlockFiles(t *testing.T) {
+	base := denseJob(t, 12)
+	for i, change := range []func(*Job){
+		func(*Job) {},
+		func(j *Job) { j.Left.Binary = true },
+		func(j *Job) { j.Left.Triangle = "upper" },
+		func(j *Job) { j.Left.Symmetrize = true },
+		func(j *Job) { j.Left.Columns = Columns{Row: Column{Position: 2}, Col: Column{Position: 1}} },
+		func(j *Job) { j.Right.Ref = "left" },
+		func(j *Job) { j.Multiply.Semiring = "plus_pair" },
+		func(j *Job) { j.Multiply.Semiring = "or_and" },
+		func(j *Job) { j.Multiply.Similarity = "jaccard" },
+		func(j *Job) { j.Multiply.NoDiagonal = true },
+		func(j *Job) { j.Multiply.Mask = &Matrix{Paths: j.Left.Paths, Triangle: "lower"} },
+		func(j *Job) { j.Multiply.Exclude = &Matrix{Ref: "left"} }, // which leaves nothing
+	} {
+		job := base
+		change(&job)
+		if first, second := runAsWithoutWorkDir(t, job), runAsWithoutWorkDir(t, job); first.WorkDir.ReusedInputs || !second.WorkDir.ReusedInputs || second.Files != 1 {
+			t.Errorf("change %d gives %+v, then %+v", i, first, second)
+		}
+	}
+}
+
+func TestRunsAtOnceAllSucceed(t *testing.T) {
+	job := denseJob(t, 240)
+	var runs sync.WaitGroup
+	for _, do := range []func(context.Context, Job, ...Option) (Summary, error){Run, Run, Run, Prepare} {
+		runs.Go(func() {
+			if s, err := do(t.Context(), job); err != nil || s.Warnings != nil {
+				t.Errorf("%+v, %v", s, err)
+			}
+		})
+	}
+	runs.Wait()
+	if got, s := resultText(t, job), runAsWithoutWorkDir(t, job); got != resultText(t, job) || !s.WorkDir.ReusedInputs {
+		t.Errorf("the result differs from the next run's, or that gives %+v", s)
+	}
+}
+
+func TestJoinedSharesCoverAllRows(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	for range 2000 {
+		shares, n := make([]engine.Share, 1+random.IntN(20)), 1+random.Int64N(8)
+		for i := range shares {
+			shares[i].First, shares[i].Next, shares[i].Products = int64(i), int64(i+1), random.Int64N(3)*random.Int64N(50)
+		}
+		joined, next := joinShares(shares, n), int64(0)
+		for _, share := range joined {
+			if share.First != next || share.Products != productsOf(shares[share.First:share.Next]) {
+				t.Fatalf("%v joins to %v", shares, joined)
+			}
+			next = share.Next
+		}
+		idle := slices.ContainsFunc(joined, func(s engine.Share) bool { return s.Products == 0 })
+		if next != int64(len(shares)) || int64(len(joined)) > n || idle && len(joined) > 1 {
+			t.Fatalf("%v joins to %v for %d", shares, joined, n)
+		}
+	}
+}

@@ -1,0 +1,62 @@
+package pipeline
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/sage-pipe/sage-pipe/connectors/workdir"
+)
+
+// The jobs of testdata/work_dir, by the names of their inputs, and their results, worked out by hand.
+var storedResults = map[string]string{
+	// (-1, 1, 2), (-1, 2, 3), (2, 2, 4) × (1, -9000000000, 5), (2, -9000000000, 1), (2, 7, 6)
+	"integers": "row,col,value\n-1,-9000000000,13\n-1,7,18\n2,-9000000000,4\n2,7,24\n",
+	// (ann, tea, 0.5), (ann, jam, 2), (bob, tea, 3) × (tea, cup, 4), (jam, cup, 1), (jam, jar, 0.25)
+	"strings": "row,col,value\nann,cup,4.0\nann,jar,0.5\nbob,cup,12.0\n",
+}
+
+// withStoredEntry opens a job's entry as a shard does, with no look at the inputs. The
+// keys are those of the job as it was stored, whose paths are the same everywhere.
+func withStoredEntry(t *testing.T, dir, name string, use func(*run, *workdir.Entry) error) *run {
+	stored := Job{
+		Left:   Matrix{Paths: []string{"s3://example/" + name + "-left.csv"}},
+		Right:  Matrix{Paths: []string{"s3://example/" + name + "-right.csv"}},
+		Output: Output{Path: "s3://example/out", Format: "csv"},
+	}
+	r := newRun(Job{Left: Matrix{Paths: []string{"absent"}}, Right: Matrix{Ref: "left"}, Output: Output{Path: filepath.Join(t.TempDir(), "out"), Format: "csv"}}, nil)
+	noError(t, r.within(func() error {
+		entry, err := workdir.Open(t.Context(), r.env, workdir.Options{Store: r.store, Path: dir, Key: stored.entryKey(), Plan: stored.planKey()})
+		noError(t, err)
+		defer entry.Close()
+		noError(t, use(r, entry))
+		return entry.Sweep(t.Context())
+	}))
+	return r
+}
+
+func TestWorkDirOfVersion1StillOpens(t *testing.T) {
+	for name, want := range storedResults {
+		dir := t.TempDir()
+		noError(t, os.CopyFS(dir, os.DirFS("../testdata/work_dir/v1")))
+		for _, path := range globbed(t, dir, "*/*") {
+			noError(t, os.Chtimes(path, time.Unix(1, 0), time.Unix(1, 0)))
+		}
+		for _, reused := range []int{1, 0} { // from its checkpoint, then from its block files
+			r := withStoredEntry(t, dir, name, func(r *run, entry *workdir.Entry) error {
+				m, err := entry.Manifest(t.Context())
+				if m == nil {
+					t.Fatalf("%s has no manifest: %v", entry.Folder(), err)
+				}
+				noError(t, entry.Verify(t.Context(), m))
+				return r.useStored(t.Context(), entry, m, func(_ *workdir.Entry, g *workdir.Generation) error {
+					return r.writeInSlices(t.Context(), g, r.output(nil))
+				})
+			})
+			if got := resultText(t, r.job); got != want || r.summary.WorkDir.ReusedSlices != reused || r.summary.Warnings != nil {
+				t.Errorf("%s gives %q, with %+v", name, got, r.summary)
+			}
+		}
+	}
+}
