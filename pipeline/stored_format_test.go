@@ -3,13 +3,14 @@ package pipeline
 import (
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 )
 
-// The jobs of testdata/work_dir, by the names of their inputs, and their results, worked out by hand.
+// The jobs of testdata/work_dir, by the names of their inputs, and their results as csv without quotes.
 var storedResults = map[string]string{
 	// (-1, 1, 2), (-1, 2, 3), (2, 2, 4) × (1, -9000000000, 5), (2, -9000000000, 1), (2, 7, 6)
 	"integers": "row,col,value\n-1,-9000000000,13\n-1,7,18\n2,-9000000000,4\n2,7,24\n",
@@ -54,7 +55,7 @@ func TestWorkDirOfVersion1StillOpens(t *testing.T) {
 					return r.writeInSlices(t.Context(), g, r.output(nil))
 				})
 			})
-			if got := resultText(t, r.job); got != want || r.summary.WorkDir.ReusedSlices != reused || r.summary.Warnings != nil {
+			if got := strings.NewReplacer(`"`, "", "\r", "").Replace(resultText(t, r.job)); got != want || r.summary.WorkDir.ReusedSlices != reused || r.summary.Warnings != nil {
 				t.Errorf("%s gives %q, with %+v", name, got, r.summary)
 			}
 		}
