@@ -181,5 +181,13 @@ func (o *Options) findHeading(samples []*sample) (heading, error) {
 	if err != nil {
 		return heading{}, err
 	}
-	return o.inferHeader(s)
+	h, err := o.inferHeader(s)
+	if err != nil || h.header != nil || o.Header != nil || h.first == len(s.rows) {
+		return h, err
+	}
+	if r := s.rows[h.first]; !r.marked && s.isTitle(r) && !s.isFull(r) && s.width(0) > 1 {
+		return h, fault.Data.Errorf(`line %d, %s, may be a title or an entry with nulls (start a title with "# ", or set %s.header: false)`,
+			r.start.lines+1, quote(r.cells[0].text), o.Key)
+	}
+	return h, nil
 }

@@ -112,6 +112,7 @@ func TestErrorsNameTheirLineInAnyPart(t *testing.T) {
 func TestTitlesAndScientificIDs(t *testing.T) {
 	for _, c := range []struct{ content, idType, want string }{
 		{"Sales 2024,\nby shop,\n,\n1,2\n3,4\n", "", "[4 1 2 5 3 4]"},
+		{"Sales,,\na,b,1\nc,d,2\n", "", "may be a title"},
 		{"7,\n1,2\n3,4\n", "", "[1 7 null 2 1 2 3 3 4]"},
 		{"1e+05,1E+05\n-1.1e+07,1.2345e+04\n", "", "[1 100000 100000 2 -11000000 12345]"},
 		{"1,2\n1.23457E+11,2\n", "", "id_type: integer or string"},
