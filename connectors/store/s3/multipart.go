@@ -33,10 +33,16 @@ type multipart struct {
 
 func (d *driver) Multipart(key string) store.Multipart {
 	m := d.newMultipart(key)
-	if d.client.Load().Options().RequestChecksumCalculation != aws.RequestChecksumCalculationWhenRequired {
-		m.checksum = types.ChecksumAlgorithmCrc32
-	}
+	m.checksum = d.checksum()
 	return m
+}
+
+// checksum returns the algorithm to ask for, unless the user has switched checksums off.
+func (d *driver) checksum() types.ChecksumAlgorithm {
+	if d.client.Load().Options().RequestChecksumCalculation == aws.RequestChecksumCalculationWhenRequired {
+		return ""
+	}
+	return types.ChecksumAlgorithmCrc32
 }
 
 func (d *driver) newMultipart(key string) *multipart {
@@ -133,7 +139,10 @@ const (
 func (d *driver) Copy(ctx context.Context, from store.Object, to string) error {
 	source := new(httpbinding.EscapePath(*d.bucket+"/"+from.Path, false))
 	if from.Size <= largestCopy {
-		_, err := call(ctx, d, (*s3.Client).CopyObject, &s3.CopyObjectInput{Bucket: d.bucket, Key: &to, CopySource: source, CopySourceIfMatch: etag(from.Version)})
+		_, err := call(ctx, d, (*s3.Client).CopyObject, &s3.CopyObjectInput{
+			Bucket: d.bucket, Key: &to, CopySource: source, CopySourceIfMatch: etag(from.Version),
+			ChecksumAlgorithm: d.checksum(), // or a server may pass off the checksum of the parts as that of the whole
+		})
 		return err
 	}
 	m := d.newMultipart(to)
