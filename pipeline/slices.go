@@ -15,7 +15,7 @@ import (
 
 // A kill costs the slice under way, and every slice loads right again. So there
 // are usually so many, as far as each then has leastSlice products and one for
-// each of right's entries. Only a huge product has more.
+// every two of right's entries. Only a huge product has more.
 const (
 	usualSlices = 24
 	mostSlices  = 480
@@ -63,7 +63,7 @@ func (s *slicer) cut(ctx context.Context, within *engine.RowRange) ([]engine.Sha
 		return nil, err
 	}
 	total := productsOf(shares)
-	n := max(1, min(total/max(leastSlice, s.operands.Right.Entries), max(usualSlices, total/hugeSlice)))
+	n := max(1, min(total/max(leastSlice, s.operands.Right.Entries/2), max(usualSlices, total/hugeSlice)))
 	return joinShares(shares, n), nil
 }
 
