@@ -57,6 +57,9 @@ func Lock(ctx context.Context, path string) (*Claim, error) {
 		}
 		_ = file.Close()
 		if !errors.Is(err, errTaken) {
+			if unused := inherit(path, true); unused != nil { // we may have made it
+				unused.Release()
+			}
 			return nil, err
 		}
 		time.Sleep(lookEvery)
