@@ -17,7 +17,7 @@ const (
 )
 
 func (f *File) tryLock() error {
-	switch err := unix.Flock(int(f.os.Fd()), unix.LOCK_EX|unix.LOCK_NB); err { //nolint:errorlint // a bare errno
+	switch err := unix.Flock(int(f.os.Fd()), unix.LOCK_EX|unix.LOCK_NB); err {
 	case nil:
 		return nil
 	case unix.EWOULDBLOCK:
