@@ -140,7 +140,7 @@ func resolve(path string) (string, error) {
 	if !errors.Is(err, fs.ErrNotExist) || filepath.Dir(path) == path {
 		return resolved, err
 	}
-	if _, err := os.Lstat(path); err == nil {
+	if info, err := os.Lstat(path); err == nil && info.Mode()&fs.ModeSymlink != 0 { // anything else has just been published
 		return "", fmt.Errorf("%s is a symbolic link to nothing", path)
 	}
 	parent, err := resolve(filepath.Dir(path))
