@@ -11,6 +11,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 	"github.com/sage-pipe/sage-pipe/engine"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 // A kill costs the slice under way, and every slice loads right again. So there
@@ -96,14 +97,15 @@ func (s *slicer) compute(ctx context.Context, slices []engine.Share) ([]*workdir
 	use := &s.summary.WorkDir
 	use.Slices, use.ReusedSlices = len(slices), 0
 	advance, total, done := s.meter.stage("multiply"), productsOf(slices), int64(0)
-	checkpoints := make([]*workdir.Checkpoint, len(slices))
+	checkpoints, err := s.finished(ctx, slices)
+	if err != nil {
+		return nil, err
+	}
 	// A slice is recorded while the next is multiplied, and even if that one fails.
 	recorder, recording := errgroup.WithContext(ctx)
 	recorder.SetLimit(1)
-	step := func(i int, share engine.Share) (err error) {
-		if checkpoints[i], err = s.finished(recording, share); err != nil {
-			return err
-		} else if checkpoints[i] != nil {
+	step := func(i int, share engine.Share) error {
+		if checkpoints[i] != nil {
 			use.ReusedSlices++
 			return nil
 		}
@@ -131,14 +133,21 @@ func (s *slicer) compute(ctx context.Context, slices []engine.Share) ([]*workdir
 	return checkpoints, recorder.Wait()
 }
 
-// finished returns a slice's checkpoint, if it has a sound one.
-func (s *slicer) finished(ctx context.Context, share engine.Share) (*workdir.Checkpoint, error) {
-	c, err := s.generation.Finished(ctx, share.First, share.Next)
-	if workdir.IsDamage(err) {
-		s.addWarning(fmt.Sprintf("%v; computing its rows again", err))
-		err = nil
+// finished returns each slice's checkpoint, or nil where it has no sound one.
+func (s *slicer) finished(ctx context.Context, slices []engine.Share) ([]*workdir.Checkpoint, error) {
+	checkpoints, damage := make([]*workdir.Checkpoint, len(slices)), make([]error, len(slices))
+	err := work.Each(ctx, min(s.env.Threads, workdir.MostChecks), len(slices), func(ctx context.Context, _, i int) (err error) {
+		if checkpoints[i], err = s.generation.Finished(ctx, slices[i].First, slices[i].Next); workdir.IsDamage(err) {
+			damage[i], err = err, nil
+		}
+		return err
+	})
+	for _, found := range damage {
+		if found != nil {
+			s.addWarning(fmt.Sprintf("%v; computing its rows again", found))
+		}
 	}
-	return c, err
+	return checkpoints, err
 }
 
 func (s *slicer) multiplySlice(ctx context.Context, files *workdir.Slice, options engine.Options) (workdir.Counts, error) {

@@ -10,7 +10,11 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
-const checkBuffer = 256 << 10
+const (
+	checkBuffer = 256 << 10
+	// MostChecks is how many checkpoints may be verified at once, and how many files of each are.
+	MostChecks = 6
+)
 
 // File describes a stored file of data.
 type File struct {
@@ -64,7 +68,7 @@ func (e *Entry) find(ctx context.Context, f File) (store.Object, error) {
 // check holds files against their checksums, and notes their present versions.
 // Unless it is thorough, it takes a bucket's word that an object has not changed.
 func (e *Entry) check(ctx context.Context, files []*File, thorough bool) error {
-	workers := e.env.Workers(e.env.Spare()/2, checkBuffer)
+	workers := min(e.env.Workers(e.env.Spare()/2, checkBuffer), MostChecks)
 	return work.Each(ctx, workers, len(files), func(ctx context.Context, _, i int) error {
 		f := files[i]
 		object, err := e.find(ctx, *f)
