@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -24,11 +25,16 @@ func listDelta(ctx context.Context, source store.Source, t *table, spec Spec) ([
 	if err != nil {
 		return nil, err
 	}
+	checksum, unchecked := log.checksums[version]
 	load := func(t *table, skip func(partition string) bool) (*snapshot, []File, error) {
-		s, err := replay(ctx, source, t.root, log, version, skip)
+		s, err := replay(ctx, source, t.root, log, version, skip, unchecked)
+		if err == nil {
+			err = s.checkTotals(ctx, source, checksum)
+		}
 		if err != nil {
 			return nil, nil, err
 		}
+		unchecked = false
 		files, err := s.list(t)
 		if err != nil {
 			return nil, nil, fmt.Errorf("%s: %w", log.folder, err)
@@ -87,6 +93,7 @@ func (s *snapshot) list(t *table) (files []File, err error) {
 	if err := s.protocol.Check(); err != nil {
 		return nil, err
 	}
+	t.id = s.metadata.ID
 	if t.columns, err = s.metadata.Columns(*s.protocol); err != nil {
 		return nil, err
 	}
@@ -102,7 +109,7 @@ func (s *snapshot) list(t *table) (files []File, err error) {
 	files = make([]File, 0, len(s.files))
 	var names packer
 	for key, live := range s.files {
-		files = append(files, File{store.Object{Path: key.path, Size: live.size}, t, live.partition.values, live.deletions})
+		files = append(files, File{store.Object{Path: key.path, Size: live.size, Modified: time.UnixMilli(live.written)}, t, live.partition.values, live.deletions})
 		names.pack(&files[len(files)-1].Object)
 		delete(s.files, key)
 	}

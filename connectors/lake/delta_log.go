@@ -16,8 +16,9 @@ import (
 // deltaLog is the listing of a _delta_log folder. That is complete, so _last_checkpoint would add nothing.
 type deltaLog struct {
 	folder      string
-	commits     map[int64][]span // by first version: the commit, and compactions that start with it
-	checkpoints []span           // the complete ones, newest first
+	commits     map[int64][]span       // by first version: the commit, and compactions that start with it
+	checkpoints []span                 // the complete ones, newest first
+	checksums   map[int64]store.Object // by version
 	newest      int64
 }
 
@@ -30,6 +31,7 @@ type span struct {
 // A version has 20 digits, of which 18 are sure to fit an int64.
 var (
 	commitName     = regexp.MustCompile(`^00(\d{18})(?:\.00(\d{18})\.compacted)?\.json$`)
+	checksumName   = regexp.MustCompile(`^00(\d{18})\.crc$`)
 	checkpointName = regexp.MustCompile(`^00(\d{18})\.checkpoint\.(?:parquet|[0-9a-fA-F-]{36}\.(?:json|parquet)|(\d{10})\.(\d{10})\.parquet)$`)
 )
 
@@ -39,7 +41,7 @@ func number(digits string) int64 {
 }
 
 func listLog(ctx context.Context, source store.Source, root string) (*deltaLog, error) {
-	log := &deltaLog{folder: store.Join(root, "_delta_log"), commits: map[int64][]span{}, newest: -1}
+	log := &deltaLog{folder: store.Join(root, "_delta_log"), commits: map[int64][]span{}, checksums: map[int64]store.Object{}, newest: -1}
 	objects, _, err := source.Children(ctx, log.folder)
 	if err != nil {
 		return nil, err
@@ -53,6 +55,8 @@ func listLog(ctx context.Context, source store.Source, root string) (*deltaLog, 
 				log.commits[first] = append(log.commits[first], span{last, []store.Object{object}})
 				log.newest = max(log.newest, last)
 			}
+		} else if m := checksumName.FindStringSubmatch(name); m != nil && object.Size > 0 {
+			log.checksums[number(m[1])] = object
 		} else if m := checkpointName.FindStringSubmatch(name); m != nil && object.Size > 0 {
 			whole, part := multipart{number(m[1]), number(cmp.Or(m[3], "1"))}, number(cmp.Or(m[2], "1"))
 			if part < 1 || part > whole.parts {

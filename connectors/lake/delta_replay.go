@@ -27,6 +27,7 @@ type snapshot struct {
 	files      map[fileKey]liveFile
 	partitions map[string]*deltaPartition  // each once, however many files it has
 	skip       func(partition string) bool // whose files are not kept
+	skipped    tally
 	sidecars   []store.Object
 }
 
@@ -34,6 +35,7 @@ type fileKey struct{ path, deletions string }
 
 type liveFile struct {
 	size      int64
+	written   int64
 	partition *deltaPartition
 	deletions *delta.DeletionVector
 }
@@ -43,8 +45,8 @@ type deltaPartition struct {
 	values []partitionValue // in the order of the keys, once they are known
 }
 
-// replay builds a snapshot from the newest checkpoint that has all its files.
-func replay(ctx context.Context, source store.Source, root string, log *deltaLog, version int64, skip func(partition string) bool) (*snapshot, error) {
+// replay builds a snapshot from the newest checkpoint that has all its files. If asked, it tallies those that it skips.
+func replay(ctx context.Context, source store.Source, root string, log *deltaLog, version int64, skip func(partition string) bool, tallies bool) (*snapshot, error) {
 	var incomplete error
 	for _, start := range log.starts(version) {
 		commits, err := log.between(start.version, version)
@@ -52,6 +54,9 @@ func replay(ctx context.Context, source store.Source, root string, log *deltaLog
 			return nil, cmp.Or(incomplete, err)
 		}
 		s := &snapshot{root: root, skip: skip, files: map[fileKey]liveFile{}, partitions: map[string]*deltaPartition{}}
+		if tallies {
+			s.skipped = tally{}
+		}
 		if err = readActions(ctx, source, start.files, s.restore); err == nil {
 			err = readActions(ctx, source, s.sidecars, s.restore)
 		}
@@ -93,14 +98,16 @@ func (s *snapshot) apply(action delta.Action) error {
 		key := fileKey{path, file.DeletionVector.ID()}
 		if file == action.Remove {
 			delete(s.files, key)
+			s.skipped.remove(key)
 			continue
 		}
 		name := fmt.Sprintf("%q", file.PartitionValues)
 		if s.partitions[name] == nil {
 			s.partitions[name] = &deltaPartition{logged: file.PartitionValues}
 		}
-		if s.files[key] = (liveFile{file.Size, s.partitions[name], file.DeletionVector}); s.skip(name) {
+		if s.files[key] = (liveFile{file.Size, file.Written, s.partitions[name], file.DeletionVector}); s.skip(name) {
 			delete(s.files, key) // with any earlier addition of it
+			s.skipped.add(key, file.Size)
 		}
 	}
 	return nil

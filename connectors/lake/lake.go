@@ -49,6 +49,7 @@ type table struct {
 	ledger  *memory.Ledger
 	keys    []column.Field
 	root    string         // of a Delta table
+	id      string         // of a Delta table
 	columns []delta.Column // of a Delta table, with its keys
 }
 
@@ -134,12 +135,16 @@ func (f File) Identity() string {
 	if f.table != nil {
 		identity += fmt.Sprintf(" %#v %#v", f.table.keys, f.table.columns)
 	}
+	if f.table != nil && f.table.root != "" { // its log gives no versions, and a name may be used again
+		identity += fmt.Sprintf(" %q %d", f.table.id, f.Modified.UnixMilli())
+	}
 	return identity
 }
 
 // Open returns the file as its table shows it. Parse reads the file's own
 // columns, which keep their positions outside a Delta table.
 func (f File) Open(ctx context.Context, source store.Source, parse func(store.File) (column.File, error)) (column.File, io.Closer, error) {
+	parse = untilStopped(ctx, parse)
 	if f.table != nil && f.table.root != "" {
 		return f.openDelta(ctx, source, parse)
 	}
@@ -156,6 +161,29 @@ func (f File) Open(ctx context.Context, source store.Source, parse func(store.Fi
 		return nil, nil, err
 	}
 	return content, in, nil
+}
+
+// untilStopped has the reads of a local file end with the context, as those from a bucket do.
+// A format may make many before any scan, such as of each page's header.
+func untilStopped(ctx context.Context, parse func(store.File) (column.File, error)) func(store.File) (column.File, error) {
+	return func(in store.File) (column.File, error) {
+		if _, remote := in.(column.Prefetcher); !remote {
+			in = stoppable{in, ctx}
+		}
+		return parse(in)
+	}
+}
+
+type stoppable struct {
+	store.File
+	ctx context.Context
+}
+
+func (s stoppable) ReadAt(p []byte, offset int64) (int, error) {
+	if s.ctx.Err() != nil {
+		return 0, context.Cause(s.ctx)
+	}
+	return s.File.ReadAt(p, offset)
 }
 
 // isMissing reports whether err came of a file that is not there.

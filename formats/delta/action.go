@@ -30,7 +30,8 @@ type Action struct {
 type File struct {
 	URI             string            `json:"path"`
 	Size            int64             `json:"size"`
-	PartitionValues map[string]string `json:"partitionValues"` // by physical name; empty for null
+	Written         int64             `json:"modificationTime"` // in milliseconds since 1970
+	PartitionValues map[string]string `json:"partitionValues"`  // by physical name; empty for null
 	DeletionVector  *DeletionVector   `json:"deletionVector"`
 }
 

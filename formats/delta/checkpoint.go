@@ -82,6 +82,7 @@ func (g *group) actions() func() Action {
 
 func (g *group) additions() func() *File {
 	uri, size, values := g.leaf("add", "path"), g.leaf("add", "size"), g.mapping("add", "partitionValues")
+	written := g.leaf("add", "modificationTime")
 	vector := func(name string) *leaf { return g.leaf("add", "deletionVector", name) }
 	storage, place, offset := vector("storageType"), vector("pathOrInlineDv"), vector("offset")
 	vectorSize, cardinality := vector("sizeInBytes"), vector("cardinality")
@@ -89,7 +90,7 @@ func (g *group) additions() func() *File {
 		if uri.text() == "" && size.number() == 0 {
 			return nil
 		}
-		file := &File{URI: uri.text(), Size: size.number(), PartitionValues: values()}
+		file := &File{URI: uri.text(), Size: size.number(), Written: written.number(), PartitionValues: values()}
 		if storage.text() != "" || place.text() != "" {
 			file.DeletionVector = &DeletionVector{storage.text(), place.text(), offset.number(), vectorSize.number(), cardinality.number()}
 		}
@@ -98,13 +99,13 @@ func (g *group) additions() func() *File {
 }
 
 func (g *group) metadata() func() *Metadata {
-	schema, provider := g.leaf("metaData", "schemaString"), g.leaf("metaData", "format", "provider")
+	id, schema, provider := g.leaf("metaData", "id"), g.leaf("metaData", "schemaString"), g.leaf("metaData", "format", "provider")
 	keys, configuration := g.leaf("metaData", "partitionColumns"), g.mapping("metaData", "configuration")
 	return func() *Metadata {
 		if !schema.present() {
 			return nil
 		}
-		metadata := &Metadata{SchemaJSON: schema.text(), PartitionColumns: keys.list(), Configuration: configuration()}
+		metadata := &Metadata{ID: id.text(), SchemaJSON: schema.text(), PartitionColumns: keys.list(), Configuration: configuration()}
 		metadata.Format.Provider = provider.text()
 		return metadata
 	}

@@ -100,15 +100,16 @@ func TestBadCommits(t *testing.T) {
 
 func checkpoint() []byte {
 	type add struct {
-		Path   string            `parquet:"path"`
-		Size   int64             `parquet:"size"`
-		Values map[string]string `parquet:"partitionValues"`
+		Path    string            `parquet:"path"`
+		Size    int64             `parquet:"size"`
+		Written int64             `parquet:"modificationTime"`
+		Values  map[string]string `parquet:"partitionValues"`
 	}
 	type row struct {
 		Add *add `parquet:"add,optional"`
 	}
 	var out bytes.Buffer
-	must(0, library.Write(&out, []row{{&add{"a", 5, map[string]string{"k": "1", "m": "2"}}}, {}, {&add{"b", 6, nil}}}))
+	must(0, library.Write(&out, []row{{&add{"a", 5, 70, map[string]string{"k": "1", "m": "2"}}}, {}, {&add{"b", 6, 80, nil}}}))
 	return out.Bytes()
 }
 
@@ -119,7 +120,7 @@ func TestCheckpoint(t *testing.T) {
 		got = append(got, a.Add)
 		return nil
 	}))
-	if want := []*File{{"a", 5, map[string]string{"k": "1", "m": "2"}, nil}, nil, {"b", 6, map[string]string{}, nil}}; !reflect.DeepEqual(got, want) {
+	if want := []*File{{"a", 5, 70, map[string]string{"k": "1", "m": "2"}, nil}, nil, {"b", 6, 80, map[string]string{}, nil}}; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v", got)
 	}
 	for i := range content {

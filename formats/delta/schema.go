@@ -38,6 +38,7 @@ func (p Protocol) Check() error {
 
 // Metadata describes a table.
 type Metadata struct {
+	ID     string `json:"id"` // new for each table that is created
 	Format struct {
 		Provider string `json:"provider"`
 	} `json:"format"`
