@@ -63,6 +63,12 @@ func (r *run) stillMatch(ctx context.Context, in *inputs, earlier workdir.Finger
 	if err != nil {
 		return false, err
 	}
+	sameObjects := func(a, b []lake.File) bool {
+		return slices.EqualFunc(a, b, func(a, b lake.File) bool { return a.Path == b.Path && a.Size == b.Size && a.Version == b.Version })
+	}
+	if !slices.EqualFunc(l.tables, in.listing().tables, sameObjects) { // a file came and went
+		return false, nil
+	}
 	now, err := workdir.NewFingerprint(ctx, l.tables)
 	return now.Hash == earlier.Hash, err
 }

@@ -115,8 +115,11 @@ func TestDamagedFilesAreMadeAgain(t *testing.T) {
 		"removed": func(path string, _ []byte) error { return os.Remove(path) },
 		"cut":     func(path string, content []byte) error { return os.Truncate(path, int64(len(content)/2)) },
 		"flipped": func(path string, content []byte) error {
+			before, err := os.Stat(path)
+			noError(t, err)
 			content[len(content)/2] ^= 1
-			return os.WriteFile(path, content, 0o600)
+			noError(t, os.WriteFile(path, content, 0o600))
+			return os.Chtimes(path, before.ModTime(), before.ModTime()) // as a failing disk leaves it
 		},
 	}
 	job := denseJob(t, 20)
@@ -137,6 +140,18 @@ func TestDamagedFilesAreMadeAgain(t *testing.T) {
 				t.Errorf("%s %s leaves %q", pattern, name, blocks)
 			}
 		}
+	}
+}
+
+func TestASoundBlockFileInAnothersPlaceIsNoticed(t *testing.T) {
+	job := denseJob(t, 20)
+	stopAfter(t, job, 0)
+	blocks := globbed(t, job.Engine.WorkDir, "*/*.blocks")
+	content, err := os.ReadFile(blocks[0])
+	noError(t, err)
+	noError(t, os.WriteFile(blocks[1], content, 0o600))
+	if s := runAsWithoutWorkDir(t, job); !strings.Contains(fmt.Sprint(s.Warnings), blocks[1]) {
+		t.Errorf("got %+v", s)
 	}
 }
 

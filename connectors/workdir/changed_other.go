@@ -7,11 +7,11 @@ import (
 	"time"
 )
 
-// changeTime returns a file's time of modification, or the epoch if it cannot be had.
-func changeTime(path string) time.Time {
+// localStatus returns a file's time of modification, or the epoch if it cannot be had, and no inode.
+func localStatus(path string) (changed time.Time, inode uint64) {
 	info, err := os.Stat(path)
 	if err != nil {
-		return time.Unix(0, 0)
+		return time.Unix(0, 0), 0
 	}
-	return info.ModTime()
+	return info.ModTime(), 0
 }

@@ -8,11 +8,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// changeTime returns a file's ctime, or the epoch if it cannot be had.
-func changeTime(path string) time.Time {
+// localStatus returns a file's ctime and inode, or the epoch if they cannot be had.
+func localStatus(path string) (changed time.Time, inode uint64) {
 	var status unix.Stat_t
 	if err := unix.Stat(path, &status); err != nil {
-		return time.Unix(0, 0)
+		return time.Unix(0, 0), 0
 	}
-	return time.Unix(status.Ctim.Unix())
+	return time.Unix(status.Ctim.Unix()), status.Ino
 }

@@ -22,7 +22,8 @@ type Fingerprint struct {
 }
 
 // NewFingerprint hashes the files' identities. For a local file it adds the time
-// of its last status change, which unlike that of its content cannot be set back.
+// of its last status change, which unlike that of its content cannot be set back,
+// and its inode: a new link or a renamed folder may lead to a file of the same times.
 func NewFingerprint(ctx context.Context, tables [][]lake.File) (f Fingerprint, err error) {
 	hash, latest := sha256.New(), time.Now().Add(coarseTick)
 	for i, files := range tables {
@@ -30,9 +31,9 @@ func NewFingerprint(ctx context.Context, tables [][]lake.File) (f Fingerprint, e
 			if ctx.Err() != nil {
 				return f, context.Cause(ctx)
 			}
-			changed := time.Unix(0, 0)
+			changed, inode := time.Unix(0, 0), uint64(0)
 			if !store.IsURL(file.Path) {
-				changed = changeTime(file.Path)
+				changed, inode = localStatus(file.Path)
 			}
 			settled := changed.Add(fineTick)
 			if changed.Nanosecond()%int(10*time.Millisecond) == 0 {
@@ -42,7 +43,7 @@ func NewFingerprint(ctx context.Context, tables [][]lake.File) (f Fingerprint, e
 				f.settled = settled
 			}
 			file.Path = Spelling(file.Path)
-			_, _ = fmt.Fprintln(hash, i, file.Identity(), changed.UnixNano()) // a hash takes all
+			_, _ = fmt.Fprintln(hash, i, file.Identity(), changed.UnixNano(), inode) // a hash takes all
 		}
 	}
 	f.Hash = hex.EncodeToString(hash.Sum(nil))

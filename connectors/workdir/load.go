@@ -104,6 +104,9 @@ func (g *Generation) openSpace(ctx context.Context, s storedSpace) (*ids.Space, 
 // open returns a file's content, and its cache if it is in a bucket.
 func (g *Generation) open(ctx context.Context, f File) (io.ReaderAt, *cache, error) {
 	object, err := g.entry.find(ctx, f)
+	if err == nil && object.Version != f.Version { // its own checksums would pass another sound file too
+		err = g.entry.check(ctx, []*File{&f}, true)
+	}
 	if err != nil {
 		return nil, nil, err
 	}
