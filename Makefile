@@ -41,7 +41,7 @@ test:
 # ARGS goes to the kills: make torture ARGS=-seed=2
 torture: build $(call venv_ready,interop)
 	CGO_ENABLED=0 $(GO) test ./torture -count=1 -timeout=1h -v -kills=$(KILLS) $(ARGS)
-	CGO_ENABLED=0 $(GO) test ./pipeline -run EachDiskOperation -repeats=3
+	CGO_ENABLED=0 $(GO) test ./pipeline -timeout=1h -run EachDiskOperation -repeats=1000000
 	$(call venv,interop)/bin/python -m pytest interop/test_memory.py --full
 
 # Go fuzzes one target at a time. It lists a package's targets, and then the package.
