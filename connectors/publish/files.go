@@ -2,7 +2,9 @@ package publish
 
 import (
 	"context"
+	"errors"
 	"io"
+	"io/fs"
 	"slices"
 	"strings"
 
@@ -61,8 +63,17 @@ func (s *bucketStage) take(ctx context.Context, files []store.Object) error {
 
 func (s *staging) take(ctx context.Context, files []store.Object) error {
 	s.files = len(files)
+	fresh, err := s.freshFile()
+	if err != nil {
+		return err
+	}
+	// A link keeps its file's owner and mode, and the output's readers depend on those.
+	mayLink := func(path string) bool {
+		info, err := disk.Stat(path)
+		return err == nil && info.Mode() == fresh.Mode() && sameOwner(info, fresh)
+	}
 	return work.Each(ctx, mostUploads, len(files), func(ctx context.Context, _, i int) error {
-		if !store.IsURL(files[i].Path) && disk.Link(files[i].Path, s.stagedPath(i)) == nil {
+		if !store.IsURL(files[i].Path) && mayLink(files[i].Path) && disk.Link(files[i].Path, s.stagedPath(i)) == nil {
 			return s.confirmLink(ctx, files[i], i)
 		}
 		file, err := s.create(i)
@@ -71,6 +82,17 @@ func (s *staging) take(ctx context.Context, files []store.Object) error {
 		}
 		return stream(ctx, s.options.Store, files[i], file)
 	})
+}
+
+// freshFile describes a file as staging would create it.
+func (s *staging) freshFile() (fs.FileInfo, error) {
+	file, err := s.create(0)
+	if err != nil {
+		return nil, err
+	}
+	file.Abandon()
+	info, err := disk.Stat(s.stagedPath(0))
+	return info, errors.Join(err, disk.Remove(s.stagedPath(0)))
 }
 
 // confirmLink sees that a staged link leads to the right version, and that this is on the disk.

@@ -151,6 +151,25 @@ func TestFilesOfOtherWriters(t *testing.T) {
 	})
 }
 
+func TestFilesGetTheModeOfTheOutput(t *testing.T) {
+	p := newFolder(t)
+	p.set("usual", newResult("a", 1)[0])
+	p.set("private", newResult("a", 1)[0])
+	must(t, os.Chmod(filepath.Join(p.root, "private"), 0o400))
+	usual, err := os.Stat(filepath.Join(p.root, "usual"))
+	must(t, err)
+	_, err = Files(t.Context(), p.options("out", ""), []store.Object{{Path: filepath.Join(p.root, "usual")}, {Path: filepath.Join(p.root, "private")}})
+	must(t, err)
+	parts, _ := filepath.Glob(filepath.Join(p.root, "out", "part-*"))
+	for i, linked := range []bool{true, false} {
+		info, err := os.Stat(parts[i])
+		must(t, err)
+		if info.Mode() != usual.Mode() || os.SameFile(info, usual) != linked {
+			t.Errorf("part %d has mode %v, want %v, and linked %v", i, info.Mode(), usual.Mode(), linked)
+		}
+	}
+}
+
 func TestFilesFromAnywhere(t *testing.T) {
 	for _, c := range []struct{ from, to string }{{"disk", "disk"}, {"disk", "bucket"}, {"bucket", "disk"}, {"bucket", "bucket"}} {
 		for _, name := range []string{"out", "out.csv"} {

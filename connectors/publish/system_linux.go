@@ -2,8 +2,10 @@ package publish
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"strings"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -11,6 +13,11 @@ import (
 func isMountPoint(path string) bool {
 	var info unix.Statx_t
 	return unix.Statx(unix.AT_FDCWD, path, 0, 0, &info) == nil && info.Attributes&unix.STATX_ATTR_MOUNT_ROOT != 0
+}
+
+func sameOwner(a, b fs.FileInfo) bool {
+	x, y := a.Sys().(*syscall.Stat_t), b.Sys().(*syscall.Stat_t)
+	return x.Uid == y.Uid && x.Gid == y.Gid
 }
 
 // thisHost names the processes that this one can see, or is empty. Containers can share a host's name.
