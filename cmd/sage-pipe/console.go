@@ -2,9 +2,9 @@ package main
 
 import (
 	"encoding/json"
-	"fmt"
 	"io"
 	"os"
+	"strings"
 	"sync"
 	"time"
 
@@ -23,11 +23,6 @@ type console struct {
 	stdout, stderr io.Writer
 	json           bool
 	columns        func() int // the terminal's width; nil if stderr is a log
-
-	summary   *pipeline.Summary   // what run or prepare did
-	prepared  bool                // it was prepare
-	checked   bool                // check passed
-	generated *pipeline.Generated // what generate wrote
 
 	mu       sync.Mutex
 	tracker  tracker
@@ -73,35 +68,37 @@ func (c *console) progress(p pipeline.Progress, now time.Time) {
 
 func (c *console) warn(warning string) { c.say("warning: " + warning) }
 
-// finish reports how the command ended. Nothing may be printed after it.
-func (c *console) finish(err error) {
-	var result any
-	switch {
-	case err != nil:
-		c.say("sage-pipe: " + err.Error())
-		var failure pipeline.Summary
-		if c.summary != nil {
-			failure = *c.summary
-		}
-		failure.Status, failure.Error = pipeline.StatusError, err.Error()
-		result = failure
-	case c.prepared:
-		c.say(describePrepared(*c.summary))
-		result = c.summary
-	case c.summary != nil:
-		c.say(describe(*c.summary))
-		result = c.summary
-	case c.generated != nil:
-		c.say(describeGenerated(*c.generated))
-		result = c.generated
-	case c.checked:
-		c.say("The job is valid, and its inputs have the columns.")
-		result = map[string]string{"status": pipeline.StatusOK}
+// reportWidth is how many columns a report may fill.
+func (c *console) reportWidth() int {
+	if c.columns == nil {
+		return 80
 	}
-	if c.json && result != nil {
+	return c.columns()
+}
+
+// finish reports how the command ended. Nothing may be printed after it.
+func (c *console) finish(done result, err error) {
+	if err != nil {
+		failure, _ := done.value.(pipeline.Summary)
+		failure.Status, failure.Error = pipeline.StatusError, err.Error()
+		done = result{value: failure, words: "sage-pipe: " + err.Error()}
+	}
+	if report := strings.TrimRight(done.report, "\n"); report != "" && c.json {
+		c.say(report)
+	} else if report != "" {
+		c.print("\r" + clearLine)
+		done.document = report + "\n"
+	}
+	if done.document != "" {
+		_, _ = io.WriteString(c.stdout, done.document)
+	}
+	if done.words != "" {
+		c.say(done.words)
+	}
+	if c.json && done.value != nil {
 		encoder := json.NewEncoder(c.stdout)
 		encoder.SetEscapeHTML(false)
-		if err := encoder.Encode(result); err != nil {
+		if err := encoder.Encode(done.value); err != nil {
 			c.say("sage-pipe: cannot print the summary: " + err.Error())
 		}
 	}
@@ -121,34 +118,6 @@ func (c *console) say(line string) {
 
 // print drops its error: a job is no worse for having lost its audience.
 func (c *console) print(text string) { _, _ = io.WriteString(c.stderr, text) }
-
-func describe(s pipeline.Summary) string {
-	if s.Status == pipeline.StatusSkipped {
-		return fmt.Sprintf("Skipped: %s already exists.", s.Output)
-	}
-	text := fmt.Sprintf("Wrote %s in %s to %s (%s, %s).\n%s in %.2f s, with %s of memory at the peak.",
-		counted(s.Entries, "entry"), counted(s.Rows, "row"), s.Output, counted(s.Files, "file"), size(s.Bytes),
-		counted(s.Products, "product"), s.Seconds.Total, size(s.PeakMemoryBytes))
-	if s.SpilledBytes > 0 {
-		text += fmt.Sprintf("\nSpilled %s, with right in %s.", size(s.SpilledBytes), counted(int64(s.Panels), "panel"))
-	}
-	if use := s.WorkDir; use.ReusedSlices > 0 {
-		text += fmt.Sprintf("\nResumed with %d of %s finished, from %s.", use.ReusedSlices, counted(int64(use.Slices), "slice"), use.Entry)
-	} else if use.ReusedInputs {
-		text += fmt.Sprintf("\nReused the block files in %s.", use.Entry)
-	}
-	if s.SkippedNulls > 0 {
-		text += fmt.Sprintf("\nLeft out %s with a null.", counted(s.SkippedNulls, "entry"))
-	}
-	return text
-}
-
-func describePrepared(s pipeline.Summary) string {
-	if s.WorkDir.ReusedInputs {
-		return fmt.Sprintf("The block files in %s (%s) are up to date.", s.WorkDir.Entry, size(s.WorkDir.Bytes))
-	}
-	return fmt.Sprintf("Stored the block files in %s (%s) in %.2f s.", s.WorkDir.Entry, size(s.WorkDir.Bytes), s.Seconds.Total)
-}
 
 func counted(n int64, noun string) string {
 	return humanize.Comma(n) + " " + english.PluralWord(int(n), noun, "")

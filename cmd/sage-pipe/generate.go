@@ -12,11 +12,6 @@ import (
 	"github.com/sage-pipe/sage-pipe/pipeline"
 )
 
-const generateHelp = `Writes 2^N × E random entries (R-MAT) as Parquet, unsorted and with their duplicates.
-KIND is graph500, ssca or er. OUTPUT is a folder, or one file if it ends in .parquet.
-
-   sage-pipe generate graph500 graph.parquet --scale 20 --weights`
-
 // Numbers are taken as text: the parser would read 010 as octal, and its errors give no advice.
 var generateFlags = []cli.Flag{
 	&cli.StringFlag{Name: "scale", Usage: "the matrix has 2^`N` rows and columns (required)"},
@@ -27,30 +22,27 @@ var generateFlags = []cli.Flag{
 	&cli.BoolFlag{Name: "overwrite", DisableDefaultText: true, Usage: "replace an output that sage-pipe wrote"},
 	&cli.StringFlag{Name: "threads", DefaultText: "all", Usage: "use up to `T` threads"},
 	&cli.StringFlag{Name: "memory", DefaultText: "half of the machine's", Usage: "stay within `SIZE`, such as 128MiB"},
-	jsonFlag,
 }
 
-func generateCommand(out *console) *cli.Command {
-	return &cli.Command{
-		Name:            "generate",
-		Usage:           "write a random matrix of any size, for tests and benchmarks",
-		UsageText:       "sage-pipe generate KIND OUTPUT --scale N [options]",
-		Description:     generateHelp,
-		Flags:           generateFlags,
-		HideHelpCommand: true,
-		OnUsageError:    refuseFlags,
-		Action: func(c *cli.Context) error {
-			out.json = out.json || c.Bool("json")
+func generateCommand() command {
+	return command{
+		name:    "generate",
+		usage:   "KIND OUTPUT --scale N",
+		summary: "write a random matrix, for tests and benchmarks",
+		details: "Writes 2^N × E random entries (R-MAT) as Parquet, unsorted and with their duplicates. " +
+			"KIND is graph500, ssca or er. OUTPUT is a folder, or one file if it ends in .parquet.",
+		example: "sage-pipe generate graph500 graph.parquet --scale 20 --weights",
+		flags:   generateFlags,
+		do: func(c *cli.Context, out *console) (result, error) {
 			matrix, err := randomMatrix(c)
 			if err != nil {
-				return err
+				return result{}, err
 			}
 			generated, err := pipeline.Generate(c.Context, matrix, out.options()...)
 			if err != nil {
-				return flagError{err}
+				return result{}, flagError{err}
 			}
-			out.generated = &generated
-			return nil
+			return result{value: generated, words: describeGenerated(generated)}, nil
 		},
 	}
 }

@@ -2,9 +2,8 @@
 //
 // Usage:
 //
-//	sage-pipe run JOB [--set key.path=value]... [--json]
-//	sage-pipe check JOB [--set key.path=value]... [--json]
-//	sage-pipe generate KIND OUTPUT --scale N [options]
+//	sage-pipe COMMAND [OPERAND]... [FLAG]...
+//	sage-pipe help [COMMAND]
 //
 // This package holds the flags, signals, progress and exit codes. The work is
 // done by package pipeline.
@@ -75,11 +74,15 @@ func (o *outlet) Write(text []byte) (int, error) {
 
 // execute runs a command line, reports how it went, and returns the exit code.
 func execute(ctx context.Context, args []string, out *console) int {
-	err := guard(func() error { return runCommand(ctx, args, out) })
+	var done result
+	err := guard(func() (err error) {
+		done, err = runCommand(ctx, args, out)
+		return err
+	})
 	if err != nil && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	out.finish(err)
+	out.finish(done, err)
 	if stop, ok := errors.AsType[stopped](err); ok {
 		return 128 + int(stop.signal)
 	}

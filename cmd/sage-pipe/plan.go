@@ -1,0 +1,3 @@
+package main
+
+func planCommands() []command { return nil }
