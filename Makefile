@@ -1,9 +1,19 @@
-# `build`, `example`, `test` and `fuzz` need only Go. The others also need Python 3.11 or later, and install their
-# tools under .tools/. `interop` also needs npm, and Java for Spark. To use tools that you already have, set VENV,
-# GOLANGCI_LINT, SAGE_FAKE_GCS and SAGE_AZURITE.
+# docs/development.md says what each target needs. Tools are installed under .tools/. To use those that you already
+# have, set VENV, GOLANGCI_LINT, SAGE_FAKE_GCS, SAGE_AZURITE and SAGE_AIRFLOW.
 
 GO     ?= go
 PYTHON ?= python3
+
+# Every other setting or build flag compiles the bucket clients once more, which takes minutes. So the build, the tests,
+# the linter and the tools share this one. Vet is left to the linter, because it too goes through every dependency.
+export CGO_ENABLED := 0
+GO_TEST = $(GO) test -vet=off
+
+VERSION    ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+PLATFORMS  ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+DIST       ?= dist
+DIST_FLAGS ?= -trimpath
+QEMU       ?= qemu-aarch64
 
 KILLS    ?= 200
 FUZZTIME ?= 5m
@@ -18,42 +28,49 @@ SAGE_FAKE_GCS    ?= .tools/fake-gcs-server-$(FAKE_GCS_VERSION)/fake-gcs-server
 SAGE_AZURITE     ?= .tools/azurite-$(AZURITE_VERSION)/node_modules/.bin/azurite-blob
 SERVERS           = SAGE_FAKE_GCS='$(abspath $(SAGE_FAKE_GCS))' SAGE_AZURITE='$(abspath $(SAGE_AZURITE))'
 
+SAGE_AIRFLOW ?= .tools/airflow
+
 # Each file in requirements/ has its own virtualenv, so that CI need not install the benchmark's peers.
 venv       = $(or $(VENV),.tools/$(1))
 venv_ready = $(if $(VENV),,.tools/$(1)/installed)
 
+PIP_INSTALL   = $(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile
+INTEROP_TOOLS = $(call venv_ready,interop) $(filter .tools/%,$(SAGE_FAKE_GCS) $(SAGE_AZURITE) $(SAGE_AIRFLOW:=/installed))
+
 ASSEMBLY_PACKAGES = $(shell $(GO) list -f '{{if .SFiles}}{{.ImportPath}}{{end}}' ./...)
 C_COMPILER        = $(shell command -v $(firstword $(shell $(GO) env CC)))
 
-.PHONY: build example test torture fuzz lint lint-go lint-python interop bench bench-quick bench-paper bench-large clean bin/multiply bin/parse
+.PHONY: build example test torture fuzz lint lint-go lint-python interop tools clean
+.PHONY: bench bench-quick bench-paper bench-large bench-shards bin/multiply bin/parse
+.PHONY: dist build-windows test-arm64 release-check
 
 build:
-	CGO_ENABLED=0 $(GO) build -trimpath -o bin/sage-pipe ./cmd/sage-pipe
+	$(GO) build -ldflags '$(if $(VERSION),-X main.version=$(VERSION))' -o bin/sage-pipe ./cmd/sage-pipe
 
 example: build
 	bin/sage-pipe run examples/two-hop/job.yaml
 
 test:
-	CGO_ENABLED=0 $(GO) test ./...
-	CGO_ENABLED=0 $(GO) test -tags purego $(ASSEMBLY_PACKAGES)
-	$(if $(C_COMPILER),CGO_ENABLED=1 $(GO) test -race ./engine/...,@echo "Skipping the race detector: it needs a C compiler.")
+	$(GO_TEST) ./...
+	$(GO_TEST) -tags purego $(ASSEMBLY_PACKAGES)
+	$(if $(C_COMPILER),CGO_ENABLED=1 $(GO_TEST) -race ./engine/...,@echo "Skipping the race detector: it needs a C compiler.")
 
 # ARGS goes to the kills: make torture ARGS=-seed=2
 torture: build $(call venv_ready,interop)
-	CGO_ENABLED=0 $(GO) test ./torture -count=1 -timeout=1h -v -kills=$(KILLS) $(ARGS)
-	CGO_ENABLED=0 $(GO) test ./pipeline -timeout=1h -run EachDiskOperation -repeats=1000000
+	$(GO_TEST) ./torture -count=1 -timeout=1h -v -kills=$(KILLS) $(ARGS)
+	$(GO_TEST) ./pipeline -timeout=1h -run EachDiskOperation -repeats=1000000
 	$(call venv,interop)/bin/python -m pytest interop/test_memory.py --full
 
 # Go fuzzes one target at a time. It lists a package's targets, and then the package.
 fuzz:
-	@set -e; export CGO_ENABLED=0; list=$$($(GO) test -list '^Fuzz' ./...) || { echo "$$list"; exit 1; }; \
+	@set -e; list=$$($(GO_TEST) -list '^Fuzz' ./...) || { echo "$$list"; exit 1; }; \
 	echo "$$list" | awk '/^Fuzz/ { names[n++] = $$1 } /^ok/ { while (n) print $$2, names[--n] }' | \
 	while read -r package target; do \
 		echo "$$package: $$target"; \
-		$(GO) test "$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) || exit 1; \
+		$(GO_TEST) "$$package" -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) || exit 1; \
 	done
 
-lint: lint-go lint-python
+lint: lint-python lint-go
 
 lint-go: $(filter .tools/%,$(GOLANGCI_LINT))
 	$(GOLANGCI_LINT) run ./...
@@ -64,9 +81,12 @@ lint-python: $(call venv_ready,lint)
 	$(call venv,lint)/bin/mypy
 
 # ARGS goes to pytest: make interop ARGS='-k arrow'
-interop: build $(call venv_ready,interop) $(filter .tools/%,$(SAGE_FAKE_GCS) $(SAGE_AZURITE))
-	$(SERVERS) CGO_ENABLED=0 $(GO) test ./connectors/store/...
-	$(SERVERS) $(call venv,interop)/bin/python -m pytest $(ARGS)
+interop: build $(INTEROP_TOOLS)
+	$(SERVERS) $(GO_TEST) ./connectors/store/...
+	$(SERVERS) SAGE_AIRFLOW='$(abspath $(SAGE_AIRFLOW))' $(call venv,interop)/bin/python -m pytest $(ARGS)
+
+# What lint and interop need, ahead of time.
+tools: $(INTEROP_TOOLS) $(call venv_ready,lint) $(filter .tools/%,$(GOLANGCI_LINT))
 
 # ARGS goes to the benchmark: make bench ARGS=--help
 bench: build bin/multiply bin/parse $(call venv_ready,bench)
@@ -81,22 +101,46 @@ bench-paper:
 bench-large: build $(call venv_ready,bench)
 	$(call venv,bench)/bin/python -m bench.large $(ARGS)
 
+bench-shards: build $(call venv_ready,bench)
+	$(call venv,bench)/bin/python -m bench.shards $(ARGS)
+
+# The flags are for the binaries, not for the program that builds them.
+dist:
+	$(GO) build -o bin/release ./release
+	GOFLAGS='$(GOFLAGS) $(DIST_FLAGS)' bin/release -version '$(VERSION)' -out '$(DIST)' $(PLATFORMS)
+
+build-windows:
+	GOOS=windows GOARCH=amd64 $(GO) build $(DIST_FLAGS) -o /dev/null ./cmd/sage-pipe
+
+# ARGS goes to go test.
+test-arm64:
+	GOOS=linux GOARCH=arm64 $(GO_TEST) $(DIST_FLAGS) -exec '$(QEMU)' -timeout=1h ./engine/... $(ASSEMBLY_PACKAGES) $(ARGS)
+
+release-check: dist build-windows test-arm64 $(call venv_ready,interop)
+	SAGE_DIST='$(abspath $(DIST))' SAGE_QEMU='$(QEMU)' $(call venv,interop)/bin/python -m pytest interop/test_release.py
+
 clean:
-	rm -rf bin .tools
+	rm -rf bin dist .tools
 
 bin/multiply bin/parse:
-	CGO_ENABLED=0 $(GO) build -trimpath -o $@ ./bench/$(@F)
+	$(GO) build -o $@ ./bench/$(@F)
 
 .tools/golangci-lint-%/golangci-lint:
 	GOBIN='$(abspath $(@D))' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
 
 .tools/fake-gcs-server-%/fake-gcs-server:
-	GOBIN='$(abspath $(@D))' CGO_ENABLED=0 $(GO) install github.com/fsouza/fake-gcs-server@$*
+	GOBIN='$(abspath $(@D))' $(GO) install github.com/fsouza/fake-gcs-server@$*
 
 .tools/azurite-%/node_modules/.bin/azurite-blob:
 	npm install --prefix .tools/azurite-$* --ignore-scripts --no-audit --no-fund --loglevel=error azurite@$*
 
 .tools/%/installed: requirements/%.txt requirements/versions.txt
 	$(PYTHON) -m venv --clear $(@D)
-	$(@D)/bin/pip install --quiet --disable-pip-version-check -r $< -c requirements/versions.txt
+	$(PIP_INSTALL) -r $< -c requirements/versions.txt
+	touch $@
+
+# Airflow's pins are its own.
+.tools/airflow/installed: requirements/airflow.txt
+	$(PYTHON) -m venv --clear $(@D)
+	$(PIP_INSTALL) -r $<
 	touch $@
