@@ -44,7 +44,7 @@ var licenceName = regexp.MustCompile(`(?i)^(licen[cs]e|copying|notice|patents)([
 // licenceFiles returns the licences and notices of Go, and of each package of another module that the target links.
 func licenceFiles(target []string) (contents, error) {
 	const format = "{{with .Module}}{{if not .Main}}{{.Path}}\t{{.Dir}}\t{{$.Dir}}{{end}}{{end}}"
-	packages, err := lines(target, "go", "list", "-deps", "-f", format, mainPackage)
+	packages, err := lines(target, "go", "list", "-buildvcs=false", "-deps", "-f", format, mainPackage)
 	if err != nil {
 		return nil, err
 	}
