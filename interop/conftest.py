@@ -3,11 +3,13 @@
 import itertools
 import json
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow.parquet as pq
 import pytest
+from pyspark.sql import SparkSession
 
 from bench import process
 
@@ -71,6 +73,37 @@ def save(tmp_path):
         return tmp_path / f"{name}.parquet"
 
     return save_table
+
+
+@pytest.fixture(params=["csr", "coo"])
+def layout(request):
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def spark_settings(tmp_path_factory):
+    """Keep Spark on loopback, and quick to start."""
+    quick = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        yield {
+            "spark.driver.host": "127.0.0.1",
+            "spark.driver.bindAddress": "127.0.0.1",
+            "spark.driver.extraJavaOptions": quick,
+            "spark.executor.extraJavaOptions": quick,
+            "spark.ui.enabled": "false",
+            "spark.ui.showConsoleProgress": "false",
+            "spark.sql.shuffle.partitions": "1",
+            "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+        }
+
+
+@pytest.fixture(scope="session")
+def spark(spark_settings):
+    session = SparkSession.builder.master("local[1]").config(map=spark_settings).getOrCreate()
+    yield session
+    session.stop()
 
 
 @pytest.fixture

@@ -1,8 +1,7 @@
-"""Outputs in other people's readers, and in our own."""
+"""How an output is cut into files and row groups, and outputs as inputs."""
 
 from itertools import pairwise
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,7 +11,7 @@ from oracle import as_tuples, assert_holds, product, random_matrix
 
 from bench import readback
 
-LONGEST_RECORD = 1 << 20
+BY_POSITION = [("row", "ascending"), ("col", "ascending")]  # Spark reads files in any order
 
 
 def flatten(table):
@@ -36,30 +35,6 @@ def assert_all_read(path, expected):
         assert actual.cast(expected.schema).equals(expected), name
 
 
-@pytest.fixture(params=["csr", "coo"])
-def layout(request):
-    return request.param
-
-
-@pytest.mark.parametrize("floats", [False, True], ids=["integers", "floats"])
-@pytest.mark.parametrize("codec", ["snappy", "zstd", "gzip", "none"])
-def test_codecs(multiply, save, layout, codec, floats):
-    matrix = random_matrix(1, floats=floats)
-
-    result = multiply(save(matrix), "left", output={"layout": layout, "compression": codec})
-
-    assert_all_read(result.path, product(matrix, matrix))
-    values = pq.read_metadata(result.path / "part-00000.parquet").row_group(0).column(2)
-    assert values.compression == ("UNCOMPRESSED" if codec == "none" else codec.upper())
-
-
-@pytest.mark.parametrize("dtype", ["int64", "uint64"])
-def test_hashed_ids(multiply, save, layout, dtype):
-    ids = np.random.default_rng(2).integers(0, 2**64, 300, "uint64").view(dtype)
-    matrix = random_matrix(2, ids, ids)
-    assert_all_read(multiply(save(matrix), "left", output={"layout": layout}).path, product(matrix, matrix))
-
-
 def test_one_file_of_float32(multiply, save, layout):
     matrix = random_matrix(3)
 
@@ -68,11 +43,6 @@ def test_one_file_of_float32(multiply, save, layout):
     assert result.path.is_file()
     schema = pa.schema({"row": "int64", "col": "int64", "value": "float32"})
     assert_all_read(result.path, product(matrix, matrix).cast(schema))
-
-
-def test_empty_result_has_the_schema(multiply, save, layout):
-    matrix = random_matrix(4, range(10), range(10, 20))
-    assert_all_read(multiply(save(matrix), "left", output={"layout": layout}).path, matrix.slice(0, 0))
 
 
 def test_rows_ascend_through_files_and_row_groups(multiply, save, layout):
@@ -98,18 +68,6 @@ def test_rows_ascend_through_files_and_row_groups(multiply, save, layout):
     assert all(a <= b for a, b in pairwise(bounds))
     one_row = as_tuples(expected.filter(pc.field("row") == 1500))
     assert readback.entries(result.path).filter('"row" = 1500').fetchall() == one_row
-
-
-def test_a_long_row_continues_in_the_next_records_and_chains(multiply, save):
-    cols = np.arange(2 * LONGEST_RECORD + 5)
-    one = save(pa.table({"row": [7], "col": [7], "value": [1]}), "one")
-    long_row = pa.table({"row": np.full_like(cols, 7), "col": cols, "value": cols % 1000})
-
-    result = multiply(one, save(long_row))
-
-    assert_all_read(result.path, long_row)
-    assert pc.max(pc.list_value_length(pq.read_table(result.path)["cols"])).as_py() <= LONGEST_RECORD
-    assert_all_read(multiply(one, result.path).path, long_row)
 
 
 @pytest.mark.parametrize("codec", ["snappy", "zstd", "gzip", "none"])

@@ -14,7 +14,6 @@ import pyarrow.parquet as pq
 import pytest
 from oracle import assert_holds, product, random_matrix
 from pyarrow import feather
-from pyspark.sql import SparkSession
 
 from bench import readback
 
@@ -167,21 +166,6 @@ def test_empty_files_row_groups_and_batches(multiply, tmp_path):
     assert_holds(multiply(folder, "left"), product(matrix, matrix))
     for path in folder.iterdir():
         assert (multiply(path, "left").summary["entries"] > 0) == path.name.startswith("gaps")
-
-
-@pytest.fixture
-def spark(tmp_path, monkeypatch):
-    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
-    settings = {
-        "spark.master": "local[1]",
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.sql.warehouse.dir": str(tmp_path / "warehouse"),
-    }
-    session = SparkSession.builder.config(map=settings).getOrCreate()
-    yield session
-    session.stop()
 
 
 def test_spark(multiply, save, spark, tmp_path):
