@@ -1,8 +1,11 @@
 package pipeline
 
 import (
+	"maps"
+	"slices"
 	"strconv"
 
+	"github.com/sage-pipe/sage-pipe/engine"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/jobfile"
 )
 
@@ -24,56 +27,85 @@ func LoadJob(path string, overrides ...string) (Job, error) {
 	return job, nil
 }
 
-// The decoders tie each key to its field. Which values it takes is up to [Job.Validate].
+// The words that keys take, for validation and the schema alike.
+var (
+	referenceChoices    = []string{"left", "left.T", "right", "right.T"}
+	inputFormatChoices  = []string{"parquet", "arrow", "delta", "csv", "mtx"}
+	encodingChoices     = []string{"utf-8", "utf-16le", "utf-16be", "windows-1252"}
+	decimalChoices      = []string{".", ","}
+	idTypeChoices       = []string{"integer", "string"}
+	nullsChoices        = []string{"error", "skip"}
+	duplicatesChoices   = []string{"sum", "min", "max", "error"}
+	triangleChoices     = []string{"all", "upper", "lower"}
+	semiringChoices     = slices.Sorted(maps.Keys(semirings))
+	similarityChoices   = slices.Sorted(maps.Keys(similarities))
+	rankChoices         = []string{"largest", "smallest"}
+	outputFormatChoices = []string{"parquet", "arrow", "csv", "mtx"}
+	layoutChoices       = []string{"csr", "coo"}
+	sortChoices         = []string{"col", "rank"}
+	valueTypeChoices    = []string{"float32", "float64"}
+	compressionChoices  = []string{"snappy", "zstd", "gzip", "none"}
+	ifExistsChoices     = []string{"error", "overwrite", "skip"}
+)
+
+// The decoders tie each key to its field, and describe it for [JobSchema]. Refusing a value is up to [Job.Validate].
 
 func (j *Job) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
-		"left":     j.Left.decoder(),
-		"right":    j.Right.decoder(),
-		"multiply": j.Multiply.decoder(),
-		"output":   j.Output.decoder(),
-		"engine":   j.Engine.decoder(),
+		"left":     j.Left.decoder().Required().About("The left matrix: files to read, or a reference to right."),
+		"right":    j.Right.decoder().Required().About("The right matrix: files to read, or a reference such as left.T."),
+		"multiply": j.Multiply.decoder().About("How the product is computed, and which entries are kept."),
+		"output":   j.Output.decoder().Required().About("Where and how the product is written."),
+		"engine":   j.Engine.decoder().About("The resources of a run."),
 	})
 }
 
 func (m *Matrix) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
-		"path":   jobfile.Patterns(&m.Paths),
-		"format": jobfile.Text(&m.Format),
+		"path":   jobfile.Patterns(&m.Paths).Required().About("A file, folder, glob or bucket URL, or a list of them."),
+		"format": jobfile.Choice(&m.Format, inputFormatChoices).About("The files' format. By default from the content, then the name."),
 		"columns": jobfile.Mapping(jobfile.Keys{
-			"row":   m.Columns.Row.decoder(),
-			"col":   m.Columns.Col.decoder(),
-			"value": m.Columns.Value.decoder(),
-		}),
-		"partitions": jobfile.TextLists(&m.Partitions),
-		"version":    jobfile.Index(&m.Version),
-		"delimiter":  jobfile.Text(&m.Text.Delimiter),
-		"header":     jobfile.Optional(&m.Text.Header, jobfile.Bool),
-		"encoding":   jobfile.Text(&m.Text.Encoding),
-		"decimal":    jobfile.Text(&m.Text.Decimal),
-		"id_type":    jobfile.Text(&m.Text.IDType),
-		"nulls":      jobfile.Text(&m.Nulls),
-		"symmetrize": jobfile.Bool(&m.Symmetrize),
-		"duplicates": jobfile.Text(&m.Duplicates),
-		"binary":     jobfile.Bool(&m.Binary),
-		"transpose":  jobfile.Bool(&m.Transpose),
-		"triangle":   jobfile.Text(&m.Triangle),
-		"diagonal":   jobfile.Negated(&m.NoDiagonal),
-	}).Or(jobfile.Text(&m.Ref))
+			"row":   m.Columns.Row.decoder().Required().About("The column of row ids: a name, or a position from 1."),
+			"col":   m.Columns.Col.decoder().Required().About("The column of column ids: a name, or a position from 1."),
+			"value": m.Columns.Value.decoder().About("The column of values. Without it, each record counts 1."),
+		}).About("Where the table keeps its entries. By default told from the names."),
+		"partitions": jobfile.TextLists(&m.Partitions).About("The values to read of each Hive or Delta partition key. By default all."),
+		"version":    jobfile.Index(&m.Version).About("The version of a Delta table. By default the newest."),
+		"delimiter":  jobfile.Text(&m.Text.Delimiter).About("What parts the fields of text: one character, tab or whitespace."),
+		"header":     jobfile.Optional(&m.Text.Header, jobfile.Bool).About("Whether a line of the text names the columns."),
+		"encoding":   jobfile.Choice(&m.Text.Encoding, encodingChoices).About("The encoding of text."),
+		"decimal":    jobfile.Choice(&m.Text.Decimal, decimalChoices).About("The decimal mark of text."),
+		"id_type":    jobfile.Choice(&m.Text.IDType, idTypeChoices).About("How the ids of text are read."),
+		"nulls":      jobfile.Choice(&m.Nulls, nullsChoices).Default("error").About("What an entry with a null id or value leads to."),
+		"symmetrize": jobfile.Bool(&m.Symmetrize).Default(false).About("Add (j, i) for every (i, j) off the diagonal."),
+		"duplicates": jobfile.Choice(&m.Duplicates, duplicatesChoices).Default("sum").About("How entries at one position combine."),
+		"binary":     jobfile.Bool(&m.Binary).Default(false).About("Make every distinct entry 1."),
+		"transpose":  jobfile.Bool(&m.Transpose).Default(false).About("Swap rows and columns."),
+		"triangle":   triangleDecoder(&m.Triangle),
+		"diagonal":   diagonalDecoder(&m.NoDiagonal),
+	}).Or(jobfile.Choice(&m.Ref, referenceChoices)).Shared("matrix")
+}
+
+func triangleDecoder(triangle *string) jobfile.Decoder {
+	return jobfile.Choice(triangle, triangleChoices).Default("all").About("Keep only the upper (row ≤ col) or lower triangle.")
+}
+
+func diagonalDecoder(dropped *bool) jobfile.Decoder {
+	return jobfile.Negated(dropped).Default(true).About("Whether to keep the entries with row = col.")
 }
 
 func (m *Multiply) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
-		"semiring":   jobfile.Text(&m.Semiring),
-		"mask":       jobfile.Optional(&m.Mask, (*Matrix).decoder),
-		"exclude":    jobfile.Optional(&m.Exclude, (*Matrix).decoder),
-		"triangle":   jobfile.Text(&m.Triangle),
-		"diagonal":   jobfile.Negated(&m.NoDiagonal),
-		"similarity": jobfile.Text(&m.Similarity),
-		"drop_zeros": jobfile.Bool(&m.DropZeros),
-		"min_value":  jobfile.Number(&m.MinValue),
-		"top_k":      jobfile.CountOrAll(&m.TopK),
-		"rank":       jobfile.Text(&m.Rank),
+		"semiring":   jobfile.Choice(&m.Semiring, semiringChoices).Default("plus_times").About("How products are formed and summed."),
+		"mask":       jobfile.Optional(&m.Mask, (*Matrix).decoder).About("Keep only the positions that this matrix stores."),
+		"exclude":    jobfile.Optional(&m.Exclude, (*Matrix).decoder).About("Drop the positions that this matrix stores."),
+		"triangle":   triangleDecoder(&m.Triangle),
+		"diagonal":   diagonalDecoder(&m.NoDiagonal),
+		"similarity": jobfile.Choice(&m.Similarity, similarityChoices).About("Compare a whole row of left with a whole column of right."),
+		"drop_zeros": jobfile.Bool(&m.DropZeros).Default(false).About("Drop the entries whose value is 0."),
+		"min_value":  jobfile.Number(&m.MinValue).About("Keep the values that are at least this."),
+		"top_k":      jobfile.CountOrAll(&m.TopK).Default("all").About("Keep the best so many entries of each row."),
+		"rank":       jobfile.Choice(&m.Rank, rankChoices).Default("largest").About("What is best, for top_k and output.sort."),
 	})
 }
 
@@ -94,32 +126,32 @@ func (c *Column) decoder() jobfile.Decoder {
 
 func (o *Output) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
-		"path":   jobfile.Path(&o.Path),
-		"format": jobfile.Text(&o.Format),
-		"layout": jobfile.Text(&o.Layout),
+		"path":   jobfile.Path(&o.Path).Required().About("A folder, or one file. A file ends in .parquet, .arrow, .csv or .mtx."),
+		"format": jobfile.Choice(&o.Format, outputFormatChoices).About("The files' format. By default from the name, or else parquet."),
+		"layout": jobfile.Choice(&o.Layout, layoutChoices).About("A record for each row (csr) or entry (coo). By default csr, and coo for text."),
 		"columns": jobfile.Mapping(jobfile.Keys{
-			"row":   jobfile.Text(&o.Columns.Row),
-			"col":   jobfile.Text(&o.Columns.Col),
-			"value": jobfile.Text(&o.Columns.Value),
-		}),
-		"sort":           jobfile.Text(&o.Sort),
-		"value_type":     jobfile.Text(&o.ValueType),
-		"compression":    jobfile.Text(&o.Compression),
-		"row_group_size": jobfile.Size(&o.RowGroupSize),
-		"file_size":      jobfile.Size(&o.FileSize),
-		"formula_guard":  jobfile.Negated(&o.NoFormulaGuard),
-		"if_exists":      jobfile.Text(&o.IfExists),
+			"row":   jobfile.Text(&o.Columns.Row).About("The name of the row ids. By default row."),
+			"col":   jobfile.Text(&o.Columns.Col).About("The name of the column ids. By default cols, and col in coo."),
+			"value": jobfile.Text(&o.Columns.Value).About("The name of the values. By default vals, and value in coo."),
+		}).About("Other names for the output's columns."),
+		"sort":           jobfile.Choice(&o.Sort, sortChoices).Default("col").About("The order within a row: by column id, or the best first."),
+		"value_type":     jobfile.Choice(&o.ValueType, valueTypeChoices).About("The type of the values. By default as computed."),
+		"compression":    jobfile.Choice(&o.Compression, compressionChoices).About("The codec. By default snappy for Parquet, or else none."),
+		"row_group_size": jobfile.Size(&o.RowGroupSize).About("A target for each row group. By default 8MiB, and 64MiB in a single file."),
+		"file_size":      jobfile.Size(&o.FileSize).Default("512MiB").About("A target for each file of a folder."),
+		"formula_guard":  jobfile.Negated(&o.NoFormulaGuard).Default(true).About("In CSV, put an apostrophe before text that a spreadsheet would run."),
+		"if_exists":      jobfile.Choice(&o.IfExists, ifExistsChoices).Default("error").About("What to do if the output is there already."),
 	})
 }
 
 func (e *Engine) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
-		"memory":     jobfile.Size(&e.Memory),
-		"threads":    jobfile.Count(&e.Threads),
-		"block_size": jobfile.Size(&e.BlockSize),
-		"alpha":      jobfile.Positive(&e.Alpha),
-		"temp_dir":   jobfile.Path(&e.TempDir),
-		"max_temp":   jobfile.Size(&e.MaxTemp),
-		"work_dir":   jobfile.Path(&e.WorkDir),
+		"memory":     jobfile.Size(&e.Memory).About("The peak resident memory, at least " + jobfile.FormatSize(leastMemory) + ". By default half of what the machine allows."),
+		"threads":    jobfile.Count(&e.Threads).About("The most threads to use. By default GOMAXPROCS."),
+		"block_size": jobfile.Size(&e.BlockSize).Default(jobfile.FormatSize(defaultBlockSize)).About("The size of a block, from 4KiB to 64MiB."),
+		"alpha":      jobfile.Positive(&e.Alpha).AtMost(1).Default(engine.DefaultAlpha).About("The share of the longest possible row that each thread buffers."),
+		"temp_dir":   jobfile.Path(&e.TempDir).About("The folder for scratch files. By default the system's."),
+		"max_temp":   jobfile.Size(&e.MaxTemp).About("The most scratch to use. By default no cap."),
+		"work_dir":   jobfile.Path(&e.WorkDir).About("A folder or bucket URL that keeps block files and checkpoints."),
 	})
 }

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"path/filepath"
 	"reflect"
 	"regexp"
 	"slices"
@@ -350,23 +349,5 @@ func TestValidateHoldsGoJobsToTheSameRules(t *testing.T) {
 	keys := strings.Join(regexp.MustCompile(`(?m)^ +\S+`).FindAllString(err.Error(), -1), "")
 	if want := "  left.path:  left.columns.row:  left.columns.col:  right:  output.file_size:  engine.threads:  engine.alpha:"; keys != want {
 		t.Errorf("got %v", err)
-	}
-}
-
-func TestJobsInTheReferenceLoad(t *testing.T) {
-	page, err := os.ReadFile(filepath.Join("..", "docs", "job.md"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Chdir(t.TempDir())
-	t.Setenv("DAY", "2024-01-01")
-	jobs := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllSubmatch(page, -1)
-	if len(jobs) == 0 {
-		t.Fatal("the page has no job")
-	}
-	for _, job := range jobs {
-		if _, err := loadJobText(t, string(job[1])); err != nil {
-			t.Error(err)
-		}
 	}
 }

@@ -48,7 +48,7 @@ func (r rules) matrix(key string, m Matrix) {
 		}
 		r.place(key+".path", path)
 	}
-	r.oneOf(key+".format", m.Format, "parquet", "arrow", "delta", "csv", "mtx")
+	r.oneOf(key+".format", m.Format, inputFormatChoices...)
 	if m.Version != nil && *m.Version < 0 {
 		r.Add(key+".version", "must be at least 0, not %d", *m.Version)
 	}
@@ -63,17 +63,15 @@ func (r rules) matrix(key string, m Matrix) {
 		r.requiredColumn(key+".columns.col", m.Columns.Col)
 		r.column(key+".columns.value", m.Columns.Value)
 	}
-	r.oneOf(key+".nulls", m.Nulls, "error", "skip")
-	r.oneOf(key+".duplicates", m.Duplicates, "sum", "min", "max", "error")
-	r.triangle(key+".triangle", m.Triangle)
+	r.oneOf(key+".nulls", m.Nulls, nullsChoices...)
+	r.oneOf(key+".duplicates", m.Duplicates, duplicatesChoices...)
+	r.oneOf(key+".triangle", m.Triangle, triangleChoices...)
 }
 
-func (r rules) triangle(key, value string) { r.oneOf(key, value, "all", "upper", "lower") }
-
 func (r rules) multiply(m Multiply) {
-	r.oneOf("multiply.semiring", m.Semiring, slices.Sorted(maps.Keys(semirings))...)
-	r.triangle("multiply.triangle", m.Triangle)
-	r.oneOf("multiply.similarity", m.Similarity, slices.Sorted(maps.Keys(similarities))...)
+	r.oneOf("multiply.semiring", m.Semiring, semiringChoices...)
+	r.oneOf("multiply.triangle", m.Triangle, triangleChoices...)
+	r.oneOf("multiply.similarity", m.Similarity, similarityChoices...)
 	_, knownSemiring := semirings[m.Semiring]
 	if _, known := similarities[m.Similarity]; known && knownSemiring && m.Semiring != "plus_times" {
 		switch {
@@ -87,16 +85,15 @@ func (r rules) multiply(m Multiply) {
 		r.Add("multiply.min_value", "must be a number, not NaN")
 	}
 	r.count("multiply.top_k", m.TopK)
-	r.oneOf("multiply.rank", m.Rank, "largest", "smallest")
+	r.oneOf("multiply.rank", m.Rank, rankChoices...)
 }
 
 func (r rules) reference(key string, m Matrix) {
-	references := []string{"left", "left.T", "right", "right.T"}
-	if !slices.Contains(references, m.Ref) {
-		if nearest := jobfile.Nearest(m.Ref, references); nearest != "" {
-			r.Add(key, "%q is not %s (did you mean %s?)", m.Ref, jobfile.Alternatives(references), nearest)
+	if !slices.Contains(referenceChoices, m.Ref) {
+		if nearest := jobfile.Nearest(m.Ref, referenceChoices); nearest != "" {
+			r.Add(key, "%q is not %s (did you mean %s?)", m.Ref, jobfile.Alternatives(referenceChoices), nearest)
 		} else {
-			r.Add(key, "%q is not %s (to read files, write {path: %q})", m.Ref, jobfile.Alternatives(references), m.Ref)
+			r.Add(key, "%q is not %s (to read files, write {path: %q})", m.Ref, jobfile.Alternatives(referenceChoices), m.Ref)
 		}
 	}
 	if m.Ref = ""; !reflect.ValueOf(m).IsZero() {

@@ -11,15 +11,15 @@ func (r rules) output(o Output) {
 	if o.Path == "" {
 		r.Missing("output.path", "give a folder, or a file that ends in .parquet, .arrow, .csv or .mtx")
 	}
-	r.oneOf("output.format", o.Format, "parquet", "arrow", "csv", "mtx")
-	r.oneOf("output.layout", o.Layout, "csr", "coo")
+	r.oneOf("output.format", o.Format, outputFormatChoices...)
+	r.oneOf("output.layout", o.Layout, layoutChoices...)
 	r.distinct(o.options().Names())
-	r.oneOf("output.sort", o.Sort, "col", "rank")
-	r.oneOf("output.value_type", o.ValueType, "float32", "float64")
-	r.oneOf("output.compression", o.Compression, "snappy", "zstd", "gzip", "none")
+	r.oneOf("output.sort", o.Sort, sortChoices...)
+	r.oneOf("output.value_type", o.ValueType, valueTypeChoices...)
+	r.oneOf("output.compression", o.Compression, compressionChoices...)
 	r.sizeAtLeast("output.row_group_size", o.RowGroupSize, 1)
 	r.sizeAtLeast("output.file_size", o.FileSize, 1)
-	r.oneOf("output.if_exists", o.IfExists, "error", "overwrite", "skip")
+	r.oneOf("output.if_exists", o.IfExists, ifExistsChoices...)
 	for _, conflict := range o.options().Conflicts() {
 		r.Add("output."+conflict.Key, "%s", conflict.Reason)
 	}

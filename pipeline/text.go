@@ -6,7 +6,7 @@ func (r rules) text(key string, t Text) {
 	if t.Delimiter != "" && !text.ValidDelimiter(t.Delimiter) {
 		r.Add(key+".delimiter", "must be tab, whitespace, or one ASCII character other than a quote or a line end, not %q", t.Delimiter)
 	}
-	r.oneOf(key+".encoding", t.Encoding, "utf-8", "utf-16le", "utf-16be", "windows-1252")
-	r.oneOf(key+".decimal", t.Decimal, ".", ",")
-	r.oneOf(key+".id_type", t.IDType, "integer", "string")
+	r.oneOf(key+".encoding", t.Encoding, encodingChoices...)
+	r.oneOf(key+".decimal", t.Decimal, decimalChoices...)
+	r.oneOf(key+".id_type", t.IDType, idTypeChoices...)
 }

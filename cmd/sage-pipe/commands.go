@@ -3,6 +3,7 @@ package main
 import (
 	"slices"
 
+	"github.com/dustin/go-humanize/english"
 	"github.com/urfave/cli/v2"
 
 	"github.com/sage-pipe/sage-pipe/pipeline"
@@ -16,6 +17,7 @@ type command struct {
 	details string     // for its own help; it is wrapped, so break lines only between paragraphs
 	example string     // whole command lines
 	flags   []cli.Flag // besides commonFlags; numbers are best taken as text, for the parser reads 010 as octal
+	choices []string   // what completion offers for the first operand, in the place of files
 	do      action
 }
 
@@ -31,12 +33,31 @@ type result struct {
 }
 
 func commands() []command {
-	return slices.Concat(shardCommands(), []command{checkCommand()}, planCommands(), inspectCommands(), []command{generateCommand()})
+	return slices.Concat(shardCommands(), []command{checkCommand()}, planCommands(), inspectCommands(), []command{
+		generateCommand(), schemaCommand(), completionCommand(), helpCommand(),
+	})
+}
+
+func commandNamed(name string) (command, error) {
+	var names []string
+	for _, cmd := range commands() {
+		if cmd.name == name {
+			return cmd, nil
+		}
+		names = append(names, cmd.name)
+	}
+	return command{}, usageError("%q is not a command: use %s", name, english.WordSeries(names, "or"))
+}
+
+// allFlags returns the flags that go with the command.
+func (cmd command) allFlags() []cli.Flag {
+	common := slices.DeleteFunc(commonFlags(), func(flag cli.Flag) bool { return flag.Names()[0] == "version" })
+	return slices.Concat(cmd.flags, common)
 }
 
 // withJob completes a command whose one operand is a job file: it adds --set, and loads the job for do.
 func (cmd command) withJob(do func(*cli.Context, pipeline.Job, *console) (result, error)) command {
-	cmd.flags = append(slices.Clone(cmd.flags), &cli.StringSliceFlag{Name: "set", KeepSpace: true, Usage: "override one of the job's keys with `KEY=VALUE`"})
+	cmd.flags = append(slices.Clone(cmd.flags), &cli.StringSliceFlag{Name: "set", KeepSpace: true, Usage: "override a key of the job; repeat `KEY=VALUE` for more"})
 	cmd.do = func(c *cli.Context, out *console) (result, error) {
 		if c.NArg() != 1 {
 			return result{}, usageError("%s takes one job file, not %d", cmd.name, c.NArg())
@@ -60,4 +81,21 @@ func checkCommand() command {
 		passed := result{value: map[string]string{"status": pipeline.StatusOK}, words: "The job is valid, and its inputs have the columns."}
 		return passed, pipeline.Check(c.Context, job)
 	})
+}
+
+func schemaCommand() command {
+	return command{
+		name:    "schema",
+		summary: "print the JSON Schema of a job, for editors",
+		details: "An editor with a YAML language server then completes and checks a job that starts with the comment " +
+			"# yaml-language-server: $schema=job.schema.json",
+		example: "sage-pipe schema > job.schema.json",
+		do: func(c *cli.Context, _ *console) (result, error) {
+			if c.Args().Present() {
+				return result{}, usageError("schema takes no file: to validate a job, use sage-pipe check")
+			}
+			schema, err := pipeline.JobSchema()
+			return result{document: string(schema)}, err
+		},
+	}
 }

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"encoding/json"
+	"maps"
 	"strings"
 	"testing"
 	"time"
@@ -40,6 +42,54 @@ func TestBarNeverWraps(t *testing.T) {
 	for columns := 1; columns < 200; columns++ {
 		if bar := state.bar(columns); len(bar) >= columns {
 			t.Errorf("%d columns: %q", columns, bar)
+		}
+	}
+}
+
+func TestNarrowBarKeepsTheTimeLeft(t *testing.T) {
+	state := stageState{Progress: pipeline.Progress{Stage: "multiply", Done: 30e6, Total: 200e6}, left: 85 * time.Second}
+	if got, want := state.bar(40), "multiply: 15%, 1m25s left"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestProgressAsJSON(t *testing.T) {
+	var log strings.Builder
+	start := time.Unix(0, 0)
+	c := console{stderr: &log, lastLine: start, columns: func() int { return 80 }}
+	c.logAsJSON()
+	for second := range int64(15) {
+		c.progress(pipeline.Progress{Stage: "sort", Done: second, Total: 40}, start.Add(time.Duration(second)*time.Second))
+	}
+	var got map[string]any
+	if err := json.Unmarshal([]byte(log.String()), &got); err != nil {
+		t.Fatalf("%v in %q", err, log.String())
+	}
+	want := map[string]any{
+		"time": got["time"], "level": "INFO", "msg": "sort: 25%, 30s left",
+		"stage": "sort", "done": 10.0, "total": 40.0, "elapsed_seconds": 10.0, "left_seconds": 30.0,
+	}
+	if !maps.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}
+
+func TestWhereAReportGoes(t *testing.T) {
+	for _, want := range []struct {
+		json, quiet    bool
+		stdout, stderr string
+	}{
+		{stdout: "report\n", stderr: "words\n"},
+		{quiet: true, stdout: "report\n"},
+		{json: true, stdout: "7\n", stderr: "report\nwords\n"},
+		{json: true, quiet: true, stdout: "7\n"},
+	} {
+		var stdout, stderr strings.Builder
+		c := console{stdout: &stdout, stderr: &stderr, json: want.json, quiet: want.quiet}
+		done := result{value: 7, words: "words", report: "report"}
+		c.finish(done, c.deliver(done))
+		if stdout.String() != want.stdout || stderr.String() != want.stderr {
+			t.Errorf("got %q and %q, want %+v", stdout.String(), stderr.String(), want)
 		}
 	}
 }

@@ -33,6 +33,7 @@ func generateCommand() command {
 			"KIND is graph500, ssca or er. OUTPUT is a folder, or one file if it ends in .parquet.",
 		example: "sage-pipe generate graph500 graph.parquet --scale 20 --weights",
 		flags:   generateFlags,
+		choices: []string{"graph500", "ssca", "er"},
 		do: func(c *cli.Context, out *console) (result, error) {
 			matrix, err := randomMatrix(c)
 			if err != nil {

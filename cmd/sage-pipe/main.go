@@ -82,7 +82,14 @@ func execute(ctx context.Context, args []string, out *console) int {
 	if err != nil && ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
+	if err == nil {
+		err = out.deliver(done)
+	}
 	out.finish(done, err)
+	return exitCode(err)
+}
+
+func exitCode(err error) int {
 	if stop, ok := errors.AsType[stopped](err); ok {
 		return 128 + int(stop.signal)
 	}

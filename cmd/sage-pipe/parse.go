@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -11,104 +10,137 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
+// The parser would otherwise answer --help itself, whatever the terminal's width.
+func init() { cli.HelpFlag = nil }
+
+var logFormats = []string{"text", "json"}
+
+// commonFlags belong to no one command.
 func commonFlags() []cli.Flag {
-	return []cli.Flag{&cli.BoolFlag{Name: "json", DisableDefaultText: true, Usage: "print the summary as one line of JSON, even on a terminal"}}
+	return []cli.Flag{
+		&cli.BoolFlag{Name: "json", Usage: "print the summary as JSON, even on a terminal"},
+		&cli.BoolFlag{Name: "quiet", Aliases: []string{"q"}, Usage: "keep stderr for warnings and errors"},
+		&cli.StringFlag{Name: "log-format", DefaultText: logFormats[0], Usage: "write stderr in `FORMAT`: text or json"},
+		&cli.BoolFlag{Name: "help", Aliases: []string{"h"}, Usage: "print the help"},
+		&cli.BoolFlag{Name: "version", Usage: "print the version"},
+	}
 }
 
-func runCommand(ctx context.Context, args []string, out *console) (done result, err error) {
-	args, err = flagsFirst(args)
-	// A mistake in the command line must be answered in JSON too, and it stops the parser.
-	out.json = out.json || slices.Contains(args, "--json")
+func runCommand(ctx context.Context, args []string, out *console) (result, error) {
+	if len(args) == 2 && args[0] == completeRequest {
+		return result{document: completions(args[1])}, nil
+	}
+	line := split(args)
+	// The common flags come first, since they say how to report a mistake in the rest.
+	var help, showVersion bool
+	err := parse(ctx, commonFlags(), line.common, func(c *cli.Context) error {
+		help, showVersion = c.Bool("help"), c.Bool("version")
+		out.json, out.quiet = out.json || c.Bool("json"), c.Bool("quiet")
+		switch format := c.String("log-format"); {
+		case format == "json":
+			out.logAsJSON()
+		case c.IsSet("log-format") && !slices.Contains(logFormats, format):
+			return usageError("--log-format takes text or json, not %q", format)
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return result{}, err
+	case help:
+		return helpOn(line.operands[:min(1, len(line.operands))], out)
+	case showVersion && len(line.operands) == 0:
+		return result{document: versionLine()}, nil
+	case showVersion:
+		return result{}, usageError("--version takes no command (for a version of a Delta table, use --set left.version=N)")
+	case line.unfinished != "":
+		return result{}, usageError("%s needs a value", line.unfinished)
+	case len(line.operands) == 0:
+		return result{}, usageError("give a command, such as: sage-pipe run job.yaml")
+	}
+	cmd, err := commandNamed(line.operands[0])
 	if err != nil {
-		return done, err
+		return result{}, err
 	}
-	app := &cli.App{
-		Name:                      "sage-pipe",
-		HelpName:                  "sage-pipe",
-		Usage:                     "multiply sparse matrices that need not fit in memory",
-		Description:               "sage-pipe run job.yaml",
-		Version:                   version(),
-		Action:                    refuseCommand,
-		OnUsageError:              refuseFlags,
-		ExitErrHandler:            func(*cli.Context, error) {}, // execute alone decides the exit code
-		DisableSliceFlagSeparator: true,
-		Writer:                    out.stdout,
-		ErrWriter:                 out.stderr,
-	}
-	for _, cmd := range commands() {
-		app.Commands = append(app.Commands, &cli.Command{
-			Name: cmd.name, Usage: cmd.summary, UsageText: "sage-pipe " + cmd.name + " " + cmd.usage, Description: cmd.details + "\n\n" + cmd.example,
-			Flags: slices.Concat(cmd.flags, commonFlags()), HideHelpCommand: true, OnUsageError: refuseFlags,
-			Action: func(c *cli.Context) (err error) {
-				done, err = cmd.do(c, out)
-				return err
-			},
-		})
-	}
-	err = app.RunContext(ctx, append([]string{app.Name}, args...))
-	if _, unknownTopic := err.(cli.ExitCoder); unknownTopic { //nolint:errorlint // only the library's own, unwrapped error
-		return done, usageError("%v", err)
-	}
+	var done result
+	err = parse(ctx, cmd.flags, slices.Concat(line.own, []string{"--"}, line.operands[1:]), func(c *cli.Context) (err error) {
+		done, err = cmd.do(c, out)
+		return err
+	})
 	return done, err
 }
 
-func refuseCommand(c *cli.Context) error {
-	if !c.Args().Present() {
-		return usageError("give a command, such as: sage-pipe run job.yaml")
+// parse hands do the flags and operands of args, in which the flags come first.
+func parse(ctx context.Context, flags []cli.Flag, args []string, do cli.ActionFunc) error {
+	app := &cli.App{
+		Flags: flags, Action: do, HideHelp: true, DisableSliceFlagSeparator: true,
+		ExitErrHandler: func(*cli.Context, error) {}, // execute alone decides the exit code
+		OnUsageError: func(_ *cli.Context, err error, _ bool) error {
+			if name, unknown := strings.CutPrefix(err.Error(), "flag provided but not defined: -"); unknown {
+				return usageError("this command has no flag %s", dashed(name))
+			}
+			return usageError("%v", err)
+		},
 	}
-	var names []string
-	for _, cmd := range commands() {
-		names = append(names, cmd.name)
-	}
-	return usageError("%q is not a command: use %s", c.Args().First(), strings.Join(names, ", "))
+	return app.RunContext(ctx, append([]string{"sage-pipe"}, args...))
 }
-
-func refuseFlags(_ *cli.Context, err error, _ bool) error { return usageError("%v", err) }
 
 func usageError(format string, args ...any) error {
 	return fault.Job.Errorf(format+" (see sage-pipe --help)", args...)
 }
 
-// flagsFirst orders args as command, flags, operands: the parser takes no flag after an operand.
-func flagsFirst(args []string) ([]string, error) {
-	var flags, operands []string
+// commandLine is the arguments by kind. Flags may stand anywhere, but the parser takes none after an operand.
+type commandLine struct {
+	common, own []string // flags, with their values
+	operands    []string // the command is the first
+	unfinished  string   // a last flag that lacks its value
+}
+
+func split(args []string) (line commandLine) {
 	for i := 0; i < len(args); i++ {
-		switch arg := args[i]; {
-		case arg == "--":
-			operands, i = append(operands, args[i+1:]...), len(args)
-		case len(arg) < 2 || arg[0] != '-':
-			operands = append(operands, arg)
-		case !takesValue(arg):
-			flags = append(flags, arg)
+		arg := args[i]
+		if arg == "--" {
+			line.operands = append(line.operands, args[i+1:]...)
+			break
+		}
+		if len(arg) < 2 || arg[0] != '-' {
+			line.operands = append(line.operands, arg)
+			continue
+		}
+		name, _, hasValue := strings.Cut(strings.TrimLeft(arg, "-"), "=")
+		flag, kind := flagNamed(commonFlags(), name), &line.common
+		if flag == nil {
+			flag, kind = flagNamed(line.ownFlags(), name), &line.own
+		}
+		switch {
+		case hasValue || flag == nil || !flag.TakesValue():
+			*kind = append(*kind, arg)
 		case i+1 == len(args):
-			return args, usageError("%s needs a value", arg)
+			line.unfinished = arg
 		default:
-			flags, i = append(flags, arg, args[i+1]), i+1
+			*kind, i = append(*kind, arg, args[i+1]), i+1
 		}
 	}
-	if len(operands) == 0 {
-		return flags, nil
-	}
-	if slices.Contains(flags, "--help") || slices.Contains(flags, "-h") {
-		return []string{operands[0], "--help"}, nil // the parser would take a job for a help topic
-	}
-	return slices.Concat(operands[:1], flags, []string{"--"}, operands[1:]), nil
+	return line
 }
 
-func takesValue(arg string) bool {
-	flags := commonFlags()
+// ownFlags returns the command's flags, or before it is named those of all commands.
+func (line commandLine) ownFlags() (flags []cli.Flag) {
 	for _, cmd := range commands() {
-		flags = append(flags, cmd.flags...)
+		if len(line.operands) == 0 || line.operands[0] == cmd.name {
+			flags = append(flags, cmd.flags...)
+		}
 	}
-	return slices.ContainsFunc(flags, func(flag cli.Flag) bool {
-		documented, ok := flag.(cli.DocGenerationFlag)
-		return ok && documented.TakesValue() && slices.Contains(flag.Names(), strings.TrimLeft(arg, "-"))
-	})
+	return flags
 }
 
-func version() string {
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
-		return info.Main.Version
+func flagNamed(flags []cli.Flag, name string) cli.DocGenerationFlag {
+	for _, flag := range flags {
+		if documented, ok := flag.(cli.DocGenerationFlag); ok && slices.Contains(flag.Names(), name) {
+			return documented
+		}
 	}
-	return "(devel)"
+	return nil
 }
+
+func dashed(name string) string { return "--"[:min(2, len(name))] + name }

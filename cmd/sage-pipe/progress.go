@@ -38,12 +38,12 @@ func (t *tracker) update(p pipeline.Progress, now time.Time) stageState {
 
 func (s stageState) share() float64 { return min(1, float64(s.Done)/float64(s.Total)) }
 
-func (s stageState) detail() string {
+func (s stageState) detail(withTotal bool) string {
 	if s.Total == 0 {
 		return fmt.Sprintf("%v so far", s.elapsed.Round(time.Second))
 	}
 	text := fmt.Sprintf("%d%%", int(100*s.share()))
-	if s.Stage == "multiply" {
+	if withTotal && s.Stage == "multiply" {
 		text += " of " + strings.TrimSpace(humanize.SIWithDigits(float64(s.Total), 1, "")) + " products"
 	}
 	if s.left > 0 {
@@ -53,7 +53,19 @@ func (s stageState) detail() string {
 }
 
 // line is the form for a log.
-func (s stageState) line() string { return s.Stage + ": " + s.detail() }
+func (s stageState) line() string { return s.Stage + ": " + s.detail(true) }
+
+// fields is the form for a log of JSON.
+func (s stageState) fields() []any {
+	fields := []any{"stage", s.Stage, "elapsed_seconds", s.elapsed.Round(time.Second).Seconds()}
+	if s.Total > 0 {
+		fields = append(fields, "done", s.Done, "total", s.Total)
+	}
+	if s.left > 0 {
+		fields = append(fields, "left_seconds", s.left.Round(time.Second).Seconds())
+	}
+	return fields
+}
 
 // bar is the form for a terminal. It leaves the last column free, since a line that wraps cannot be redrawn.
 func (s stageState) bar(columns int) string {
@@ -61,7 +73,9 @@ func (s stageState) bar(columns int) string {
 	text := s.line()
 	if width := min(widest, columns-roomForText); s.Total > 0 && width >= narrowest {
 		filled := int(s.share() * float64(width))
-		text = fmt.Sprintf("%-8s [%s%s] %s", s.Stage, strings.Repeat("=", filled), strings.Repeat(" ", width-filled), s.detail())
+		text = fmt.Sprintf("%-8s [%s%s] %s", s.Stage, strings.Repeat("=", filled), strings.Repeat(" ", width-filled), s.detail(true))
+	} else if columns <= roomForText {
+		text = s.Stage + ": " + s.detail(false)
 	}
 	return text[:min(len(text), columns-1)]
 }

@@ -17,6 +17,7 @@ import (
 type Decoder struct {
 	decode func(n *node, key string, mistakes *Mistakes)
 	keys   Keys // if it takes a mapping
+	manual
 }
 
 func (d Decoder) visit(n *node, key string, mistakes *Mistakes) {
@@ -28,7 +29,8 @@ func (d Decoder) visit(n *node, key string, mistakes *Mistakes) {
 
 // Or returns a decoder that leaves a single value to short, and all else to d.
 func (d Decoder) Or(short Decoder) Decoder {
-	return Decoder{keys: d.keys, decode: func(n *node, key string, mistakes *Mistakes) {
+	either := manual{forms: slices.Concat(d.forms, short.forms), choices: short.choices}
+	return Decoder{keys: d.keys, manual: either, decode: func(n *node, key string, mistakes *Mistakes) {
 		if n.kind == scalar {
 			short.decode(n, key, mistakes)
 		} else {
@@ -39,7 +41,8 @@ func (d Decoder) Or(short Decoder) Decoder {
 
 // Optional makes a value only if its key is there, and fills it with the decoder that it gives.
 func Optional[T any](target **T, decoder func(*T) Decoder) Decoder {
-	return Decoder{keys: decoder(new(T)).keys, decode: func(n *node, key string, mistakes *Mistakes) {
+	sample := decoder(new(T))
+	return Decoder{keys: sample.keys, manual: sample.manual, decode: func(n *node, key string, mistakes *Mistakes) {
 		*target = new(T)
 		decoder(*target).decode(n, key, mistakes)
 	}}
@@ -106,7 +109,7 @@ type Value struct {
 
 // Scalar decodes a single value with store, whose error says what is wrong with it.
 func Scalar(store func(Value) error) Decoder {
-	return Decoder{decode: func(n *node, key string, mistakes *Mistakes) {
+	return Decoder{manual: manual{forms: []object{anyText}}, decode: func(n *node, key string, mistakes *Mistakes) {
 		text, problems := substitute(n.text)
 		switch {
 		case n.kind == list || n.kind == mapping:
@@ -137,6 +140,13 @@ func Text(target *string) Decoder {
 	})
 }
 
+// Choice is like [Text], for a key that takes one of a few words. Refusing others is left to validation.
+func Choice(target *string, choices []string) Decoder {
+	d := Text(target).takes(object{"enum": choices})
+	d.choices = choices
+	return d
+}
+
 // Bool decodes true or false, in any letter case.
 func Bool(target *bool) Decoder { return flag(target, "true") }
 
@@ -144,13 +154,15 @@ func Bool(target *bool) Decoder { return flag(target, "true") }
 func Negated(target *bool) Decoder { return flag(target, "false") }
 
 func flag(target *bool, setBy string) Decoder {
-	return Scalar(func(v Value) error {
+	d := Scalar(func(v Value) error {
 		if !strings.EqualFold(v.Text, "true") && !strings.EqualFold(v.Text, "false") {
 			return fmt.Errorf("must be true or false, not %q", v.Text)
 		}
 		*target = strings.EqualFold(v.Text, setBy)
 		return nil
-	})
+	}).takes(object{"type": "boolean"}, spelt(`[Tt][Rr][Uu][Ee]|[Ff][Aa][Ll][Ss][Ee]`))
+	d.choices = []string{"true", "false"}
+	return d
 }
 
 // Number decodes any number, except a whole one that float64 would round.
@@ -167,7 +179,7 @@ func Number(target **float64) Decoder {
 		}
 		*target = &number
 		return nil
-	})
+	}).takes(object{"type": "number"}, spelt(`[-+]?(`+decimalDigits+`|[Ii]nf(inity)?)`))
 }
 
 // Index decodes a whole number from 0.
@@ -179,12 +191,13 @@ func Index(target **int64) Decoder {
 		}
 		*target = &index
 		return nil
-	})
+	}).takes(object{"type": "integer", "minimum": 0}, spelt(`[0-9]+`))
 }
 
 // TextLists decodes a mapping of any names, each to a value or a list of values, as they were typed.
 func TextLists(target *map[string][]string) Decoder {
-	return Decoder{decode: func(n *node, key string, mistakes *Mistakes) {
+	lists := object{"type": "object", "additionalProperties": object{"anyOf": oneOrMore}}
+	return Decoder{manual: manual{forms: []object{lists}}, decode: func(n *node, key string, mistakes *Mistakes) {
 		if n.kind != mapping {
 			mistakes.refuse(n, key, "must be a mapping, such as {day: 2024-01-31} or {country: [DE, FR]}")
 			return
@@ -209,7 +222,7 @@ func TextLists(target *map[string][]string) Decoder {
 
 // Count decodes a whole number from 1.
 func Count(target *int) Decoder {
-	return Scalar(func(v Value) error { return v.count(target, "a whole number") })
+	return Scalar(func(v Value) error { return v.count(target, "a whole number") }).takes(counts...)
 }
 
 // CountOrAll is like [Count], but also takes "all", for which it leaves the default.
@@ -219,7 +232,7 @@ func CountOrAll(target *int) Decoder {
 			return nil
 		}
 		return v.count(target, "all or a whole number")
-	})
+	}).takes(append([]object{{"const": "all"}}, counts...)...)
 }
 
 func (v Value) count(target *int, wanted string) error {
@@ -240,7 +253,7 @@ func Positive(target *float64) Decoder {
 		}
 		*target = number
 		return nil
-	})
+	}).takes(object{"type": "number", "exclusiveMinimum": 0}, spelt(decimalDigits))
 }
 
 // Size decodes a number of bytes above 0, such as 4096, 512MB or 1.5GiB.
@@ -256,7 +269,7 @@ func Size(target *int64) Decoder {
 		}
 		*target = int64(size)
 		return nil
-	})
+	}).takes(object{"type": "number", "minimum": 1}, spelt(`[0-9.]+\s*([KMGTPEkmgtpe][Ii]?)?[Bb]?`))
 }
 
 // FormatSize writes a size exactly, so that one just past a limit never looks like the limit.

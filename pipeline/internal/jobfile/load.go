@@ -5,6 +5,8 @@
 // variables substituted and text given a type, so neither a variable nor YAML's
 // guesses (007, no) can change what a job means. No step stops at a mistake
 // that it can read past: all go to one [Mistakes].
+//
+// Decoders also describe themselves, as a JSON Schema and as a list of keys.
 package jobfile
 
 import (

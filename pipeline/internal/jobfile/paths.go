@@ -32,7 +32,7 @@ func Patterns(target *[]string) Decoder {
 		*target = append(*target, path)
 		return nil
 	})
-	return Decoder{decode: func(n *node, key string, mistakes *Mistakes) {
+	return Decoder{manual: manual{forms: oneOrMore}, decode: func(n *node, key string, mistakes *Mistakes) {
 		if n.kind != list {
 			one.decode(n, key, mistakes)
 			return
