@@ -22,19 +22,19 @@ func TestScripts(t *testing.T) {
 		Dir:                 "../../testdata/script",
 		RequireExplicitExec: true,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"exits":   command(-1, exits),
-			"holds":   command(-1, holds),
-			"cut":     command(1, cut),
-			"parquet": command(2, writeParquet),
-			"arrow":   command(2, writeArrowFile),
-			"stream":  command(2, writeArrowStream),
-			"dump":    command(1, dump),
+			"exits":   scriptCommand(-1, exits),
+			"holds":   scriptCommand(-1, holds),
+			"cut":     scriptCommand(1, cut),
+			"parquet": scriptCommand(2, writeParquet),
+			"arrow":   scriptCommand(2, writeArrowFile),
+			"stream":  scriptCommand(2, writeArrowStream),
+			"dump":    scriptCommand(1, dump),
 		},
 	})
 }
 
-// command adapts a script command that takes the given number of arguments, or with -1 at least one.
-func command(count int, do func(*testscript.TestScript, []string)) func(*testscript.TestScript, bool, []string) {
+// scriptCommand adapts a script command that takes the given number of arguments, or with -1 at least one.
+func scriptCommand(count int, do func(*testscript.TestScript, []string)) func(*testscript.TestScript, bool, []string) {
 	return func(ts *testscript.TestScript, negated bool, args []string) {
 		if negated || len(args) == 0 || count >= 0 && len(args) != count {
 			ts.Fatalf("wrong use of a test command")
