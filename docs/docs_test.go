@@ -96,7 +96,7 @@ func documentedKeys(t *testing.T) map[string][]string {
 func TestTheReferenceHasTheKeysOfTheCode(t *testing.T) {
 	documented := documentedKeys(t)
 	unknown := maps.Clone(documented)
-	words := read(t, "job.md") + read(t, "text.md")
+	words := strings.ReplaceAll(read(t, "job.md")+read(t, "text.md"), `"`, "")
 	for _, key := range pipeline.JobKeys() {
 		delete(unknown, key.Name)
 		if key.Description == "" {

@@ -72,7 +72,8 @@ def test_the_schema_is_valid():
 def test_examples_and_the_jobs_of_the_docs_pass():
     pages = [process.ROOT / "README.md", *process.ROOT.glob("docs/*.md")]
     snippets = [job for page in pages for job in re.findall(r"```yaml\n(.*?)```", page.read_text(), re.DOTALL)]
-    assert EXAMPLES and snippets
+    assert EXAMPLES
+    assert snippets
     for example in EXAMPLES:
         VALIDATOR.validate(yaml.safe_load(example.read_text()))
     for snippet in snippets:
