@@ -57,7 +57,7 @@ func (cmd command) allFlags() []cli.Flag {
 
 // withJob completes a command whose one operand is a job file: it adds --set, and loads the job for do.
 func (cmd command) withJob(do func(*cli.Context, pipeline.Job, *console) (result, error)) command {
-	cmd.flags = append(slices.Clone(cmd.flags), &cli.StringSliceFlag{Name: "set", KeepSpace: true, Usage: "override a key of the job; repeat `KEY=VALUE` for more"})
+	cmd.flags = append(slices.Clone(cmd.flags), &cli.StringSliceFlag{Name: "set", KeepSpace: true, Usage: "override a key of the job by `KEY=VALUE`; repeatable"})
 	cmd.do = func(c *cli.Context, out *console) (result, error) {
 		if c.NArg() != 1 {
 			return result{}, usageError("%s takes one job file, not %d", cmd.name, c.NArg())

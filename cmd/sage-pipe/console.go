@@ -126,7 +126,7 @@ func (c *console) deliver(done result) error {
 	}
 	c.replaceBar("")
 	if _, err := io.WriteString(c.stdout, text); err != nil && !errors.Is(err, syscall.EPIPE) {
-		return fault.Storage.Errorf("cannot write to stdout: %w", err)
+		return fault.KindOf(err).Errorf("cannot write to stdout: %w", err)
 	}
 	return nil
 }
@@ -162,7 +162,7 @@ func (c *console) tell(level slog.Level, message string, fields ...any) {
 	var text strings.Builder
 	for line := range strings.SplitSeq(label+message, "\n") {
 		if c.columns != nil {
-			line = wrap(line, c.columns())
+			line = wrap(line, c.columns(), "  ")
 		}
 		text.WriteString(line + "\n")
 	}

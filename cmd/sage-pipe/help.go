@@ -18,8 +18,15 @@ right: left.T
 output:
   path: related/`
 
-const exitCodes = "0 done or skipped, 1 a bug, 2 wrong job or command line, 3 wrong data, " +
-	"4 out of disk or memory, 5 storage failed, 129 and up stopped by a signal."
+var exitCodes = [][2]string{
+	{"0", "done, or skipped"},
+	{"1", "a bug in sage-pipe"},
+	{"2", "wrong job or command line"},
+	{"3", "wrong data"},
+	{"4", "out of disk or memory"},
+	{"5", "storage failed; a retry may work"},
+	{"128+N", "stopped by signal N"},
+}
 
 func helpCommand() command {
 	return command{
@@ -65,7 +72,7 @@ func (p *page) overview() {
 	p.heading("A job is a YAML file. With this one, sage-pipe run job.yaml counts the buyers that each two items share:")
 	p.text("  ", exampleJob)
 	p.heading("Exit codes:")
-	p.text("  ", exitCodes)
+	p.table(exitCodes)
 }
 
 func (p *page) command(cmd command) {
@@ -90,7 +97,7 @@ func (p *page) heading(text string) {
 
 func (p *page) text(indent, text string) {
 	for line := range strings.SplitSeq(text, "\n") {
-		p.WriteString(wrap(indent+line, p.width) + "\n")
+		p.WriteString(wrap(indent+line, p.width, "") + "\n")
 	}
 }
 
@@ -106,7 +113,7 @@ func (p *page) table(rows [][2]string) {
 			p.text("  ", row[0]+"\n    "+row[1])
 			continue
 		}
-		meaning := wrap(strings.Repeat(" ", column)+row[1], p.width)
+		meaning := wrap(strings.Repeat(" ", column)+row[1], p.width, "")
 		p.WriteString("  " + row[0] + meaning[2+len(row[0]):] + "\n")
 	}
 }
@@ -133,8 +140,8 @@ func flagRows(flags []cli.Flag) (rows [][2]string) {
 	return rows
 }
 
-// wrap breaks a line at spaces to fit width, and indents all parts as the line is.
-func wrap(line string, width int) string {
+// wrap breaks a line at spaces to fit width, and indents the further parts as the line is, and by hang.
+func wrap(line string, width int, hang string) string {
 	text := strings.TrimLeft(line, " ")
 	indent := line[:len(line)-len(text)]
 	lines := []string{indent}
@@ -143,7 +150,7 @@ func wrap(line string, width int) string {
 		case i == 0:
 			*last += word
 		case utf8.RuneCountInString(*last+" "+word) > width:
-			lines = append(lines, indent+word)
+			lines = append(lines, indent+hang+word)
 		default:
 			*last += " " + word
 		}
