@@ -153,6 +153,7 @@ def throwaway_version():
             *cache.glob(f"cache/download/{owner}"),
             *cache.glob(f"{MODULE}@{version}"),
             *cache.glob(f"cache/download/{MODULE}/@v/{version}.*"),
+            *(index for index in cache.glob(f"cache/download/{MODULE}/@v/list") if version in index.read_text()),
         }
 
     before = entries()

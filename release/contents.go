@@ -64,6 +64,9 @@ func licenceFiles(target []string) (contents, error) {
 
 // addLicences looks from a package's folder up to its module's, since code that a module took in keeps its own licence.
 func (c contents) addLicences(module, root, folder string) error {
+	if root == "" {
+		return fmt.Errorf("%s is not in the module cache (build without a vendor folder)", module)
+	}
 	found := false
 	for ; strings.HasPrefix(folder, root); folder = filepath.Dir(folder) {
 		entries, err := os.ReadDir(folder)
