@@ -35,7 +35,19 @@ type file struct {
 }
 
 // openFile calls admit between the first, slow reads and the parsing of the footer.
-func (t *Table) openFile(ctx context.Context, index int, admit func(store.File) error) (_ *file, err error) {
+func (t *Table) openFile(ctx context.Context, index int, admit func(store.File) error) (*file, error) {
+	f, err := t.openContent(ctx, index, admit)
+	if err != nil {
+		return nil, err
+	}
+	if err := f.findColumns(t.spec); err != nil {
+		f.close()
+		return nil, inFile(f.path, err)
+	}
+	return f, nil
+}
+
+func (t *Table) openContent(ctx context.Context, index int, admit func(store.File) error) (_ *file, err error) {
 	f := &file{path: t.Files[index].Path}
 	f.content, f.closer, err = t.Files[index].Open(ctx, t.spec.Source, func(in store.File) (content column.File, err error) {
 		format, err := detectFormat(in, f.path, t.spec)
@@ -57,10 +69,6 @@ func (t *Table) openFile(ctx context.Context, index int, admit func(store.File) 
 	})
 	if err != nil {
 		return nil, err
-	}
-	if err := f.findColumns(t.spec); err != nil {
-		f.close()
-		return nil, inFile(f.path, err)
 	}
 	return f, nil
 }

@@ -105,6 +105,11 @@ const bucketOpeners = 32 // they mostly wait, so they need not match the threads
 
 // Open lists a matrix's files, and checks that each has the columns, with types that agree.
 func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
+	return open(ctx, env, spec, nil)
+}
+
+// open stops short of finding the columns if it has a description to fill.
+func open(ctx context.Context, env work.Env, spec Spec, d *Description) (*Table, error) {
 	if err := spec.check(); err != nil {
 		return nil, err
 	}
@@ -118,6 +123,12 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 	ctx, repay := env.Memory.Lend(ctx, "the list of "+spec.Key+"'s files and their metadata", fewerFiles)
 	defer repay()
 	var names [roles]string
+	if d != nil {
+		if err := t.listFiles(ctx, env, spec.Format == "delta", names); err != nil {
+			return nil, err
+		}
+		return nil, t.describe(ctx, d)
+	}
 	if spec.Row.Name != "" && spec.Col.Name != "" { // a position might pick the value's key as an id too
 		names = [roles]string{spec.Row.Name, spec.Col.Name, spec.Value.Name}
 	}
@@ -147,7 +158,14 @@ func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
 }
 
 // list finds the files and their schemas. The names of the columns, where known, decide the partition keys' types.
-func (t *Table) list(ctx context.Context, env work.Env, delta bool, names [roles]string) (err error) {
+func (t *Table) list(ctx context.Context, env work.Env, delta bool, names [roles]string) error {
+	if err := t.listFiles(ctx, env, delta, names); err != nil {
+		return err
+	}
+	return t.readSchemas(ctx, env)
+}
+
+func (t *Table) listFiles(ctx context.Context, env work.Env, delta bool, names [roles]string) (err error) {
 	spec := t.spec
 	if t.Files, err = lake.List(ctx, env, spec.Source, lake.Spec{
 		Key: spec.Key, Paths: spec.Paths, Delta: delta, Partitions: spec.Partitions, Version: spec.Version,
@@ -155,7 +173,7 @@ func (t *Table) list(ctx context.Context, env work.Env, delta bool, names [roles
 	}); err != nil {
 		return fmt.Errorf("%s.path: %w", spec.Key, err)
 	}
-	return t.readSchemas(ctx, env)
+	return nil
 }
 
 // readSchemas opens each file for its summary, and the memory that scanning it takes.
