@@ -2,6 +2,8 @@ package main
 
 import (
 	"fmt"
+	"strconv"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -12,7 +14,8 @@ func shardCommands() []command {
 	return []command{
 		command{
 			name:    "run",
-			usage:   "JOB",
+			usage:   "JOB [--shard I/N]",
+			flags:   []cli.Flag{&cli.StringFlag{Name: "shard", Usage: "compute only share `I/N`, I from 0, after prepare"}},
 			summary: "multiply left by right, and write the output",
 			example: "sage-pipe run job.yaml --set engine.memory=2GiB",
 		}.withJob(runJob),
@@ -22,11 +25,45 @@ func shardCommands() []command {
 			summary: "build a job's block files, for later runs",
 			example: "sage-pipe prepare job.yaml --set engine.work_dir=work/",
 		}.withJob(prepareJob),
+		command{
+			name:    "commit",
+			usage:   "JOB --shards N",
+			flags:   []cli.Flag{&cli.StringFlag{Name: "shards", Usage: "the number `N` of shards"}},
+			summary: "publish the output once all shards are there",
+			example: "sage-pipe commit job.yaml --shards 8",
+		}.withJob(commitJob),
 	}
 }
 
 func runJob(c *cli.Context, job pipeline.Job, out *console) (result, error) {
+	if c.IsSet("shard") {
+		return runShard(c, job, out)
+	}
 	summary, err := pipeline.Run(c.Context, job, out.options()...)
+	return result{value: summary, words: describe(summary)}, err
+}
+
+func runShard(c *cli.Context, job pipeline.Job, out *console) (result, error) {
+	index, count, _ := strings.Cut(c.String("shard"), "/")
+	i, badIndex := strconv.Atoi(index)
+	n, badCount := strconv.Atoi(count)
+	if badIndex != nil || badCount != nil {
+		return result{}, usageError("--shard takes I/N, such as 0/8, not %q", c.String("shard"))
+	}
+	s, err := pipeline.RunShard(c.Context, job, i, n, out.options()...)
+	words := fmt.Sprintf("Shard %d/%d is ready for commit, with %s in %s.", i, n, counted(s.Entries, "entry"), counted(s.Rows, "row"))
+	if s.Status == pipeline.StatusSkipped {
+		words = describe(s)
+	}
+	return result{value: s, words: words}, err
+}
+
+func commitJob(c *cli.Context, job pipeline.Job, out *console) (result, error) {
+	n, err := strconv.Atoi(c.String("shards"))
+	if err != nil {
+		return result{}, usageError("commit needs the number of shards, such as --shards 8")
+	}
+	summary, err := pipeline.Commit(c.Context, job, n, out.options()...)
 	return result{value: summary, words: describe(summary)}, err
 }
 
