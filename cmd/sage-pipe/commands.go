@@ -33,7 +33,7 @@ type result struct {
 }
 
 func commands() []command {
-	return slices.Concat(shardCommands(), []command{checkCommand()}, planCommands(), inspectCommands(), []command{
+	return slices.Concat(shardCommands(), []command{initCommand(), checkCommand()}, planCommands(), inspectCommands(), []command{
 		generateCommand(), schemaCommand(), completionCommand(), helpCommand(),
 	})
 }

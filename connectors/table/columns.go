@@ -56,6 +56,10 @@ var (
 	unnamedIndex = []string{"", text.ColumnName(0), "Unnamed: 0"}
 )
 
+func isPandasIndex(name string, isFirst bool) bool {
+	return indexLevel.MatchString(name) || isFirst && slices.Contains(unnamedIndex, name)
+}
+
 // keyAsValueError refuses a layout whose value is a partition key that was listed as text.
 type keyAsValueError struct {
 	error
@@ -148,8 +152,7 @@ func matchNames(fields []column.Field, names []string) (indexes []int) {
 	}
 	usesOwn := slices.ContainsFunc(indexes, func(i int) bool { return !fields[i].Partition })
 	for i, field := range fields {
-		isIndex := indexLevel.MatchString(field.Name) || i == 0 && usesOwn && slices.Contains(unnamedIndex, field.Name)
-		if !field.Partition && !isIndex && !slices.Contains(indexes, i) {
+		if !field.Partition && !isPandasIndex(field.Name, i == 0 && usesOwn) && !slices.Contains(indexes, i) {
 			return nil
 		}
 	}

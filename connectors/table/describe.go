@@ -15,6 +15,10 @@ type Description struct {
 	Files  int
 	Bytes  int64
 	Fields []column.Field // of delimited text, with the types that its first lines allow
+
+	delimited, unnamed bool
+	wantsSamples       bool
+	samples            []sample // one for each of Fields, if wanted
 }
 
 // Describe lists a table's files and columns, whether or not it can tell which hold the matrix.
@@ -30,15 +34,19 @@ func (t *Table) describe(ctx context.Context, d *Description) error {
 		return err
 	}
 	defer f.close()
-	*d = Description{Files: len(t.Files), Fields: slices.Clone(f.content.Fields())}
+	d.Files, d.Fields = len(t.Files), slices.Clone(f.content.Fields())
+	if d.wantsSamples {
+		d.samples = t.sampleColumns(ctx, f.content)
+	}
 	for _, file := range t.Files {
 		d.Bytes += file.Size
 	}
 	if f.text != nil && f.text.Delimited() {
+		d.delimited, d.unnamed = true, !f.text.Named()
 		for i := range f.text.Fields() {
 			d.Fields[i].Type = f.text.Guess(i, false)
 			d.Fields[i].Declared = d.Fields[i].Type.String()
 		}
 	}
-	return nil
+	return ctx.Err()
 }
