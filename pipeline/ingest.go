@@ -26,11 +26,8 @@ func (r *run) ingest(ctx context.Context, in *inputs) (_ *operands, err error) {
 	if err != nil {
 		return nil, err
 	}
-	r.meter.stage("sort")
-	for _, a := range in.spaces {
-		if err := a.space.Seal(ctx); err != nil {
-			return nil, err
-		}
+	if err := r.seal(ctx, in); err != nil {
+		return nil, err
 	}
 	rows, leftInner := in.left.axes()
 	rightInner, cols := in.right.axes()
@@ -88,6 +85,17 @@ func (r *run) stageOnce(ctx context.Context, in *inputs) (_ *table.Table, err er
 		}
 	}
 	return nil, nil
+}
+
+// seal gives the staged ids their ordinals.
+func (r *run) seal(ctx context.Context, in *inputs) error {
+	r.meter.stage("sort")
+	for _, a := range in.spaces {
+		if err := a.space.Seal(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // chooseValueType reports whether the product is computed in float64, and has each table read to suit.

@@ -65,16 +65,20 @@ func (r *run) openInputs(ctx context.Context) (*inputs, error) {
 }
 
 func (r *run) openSource(ctx context.Context, key string, m Matrix) (*source, error) {
-	t, err := table.Open(ctx, r.env, table.Spec{
-		Key: key, Paths: m.Paths, Format: m.Format, SkipNulls: m.Nulls == "skip", IgnoreValues: key == maskKey || key == excludeKey,
-		Source: r.store, Partitions: m.Partitions, Version: m.Version,
-		Delimiter: m.Text.Delimiter, Header: m.Text.Header, Encoding: m.Text.Encoding, Decimal: m.Text.Decimal, IDType: m.Text.IDType,
-		Row: table.Column(m.Columns.Row), Col: table.Column(m.Columns.Col), Value: table.Column(m.Columns.Value),
-	})
+	t, err := table.Open(ctx, r.env, r.tableSpec(key, m))
 	if err != nil {
 		return nil, err
 	}
 	return &source{Matrix: m, key: key, table: t, made: map[bool]*ingest.Matrix{}}, nil
+}
+
+func (r *run) tableSpec(key string, m Matrix) table.Spec {
+	return table.Spec{
+		Key: key, Paths: m.Paths, Format: m.Format, SkipNulls: m.Nulls == "skip", IgnoreValues: key == maskKey || key == excludeKey,
+		Source: r.store, Partitions: m.Partitions, Version: m.Version,
+		Delimiter: m.Text.Delimiter, Header: m.Text.Header, Encoding: m.Text.Encoding, Decimal: m.Text.Decimal, IDType: m.Text.IDType,
+		Row: table.Column(m.Columns.Row), Col: table.Column(m.Columns.Col), Value: table.Column(m.Columns.Value),
+	}
 }
 
 // files returns all that the output must not overlap.

@@ -90,9 +90,9 @@ func (s *Staged) Repartition(ctx context.Context, o Options, progress func(done,
 	lastRow, lastCol := uint64(max(0, r.shape.Rows-1)), uint64(max(0, r.shape.Cols-1))
 	r.colBits = uint(bits.Len64(lastCol))
 	src.MaxKey = lastRow<<r.colBits | lastCol
-	var entries int64
+	entries := s.Entries()
 	for _, c := range s.chunks {
-		src.Chunks, entries = append(src.Chunks, c.rows.Len), entries+int64(c.rows.Len)
+		src.Chunks = append(src.Chunks, c.rows.Len)
 	}
 	leaf := min(o.BlockSize/4, maxLeaf, max(smallLeaf, int(entries/smallLeaves)))
 	// Chunks are read again to find a refused duplicate, and after errNotOnes unless the sort has its own copy.

@@ -87,6 +87,14 @@ func (s *Staged) Close() {
 	s.refund()
 }
 
+// Entries returns the number of entries that were read, duplicates included.
+func (s *Staged) Entries() (entries int64) {
+	for _, c := range s.chunks {
+		entries += int64(c.rows.Len)
+	}
+	return entries
+}
+
 func (s *Staged) tasks() int { return min(s.table.Parts(), maxTasks) }
 
 // partsOf returns a task's parts, first to next-1.

@@ -22,6 +22,12 @@ type File struct {
 	in io.ReaderAt
 }
 
+// HasMagic reports whether a file starts as a block file does.
+func HasMagic(in io.ReaderAt) bool {
+	var head header
+	return readFull(in, 0, head.Magic[:]) == nil && string(head.Magic[:]) == magic
+}
+
 // Open reads the header and the index of a block file.
 func Open(in io.ReaderAt, size int64) (*File, error) {
 	if size < headerSize {
