@@ -44,7 +44,10 @@ func (t *Table) describe(ctx context.Context, d *Description) error {
 	if f.text != nil && f.text.Delimited() {
 		d.delimited, d.unnamed = true, !f.text.Named()
 		for i := range f.text.Fields() {
-			d.Fields[i].Type = f.text.Guess(i, false)
+			// Read as values, words pass for integers; read as ids, fractions pass for strings.
+			if d.Fields[i].Type = f.text.Guess(i, false); d.Fields[i].Type != column.Float {
+				d.Fields[i].Type = f.text.Guess(i, true)
+			}
 			d.Fields[i].Declared = d.Fields[i].Type.String()
 		}
 	}

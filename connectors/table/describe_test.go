@@ -12,10 +12,15 @@ import (
 
 func TestDescribeNeedsNoConventionalColumns(t *testing.T) {
 	path := t.TempDir() + "/a.csv"
-	must(t, os.WriteFile(path, []byte("who,qty\na,1\nb,2\n"), 0o600))
+	must(t, os.WriteFile(path, []byte("who,qty,price\na,1,0.5\nb,2,3\n"), 0o600))
 	d, err := table.Describe(t.Context(), work.Env{Threads: 1, Memory: memory.NewLedger(64 << 20)}, table.Spec{Paths: []string{path}})
 	must(t, err)
-	if d.Files != 1 || d.Bytes != 16 || len(d.Fields) != 2 || d.Fields[0].Name != "who" || d.Fields[1].Type != column.Int {
-		t.Errorf("got %+v", d)
+	if d.Files != 1 || d.Bytes != 28 || len(d.Fields) != 3 || d.Fields[0].Name != "who" {
+		t.Fatalf("got %+v", d)
+	}
+	for i, want := range []column.Type{column.String, column.Int, column.Float} {
+		if got := d.Fields[i]; got.Type != want {
+			t.Errorf("%s is %s, want %s", got.Name, got.Type, want)
+		}
 	}
 }

@@ -34,7 +34,7 @@ func Propose(ctx context.Context, env work.Env, spec Spec) (Proposal, error) {
 	if p.unnamed && (own == 2 || own == roles && isNumber(p.Fields[valueRole])) {
 		p.Picks = unnamedColumns(p.Fields, own)
 	}
-	if p.Guessed = p.Picks == nil || len(p.Picks) == roles && p.Fields[p.Picks[valueRole]].Type.IsBytes(); p.Guessed {
+	if p.Guessed = p.Picks == nil || len(p.Picks) == roles && !p.canHoldValues(p.Picks[valueRole]); p.Guessed {
 		p.Picks = p.guess()
 	}
 	if p.Picks == nil {
@@ -102,6 +102,12 @@ func (d *Description) shareStrings(row, col int) bool {
 }
 
 func isNumber(f column.Field) bool { return f.Type >= column.Int && f.Type <= column.Decimal }
+
+// canHoldValues allows for text and partition keys, which are read as numbers once they are picked as values.
+func (d *Description) canHoldValues(index int) bool {
+	f := d.Fields[index]
+	return d.delimited || f.Partition || f.Untyped || f.Type == column.Bool || isNumber(f)
+}
 
 // guess returns nil if no column can hold ids. A value is picked only by its name.
 func (d *Description) guess() []int {
