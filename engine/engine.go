@@ -34,6 +34,11 @@ type Options struct {
 	Reserved int64
 	// Progress, if set, is called concurrently with the products done so far.
 	Progress func(done, total int64)
+	// Planned, if set, is called before the first product, while the memory for
+	// right and the workers is still free. An error ends the multiplication.
+	Planned func(Layout) error
+	// Tap, if set, returns what is to stand between the workers and the sink.
+	Tap func(block.Sink) block.Sink
 
 	Ablation Ablation
 
@@ -122,6 +127,11 @@ func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink b
 	if err := p.plan(ctx); err != nil {
 		return Stats{}, err
 	}
+	if p.Planned != nil {
+		if err := p.Planned(p.layout()); err != nil {
+			return Stats{}, err
+		}
+	}
 	if len(p.tasks) > 0 {
 		if err := p.run(ctx); err != nil {
 			return Stats{}, err
@@ -140,6 +150,9 @@ func newProduct(env work.Env, left, right *block.File, sink block.Sink, options 
 	}
 	if options.Mask != nil {
 		options.Mask = options.Mask.Within(rows.First, rows.Next)
+	}
+	if options.Tap != nil {
+		sink = options.Tap(sink)
 	}
 	if options.Alpha == 0 {
 		options.Alpha = DefaultAlpha
@@ -187,11 +200,7 @@ func (p *product) run(ctx context.Context) error {
 		return err
 	}
 	defer closeLeft()
-	var largest int64
-	for _, panel := range p.panels {
-		largest = max(largest, panel.Size(p.right)+p.normBytes()*panel.Width())
-	}
-	panelBuffer := memory.Make[byte](p.arena, int(largest))
+	panelBuffer := memory.Make[byte](p.arena, int(p.largestPanel()))
 	for i := range p.split.workers {
 		p.workers = append(p.workers, newWorker(ctx, p, i))
 	}

@@ -71,6 +71,12 @@ func (r *run) report(o *operands, stats engine.Stats, written dataset.Stats) {
 func (r *run) multiplyInto(ctx context.Context, o *operands, writer *dataset.Writer, options engine.Options) (engine.Stats, error) {
 	env := r.env
 	env.Threads = writer.MaxWorkers()
+	if r.watchesDisk {
+		options.Planned = func(layout engine.Layout) error {
+			r.watchDisk(ctx, o, layout)
+			return context.Cause(ctx)
+		}
+	}
 	return r.multiply(ctx, env, o, writer, options)
 }
 

@@ -16,6 +16,7 @@ import (
 // ctx ends, the previous output is as it was and no scratch is left.
 func Run(ctx context.Context, job Job, options ...Option) (Summary, error) {
 	r := newRun(job, options)
+	r.watchesDisk = true
 	return r.summarize(func(start time.Time) error {
 		if job.Engine.WorkDir != "" {
 			return r.executeStored(ctx, start)
@@ -53,6 +54,9 @@ type run struct {
 	store   store.Store // set with env
 	meter   meter
 	summary Summary
+
+	inner       *ids.Space // the inner ids of operands that are in scratch
+	watchesDisk bool       // a warning about disk may still be due
 }
 
 func newRun(job Job, options []Option) *run {
@@ -111,7 +115,7 @@ func (r *run) execute(ctx context.Context, in *inputs, start time.Time) error {
 	if err != nil {
 		return err
 	}
-	r.summary.Seconds.Ingest = time.Since(start).Seconds()
+	r.inner, r.summary.Seconds.Ingest = in.inner(), time.Since(start).Seconds()
 
 	if measure := probe.From(ctx); measure != nil {
 		return measure(func(ctx context.Context, out ids.Output, ablation engine.Ablation) (engine.Stats, error) {

@@ -76,6 +76,13 @@ func (s *Space) PeakDisk() int64 {
 	return s.onDisk * segmentSize
 }
 
+// OnDisk returns the bytes that files now hold on disk.
+func (s *Space) OnDisk() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return (s.onDisk - int64(len(s.unused))) * segmentSize
+}
+
 // Shrink lowers the resident quota, moving segments to disk to meet it.
 // No file may be read or written meanwhile.
 func (s *Space) Shrink(resident int64) error {
