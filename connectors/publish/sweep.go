@@ -52,7 +52,11 @@ func (o Options) emptyOfOurs(folder *disk.Folder) (kept bool, err error) {
 		return false, err
 	}
 	for _, file := range files {
-		ours := file.Mode().IsRegular() && stagedPattern.MatchString(file.Name())
+		staged := stagedPattern.MatchString(file.Name())
+		if staged && file.IsDir() && folder.Remove(file) == nil {
+			continue // an empty folder whose place a single file took
+		}
+		ours := staged && file.Mode().IsRegular()
 		if !ours {
 			ours, err = o.isOurPart(folder, file)
 		}
