@@ -56,7 +56,7 @@ func (p *product) termCapacity(s split) int {
 // buffer, which serves to load right between passes.
 func (p *product) workerSize(s split) int64 {
 	size := max(p.left.BufferSize(), p.right.BufferSize()) + 24*(p.termCapacity(s)+1) + 12*(s.row+s.batch+kernel.Slack) + 16*s.batch
-	return int64(size) + p.kernelConfig(s).Memory() + spill.MergerMemory(s.merge) + p.Selection.Memory(p.selectionRoom(s))
+	return int64(size) + p.kernelConfig(s).Memory() + spill.MergerMemory(s.merge) + p.Memory(p.selectionRoom(s))
 }
 
 func newWorker(ctx context.Context, p *product, number int) *worker {

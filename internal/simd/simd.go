@@ -33,6 +33,9 @@ func (l Level) String() string { return [...]string{"portable", "avx2", "avx512"
 func Each(yield func(Level) bool) {
 	best := Best
 	defer func() { Best = best }()
-	for Best = Portable; Best <= best && yield(Best); Best++ {
+	for Best = Portable; Best <= best; Best++ {
+		if !yield(Best) {
+			return
+		}
 	}
 }
