@@ -25,7 +25,7 @@ def assert_agrees(found, pairs):
     assert (matrix["entries"], matrix["entries_read"], matrix["skipped_nulls"]) == (entries, kept, records - kept)
     for axis, column in ((matrix["rows"], "r"), (matrix["cols"], "c")):
         db.execute(f"CREATE OR REPLACE TABLE degrees AS SELECT {column} id, count(*) n FROM entries GROUP BY 1")
-        extent = db.sql("SELECT count(*), min(id), max(id) FROM degrees").fetchone()
+        (extent,) = db.sql("SELECT count(*), min(id), max(id) FROM degrees").fetchall()
         assert (axis["distinct"], json.loads(axis["min"]), json.loads(axis["max"])) == extent
         heaviest = db.sql("FROM degrees ORDER BY n DESC, id LIMIT 5").fetchall()
         assert [(json.loads(heavy["id"]), heavy["entries"]) for heavy in axis["heaviest"]] == heaviest

@@ -64,17 +64,22 @@ func inspectFlags(c *cli.Context) (m pipeline.Matrix, e pipeline.Engine, err err
 	if c.IsSet("png") && !strings.HasSuffix(strings.ToLower(c.String("png")), ".png") {
 		return m, e, usageError("--png takes a file that ends in .png, not %q", c.String("png"))
 	}
-	if c.IsSet("memory") {
-		bytes, wrong := humanize.ParseBytes(c.String("memory"))
-		if wrong != nil || bytes == 0 || bytes > math.MaxInt64 {
-			return m, e, usageError("--memory takes a size such as 512MiB, not %q", c.String("memory"))
-		}
-		e.Memory = int64(bytes)
+	if e.Memory, err = memoryOf(c); err != nil {
+		return m, e, err
 	}
 	if c.IsSet("columns") {
 		m.Columns, err = inspectedColumns(c.String("columns"))
 	}
 	return m, e, err
+}
+
+// memoryOf returns the bytes of --memory, or 0 without it.
+func memoryOf(c *cli.Context) (int64, error) {
+	bytes, err := humanize.ParseBytes(c.String("memory"))
+	if c.IsSet("memory") && (err != nil || bytes == 0 || bytes > math.MaxInt64) {
+		return 0, usageError("--memory takes a size such as 512MiB, not %q", c.String("memory"))
+	}
+	return int64(bytes), nil
 }
 
 func inspectedColumns(list string) (pipeline.Columns, error) {
@@ -102,14 +107,20 @@ type inspectError struct{ error }
 func (e inspectError) Unwrap() error { return e.error }
 
 func (e inspectError) Error() string {
-	return inert(strings.NewReplacer(
-		"left.path: ", "",
+	message := strings.NewReplacer(
+		"left.path: ", "", "left.path", "PATH",
 		"left.columns.row", "--columns", "left.columns.col", "--columns", "left.columns.value", "--columns",
 		"left.columns: {row: ..., col: ..., value: ...}", "--columns", "left.columns", "--columns",
 		"left's ", "the input's ",
 		"engine.memory", "--memory",
-	).Replace(e.error.Error()))
+	).Replace(e.error.Error())
+	if textKeys.MatchString(message) {
+		message += "; only a job can set the keys of left"
+	}
+	return inert(message)
 }
+
+var textKeys = regexp.MustCompile(`\bleft\.(delimiter|header|encoding|decimal|id_type|format)\b`)
 
 // rawControls are the control characters that JSON leaves as they are.
 var rawControls = regexp.MustCompile(`[\x{7f}-\x{9f}]`)
