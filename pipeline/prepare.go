@@ -20,7 +20,8 @@ const (
 )
 
 // Prepare builds the job's block files in its work_dir, unless sound ones of the
-// same inputs are there. It leaves the output alone.
+// same inputs are there. It leaves the output alone, and keeps shards that wait for
+// their [Commit]. After one, it starts a new round of shards.
 func Prepare(ctx context.Context, job Job, options ...Option) (Summary, error) {
 	r := newRun(job, options)
 	return r.summarize(func(start time.Time) error {
@@ -36,7 +37,11 @@ func Prepare(ctx context.Context, job Job, options ...Option) (Summary, error) {
 			if !r.summary.WorkDir.ReusedInputs {
 				return nil
 			}
-			return entry.Verify(ctx, g.Manifest)
+			if err := entry.Verify(ctx, g.Manifest); err != nil {
+				return err
+			}
+			r.summary.WorkDir.FetchedBytes = g.Manifest.Bytes()
+			return entry.RemoveReceipt(ctx, g.Manifest, job.planKey())
 		})
 	})
 }
@@ -124,10 +129,14 @@ func (r *run) withStored(ctx context.Context, l listing, plan string, use func(*
 		r.warnOfRebuild(err)
 		damaged = m.Generation
 	}
+	r.sweep(ctx, entry)
+	return nil
+}
+
+func (r *run) sweep(ctx context.Context, entry *workdir.Entry) {
 	if err := entry.Sweep(ctx); err != nil && ctx.Err() == nil {
 		r.addWarning(fmt.Sprintf("stale files may be left in engine.work_dir: %v", err))
 	}
-	return nil
 }
 
 func (r *run) warnOfRebuild(damage error) {
@@ -141,7 +150,9 @@ func (r *run) useStored(ctx context.Context, entry *workdir.Entry, m *workdir.Ma
 		return err
 	}
 	defer g.Close()
-	if err = use(entry, g); errors.As(err, new(valueError)) {
+	err = use(entry, g)
+	r.summary.WorkDir.FetchedBytes = max(r.summary.WorkDir.FetchedBytes, g.Fetched())
+	if errors.As(err, new(valueError)) {
 		return err
 	}
 	return g.Diagnose(ctx, err)
@@ -178,5 +189,9 @@ func (r *run) findOrBuild(ctx context.Context, entry *workdir.Entry, inputs work
 		r.addWarning("the inputs changed during the run, so the next one will read them again")
 		inputs.Hash = ""
 	}
-	return entry.Save(ctx, inputs.Hash, o.Operands)
+	profile, err := r.measureProfile(ctx, o.Operands)
+	if err != nil {
+		return nil, err
+	}
+	return entry.Save(ctx, inputs.Hash, o.Operands, profile)
 }

@@ -74,15 +74,11 @@ func runAsWithoutWorkDir(t *testing.T, job Job) Summary {
 	return got
 }
 
-func computeSlices(t *testing.T, r *run, g *workdir.Generation, n int) (err error) {
-	s := &slicer{run: r, generation: g, operands: storedOperands(g), output: r.output(nil)}
-	defer s.norms.Close()
-	s.schema, err = r.schema(t.Context(), s.operands, s.output)
-	noError(t, err)
-	shares, err := s.cut(t.Context(), nil)
-	noError(t, err)
-	_, err = s.compute(t.Context(), shares[:n])
-	return err
+func computeSlices(t *testing.T, r *run, g *workdir.Generation, n int) error {
+	return r.withSlicer(t.Context(), g, r.output(nil), 0, func(s *slicer) error {
+		_, err := s.compute(t.Context(), s.cut(s.profile)[:n])
+		return err
+	})
 }
 
 // stopAfter leaves the work_dir as a run does that ends after n slices.

@@ -24,6 +24,9 @@ const (
 	hugeSlice   = 1 << 35
 )
 
+// profileParts is how many ranges of rows slices and shards are made of, at most.
+const profileParts = 4096
+
 // slicer computes ranges of rows into checkpointed files, and publishes those.
 type slicer struct {
 	*run
@@ -32,20 +35,30 @@ type slicer struct {
 	output     dataset.Options
 	schema     dataset.Schema
 	norms      engine.ColumnNorms
+	profile    []engine.Share
+	shards     int // 0 for a whole run
 }
 
-// writeInSlices is write for a run that can be resumed.
-func (r *run) writeInSlices(ctx context.Context, g *workdir.Generation, output dataset.Options) (err error) {
-	s := &slicer{run: r, generation: g, operands: storedOperands(g), output: output}
+// withSlicer calls use with a slicer for a run of so many shards, or for 0 a whole one.
+func (r *run) withSlicer(ctx context.Context, g *workdir.Generation, output dataset.Options, shards int, use func(*slicer) error) (err error) {
+	s := &slicer{run: r, generation: g, operands: storedOperands(g), output: output, shards: shards}
 	defer s.norms.Close()
 	if s.schema, err = r.schema(ctx, s.operands, output); err != nil {
 		return err
 	}
-	r.meter.stage("multiply")
-	slices, err := s.cut(ctx, nil)
-	if err != nil {
+	if s.profile, err = r.profileOf(ctx, g); err != nil {
 		return err
 	}
+	return use(s)
+}
+
+// writeInSlices is write for a run that can be resumed.
+func (r *run) writeInSlices(ctx context.Context, g *workdir.Generation, output dataset.Options) error {
+	return r.withSlicer(ctx, g, output, 0, func(s *slicer) error { return s.writeAll(ctx) })
+}
+
+func (s *slicer) writeAll(ctx context.Context) error {
+	slices := s.cut(s.profile)
 	for repairs := 0; ; repairs++ {
 		checkpoints, err := s.compute(ctx, slices)
 		if err != nil {
@@ -57,15 +70,36 @@ func (r *run) writeInSlices(ctx context.Context, g *workdir.Generation, output d
 	}
 }
 
-// cut divides a range of rows, or all, into slices, by the data alone.
-func (s *slicer) cut(ctx context.Context, within *engine.RowRange) ([]engine.Share, error) {
-	shares, err := engine.Cut(ctx, s.env, s.operands.Left, s.operands.Right, within, mostSlices)
-	if err != nil {
-		return nil, err
+// cut joins the profile, or a shard's part of it, into slices, by the data alone.
+func (s *slicer) cut(parts []engine.Share) []engine.Share {
+	total, usual := productsOf(parts), int64((usualSlices-1)/max(1, s.shards)+1)
+	n := min(total/max(leastSlice, s.operands.Right.Entries/2), max(usual, total/hugeSlice), mostSlices)
+	return joinShares(parts, max(1, n))
+}
+
+// measureProfile cuts left's rows finely by their products, so that no later run has to read all of left for its cuts.
+func (r *run) measureProfile(ctx context.Context, o workdir.Operands) (profile workdir.Profile, err error) {
+	parts, err := engine.Cut(ctx, r.env, o.Left, o.Right, nil, int(max(1, min(profileParts, o.Left.Rows))))
+	for _, part := range parts {
+		if part.Next > part.First || profile == nil {
+			profile = append(profile, [2]int64{part.Next - part.First, part.Products})
+		}
 	}
-	total := productsOf(shares)
-	n := max(1, min(total/max(leastSlice, s.operands.Right.Entries/2), max(usualSlices, total/hugeSlice)))
-	return joinShares(shares, n), nil
+	return profile, err
+}
+
+// profileOf returns a generation's profile, which the format allows it to lack.
+func (r *run) profileOf(ctx context.Context, g *workdir.Generation) (parts []engine.Share, err error) {
+	profile := g.Manifest.Profile
+	if len(profile) == 0 {
+		profile, err = r.measureProfile(ctx, g.Operands)
+	}
+	var rows engine.RowRange
+	for _, part := range profile {
+		rows = engine.RowRange{First: rows.Next, Next: rows.Next + part[0]}
+		parts = append(parts, engine.Share{RowRange: rows, Products: part[1]})
+	}
+	return parts, err
 }
 
 func productsOf(shares []engine.Share) (total int64) {
@@ -77,7 +111,7 @@ func productsOf(shares []engine.Share) (total int64) {
 
 // joinShares joins neighbours into at most n shares of about equal products. Unless there are none, each has some.
 func joinShares(shares []engine.Share, n int64) []engine.Share {
-	each := productsOf(shares)/n + 1
+	each := max(1, (productsOf(shares)+n-1)/n)
 	joined, before := []engine.Share{shares[0]}, shares[0].Products
 	place := int64(0) // of the last share with products
 	for _, share := range shares[1:] {
@@ -97,7 +131,7 @@ func (s *slicer) compute(ctx context.Context, slices []engine.Share) ([]*workdir
 	use := &s.summary.WorkDir
 	use.Slices, use.ReusedSlices = len(slices), 0
 	advance, total, done := s.meter.stage("multiply"), productsOf(slices), int64(0)
-	checkpoints, err := s.finished(ctx, slices)
+	checkpoints, err := s.finished(ctx, slices, "computing its rows again")
 	if err != nil {
 		return nil, err
 	}
@@ -133,8 +167,8 @@ func (s *slicer) compute(ctx context.Context, slices []engine.Share) ([]*workdir
 	return checkpoints, recorder.Wait()
 }
 
-// finished returns each slice's checkpoint, or nil where it has no sound one.
-func (s *slicer) finished(ctx context.Context, slices []engine.Share) ([]*workdir.Checkpoint, error) {
+// finished returns each slice's checkpoint, or nil where it has no sound one. A warning of damage ends with the remedy.
+func (s *slicer) finished(ctx context.Context, slices []engine.Share, remedy string) ([]*workdir.Checkpoint, error) {
 	checkpoints, damage := make([]*workdir.Checkpoint, len(slices)), make([]error, len(slices))
 	err := work.Each(ctx, min(s.env.Threads, workdir.MostChecks), len(slices), func(ctx context.Context, _, i int) (err error) {
 		if checkpoints[i], err = s.generation.Finished(ctx, slices[i].First, slices[i].Next); workdir.IsDamage(err) {
@@ -144,7 +178,7 @@ func (s *slicer) finished(ctx context.Context, slices []engine.Share) ([]*workdi
 	})
 	for _, found := range damage {
 		if found != nil {
-			s.addWarning(fmt.Sprintf("%v; computing its rows again", found))
+			s.addWarning(fmt.Sprintf("%v; %s", found, remedy))
 		}
 	}
 	return checkpoints, err
@@ -163,6 +197,7 @@ func (s *slicer) multiplySlice(ctx context.Context, files *workdir.Slice, option
 	written, err := writer.Publish(ctx)
 	return workdir.Counts{
 		Rows: written.Rows, Entries: written.Entries, Products: stats.Products, Panels: stats.Panels, SpilledBytes: stats.SpilledBytes,
+		Shards: s.shards,
 	}, err
 }
 

@@ -35,6 +35,7 @@ type WorkDirUse struct {
 	ReusedInputs bool   `json:"reused_inputs"` // ingest was skipped
 	Slices       int    `json:"slices"`        // checkpointed ranges of rows; 0 for a single file
 	ReusedSlices int    `json:"reused_slices"` // those that another run had finished
+	FetchedBytes int64  `json:"fetched_bytes"` // the part of Bytes that was needed
 }
 
 // Seconds is the wall time of a run and its stages. Multiply includes writing the output.

@@ -53,7 +53,7 @@ func runShard(c *cli.Context, job pipeline.Job, out *console) (result, error) {
 	s, err := pipeline.RunShard(c.Context, job, i, n, out.options()...)
 	words := fmt.Sprintf("Shard %d/%d is ready for commit, with %s in %s.", i, n, counted(s.Entries, "entry"), counted(s.Rows, "row"))
 	if s.Status == pipeline.StatusSkipped {
-		words = describe(s)
+		words = fmt.Sprintf("Skipped shard %d/%d: %s already exists.", i, n, s.Output)
 	}
 	return result{value: s, words: words}, err
 }

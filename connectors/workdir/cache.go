@@ -26,6 +26,7 @@ type cache struct {
 	ctx      context.Context
 	remote   store.File
 	kept     *scratch.File
+	fetched  *coverage
 	fetchers sync.WaitGroup
 	slots    chan []byte // a buffer for each fetch at a time
 
@@ -46,8 +47,8 @@ type fetch struct {
 	err  error
 }
 
-func newCache(ctx context.Context, remote store.File, space *scratch.Space) *cache {
-	c := &cache{ctx: ctx, remote: remote, kept: space.NewDiskFile(), slots: make(chan []byte, piecesAhead)}
+func newCache(ctx context.Context, remote store.File, space *scratch.Space, fetched *coverage) *cache {
+	c := &cache{ctx: ctx, remote: remote, fetched: fetched, kept: space.NewDiskFile(), slots: make(chan []byte, piecesAhead)}
 	for range piecesAhead {
 		c.slots <- nil
 	}
@@ -113,6 +114,7 @@ func (c *cache) start(i int) {
 	}
 	f, r := &fetch{done: make(chan struct{}), at: c.kept.Reserve(p.Size)}, p.Range
 	p.fetch = f
+	c.fetched.add(r.Offset, r.Size)
 	c.fetchers.Go(func() {
 		defer close(f.done)
 		buffer := <-c.slots

@@ -28,6 +28,9 @@ func TestABucketServesOnlyTheBlocksNeededAndEachOnce(t *testing.T) {
 	if blocks := fetched.Load() / int64(len(buffer)); blocks < needed || blocks > needed+piecesAhead {
 		t.Errorf("fetched %d blocks to read %d", blocks, needed)
 	}
+	if blocks := g.Fetched() / int64(4*n); blocks < needed || blocks > needed+2*piecesAhead { // and the index
+		t.Errorf("reports %d blocks to read %d", blocks, needed)
+	}
 
 	check(s.Remove(t.Context(), e.path(g.Manifest.Left.Name)))
 	if _, err := g.Left.Read(0, buffer); !IsDamage(g.Diagnose(t.Context(), err)) {

@@ -3,6 +3,7 @@ package workdir
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 	"slices"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
@@ -24,6 +25,7 @@ type Counts struct {
 	Products     int64 `json:"products"`
 	Panels       int   `json:"panels"`
 	SpilledBytes int64 `json:"spilled_bytes"`
+	Shards       int   `json:"shards,omitempty"` // N, if one of N shards did it
 }
 
 func (*Checkpoint) kind() string { return "checkpoint" }
@@ -61,6 +63,29 @@ func (g *Generation) Finished(ctx context.Context, first, next int64) (*Checkpoi
 		return nil, err
 	}
 	return c, nil
+}
+
+// Strays describes the generation's checkpoints, other than the known ones: the number
+// of shards that one of this plan was made for, if any, and whether another plan has some.
+func (g *Generation) Strays(ctx context.Context, known []*Checkpoint) (shards int, otherPlan bool) {
+	e, names := g.entry, map[string]bool{}
+	for _, c := range known {
+		if c != nil {
+			names[c.name()] = true
+		}
+	}
+	files, _, _ := e.children(ctx, e.Folder()) // only for a hint
+	for _, file := range files {
+		var c Checkpoint
+		switch match := checkpointPattern.FindStringSubmatch(filepath.Base(file.Path)); {
+		case match == nil || match[1] != g.Manifest.Generation || names[match[0]]:
+		case match[2] != e.Plan:
+			otherPlan = true
+		case shards == 0 && get(ctx, e.Store, file.Path, &c) == nil:
+			shards = c.Shards
+		}
+	}
+	return shards, otherPlan
 }
 
 // Publish has the files of checkpoints, given in row order, put in the output's

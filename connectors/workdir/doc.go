@@ -7,6 +7,7 @@
 //	G-left.blocks, G-rows.ids, …    what ingest made
 //	G-PLAN-FIRST-NEXT.checkpoint    a finished range of rows, and its files
 //	G-PLAN-ID.part                  an output file
+//	G-PLAN.receipt                  what a commit of shards published
 //	ID.lease                        a run that is under way
 //	used                            its time is that of the last use
 //

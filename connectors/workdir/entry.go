@@ -32,6 +32,7 @@ var (
 	dataPattern       = regexp.MustCompile(`^([0-9a-f]{16})-((left|right|mask|exclude)\.blocks|(rows|cols)\.ids)$`)
 	partPattern       = regexp.MustCompile(`^([0-9a-f]{16})-([0-9a-f]{16})-[0-9a-f]{16}\.part$`)
 	checkpointPattern = regexp.MustCompile(`^([0-9a-f]{16})-([0-9a-f]{16})-\d+-\d+\.checkpoint$`)
+	receiptPattern    = regexp.MustCompile(`^([0-9a-f]{16})-[0-9a-f]{16}\.receipt$`)
 	leasePattern      = regexp.MustCompile(`^[0-9a-f]{16}\.lease$`)
 	// A local file has such a name until the store commits it.
 	uploadPattern = regexp.MustCompile(`^\.sage-pipe-upload-[A-Z2-7]{26}$`)
@@ -47,6 +48,21 @@ type Options struct {
 
 // Folder returns the path of the entry.
 func (o Options) Folder() string { return store.Join(o.Path, entryPrefix+o.Key) }
+
+// Prepared reports whether the entry has a manifest, and writes nothing.
+func (o Options) Prepared(ctx context.Context) (bool, error) {
+	_, err := o.Store.Stat(ctx, store.Join(o.Folder(), manifestName))
+	if isMissing(err) {
+		return false, nil
+	} else if err != nil {
+		return false, o.unusable(err)
+	}
+	return true, nil
+}
+
+func (o Options) unusable(err error) error {
+	return fault.OfPath(err).Errorf("cannot use %s as engine.work_dir: %w", o.Path, err)
+}
 
 // Entry is one run's hold on a folder of the work_dir.
 type Entry struct {
@@ -66,7 +82,7 @@ func Open(ctx context.Context, env work.Env, o Options) (*Entry, error) {
 		return nil, err
 	}
 	if err := e.takeLease(ctx); err != nil {
-		return nil, fault.OfPath(err).Errorf("cannot use %s as engine.work_dir: %w", o.Path, err)
+		return nil, o.unusable(err)
 	}
 	if now, err := e.now(ctx); err == nil {
 		_ = e.tidy(ctx, e.Folder(), now) // Sweep tries again, and reports

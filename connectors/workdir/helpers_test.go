@@ -47,7 +47,7 @@ func saveOnes(t *testing.T, e *Entry, inputs string, n int) *Generation {
 	}
 	matrix := must(block.Open(file, must(w.Close())))
 	space := must(ids.Open(ids.Stored{Type: "int64", Len: int64(n)}, nil, 0))
-	m := must(e.Save(t.Context(), inputs, Operands{Left: matrix, Right: matrix, Rows: space, Cols: space, RowType: column.Int, ColType: column.Int}))
+	m := must(e.Save(t.Context(), inputs, Operands{Left: matrix, Right: matrix, Rows: space, Cols: space, RowType: column.Int, ColType: column.Int}, nil))
 	g := must(e.Load(t.Context(), m))
 	t.Cleanup(g.Close)
 	return g

@@ -21,6 +21,7 @@ type Generation struct {
 	stop       context.CancelFunc // ends what is being fetched ahead
 	releases   []func()
 	readFailed atomic.Bool
+	fetched    []*coverage // of each file
 }
 
 // Load opens a generation, for as long as the context lasts. It reads only the
@@ -115,27 +116,39 @@ func (g *Generation) open(ctx context.Context, f File) (io.ReaderAt, *cache, err
 		g.readFailed.Store(true)
 		return nil, nil, err
 	}
+	fetched := &coverage{}
+	g.fetched = append(g.fetched, fetched)
 	if !store.IsURL(object.Path) {
 		g.releases = append(g.releases, func() { _ = file.Close() }) // only read
-		return watched{file, &g.readFailed}, nil, nil
+		return watched{file, &g.readFailed, fetched}, nil, nil
 	}
-	c := newCache(ctx, file, g.entry.env.Scratch)
+	c := newCache(ctx, file, g.entry.env.Scratch, fetched)
 	g.releases = append(g.releases, c.close)
-	return watched{c, &g.readFailed}, c, nil
+	return watched{c, &g.readFailed, fetched}, c, nil
 }
 
-// watched notes that a read has failed.
+// watched notes what is read, and that a read has failed.
 type watched struct {
 	in     io.ReaderAt
 	failed *atomic.Bool
+	read   *coverage
 }
 
 func (w watched) ReadAt(p []byte, offset int64) (int, error) {
 	n, err := w.in.ReadAt(p, offset)
+	w.read.add(offset, int64(n))
 	if n < len(p) {
 		w.failed.Store(true)
 	}
 	return n, err
+}
+
+// Fetched returns how many bytes of the files have been read or fetched ahead, each counted once.
+func (g *Generation) Fetched() (total int64) {
+	for _, file := range g.fetched {
+		total += file.size()
+	}
+	return total
 }
 
 // Diagnose returns the [DamageError] behind a failure of something that read

@@ -13,6 +13,8 @@ type Manifest struct {
 	Generation string `json:"generation"`
 	Inputs     string `json:"inputs"` // their [Fingerprint]; empty if they changed while they were read
 	Notes
+	Rebuilt bool    `json:"rebuilt,omitempty"` // it took another generation's place
+	Profile Profile `json:"profile,omitempty"`
 
 	// Two matrices, or two spaces, may share a file.
 	Left    *storedMatrix `json:"left"`
@@ -21,6 +23,20 @@ type Manifest struct {
 	Exclude *storedMatrix `json:"exclude,omitempty"`
 	Rows    storedSpace   `json:"rows"`
 	Cols    storedSpace   `json:"cols"`
+}
+
+// A Profile cuts all of left's rows into consecutive ranges, each given as its rows and its products.
+type Profile [][2]int64
+
+// covers reports whether the profile, if there is one, has so many rows.
+func (p Profile) covers(rows int64) bool {
+	for _, part := range p {
+		if part[0] < 0 || part[0] > rows || part[1] < 0 {
+			return false
+		}
+		rows -= part[0]
+	}
+	return len(p) == 0 || rows == 0
 }
 
 // Notes are what a run says of inputs that it has not read.
@@ -46,7 +62,7 @@ type storedSpace struct {
 func (*Manifest) kind() string { return manifestName }
 
 func (m *Manifest) valid() bool {
-	return idPattern.MatchString(m.Generation) && m.Left != nil && m.Right != nil && m.Rows.valid() && m.Cols.valid() &&
+	return idPattern.MatchString(m.Generation) && m.Left != nil && m.Right != nil && m.Rows.valid() && m.Cols.valid() && m.Profile.covers(m.Rows.Len) &&
 		!slices.ContainsFunc(m.files(), func(f *File) bool { return !dataPattern.MatchString(f.Name) })
 }
 

@@ -36,10 +36,10 @@ type saving struct {
 // Save stores operands as the entry's new generation. If a rival has stored one
 // of the same inputs since [Entry.Manifest] was called, it returns that one
 // instead, so that the two runs share their checkpoints.
-func (e *Entry) Save(ctx context.Context, inputs string, o Operands) (*Manifest, error) {
+func (e *Entry) Save(ctx context.Context, inputs string, o Operands, profile Profile) (*Manifest, error) {
 	s := &saving{Entry: e, generation: newID(), matrices: map[*block.File]*storedMatrix{}}
 	m := &Manifest{
-		Generation: s.generation, Inputs: inputs, Notes: o.Notes,
+		Generation: s.generation, Inputs: inputs, Notes: o.Notes, Rebuilt: e.seen != "", Profile: profile,
 		Left: s.matrix(ctx, "left", o.Left), Right: s.matrix(ctx, "right", o.Right),
 		Mask: s.matrix(ctx, "mask", o.Mask), Exclude: s.matrix(ctx, "exclude", o.Exclude),
 		Rows: s.space(ctx, "rows", o.Rows),

@@ -68,25 +68,50 @@ type survey struct {
 	wantedPlan string // this run's, in its own entry: its checkpoints stay however old they are
 }
 
-// tidy removes an entry's stale files. It lists them before it reads the
-// manifest, so none can be of a generation that is newer than the one it keeps.
+// tidy removes an entry's stale files.
 func (e *Entry) tidy(ctx context.Context, folder string, now time.Time) error {
+	stale, whole, err := e.stale(ctx, folder, now)
+	if err == nil && slices.ContainsFunc(stale, func(path string) bool { return partPattern.MatchString(filepath.Base(path)) }) {
+		// A shard that ended meanwhile may have shown its file, but neither its checkpoint nor a live lease.
+		var still []string
+		still, whole, err = e.stale(ctx, folder, now)
+		slices.Sort(still)
+		stale = slices.DeleteFunc(stale, func(path string) bool {
+			_, found := slices.BinarySearch(still, path)
+			return !found
+		})
+	}
+	if err == nil {
+		err = e.removeInOrder(ctx, stale)
+	}
+	if err == nil && whole && !store.IsURL(folder) && !isLink(folder) {
+		_ = e.Store.Remove(ctx, folder) // it stays if it holds anything else
+	}
+	return err
+}
+
+// stale returns the paths to remove, and whether the whole entry is to go. It lists the files before
+// it reads the manifest, so none can be of a generation that is newer than the one it keeps.
+func (e *Entry) stale(ctx context.Context, folder string, now time.Time) (paths []string, whole bool, err error) {
 	s, err := e.survey(ctx, folder, now)
 	if err != nil {
-		return err
+		return nil, false, err
 	}
 	var m Manifest
 	err = get(ctx, e.Store, store.Join(folder, manifestName), &m)
 	own, alone := folder == e.Folder(), len(s.livePlans) == 0
 	switch {
 	case errors.Is(err, errNewer):
-		return nil
+		return nil, false, nil
 	case err != nil && !isMissing(err) && !IsDamage(err):
-		return err
+		return nil, false, err
 	case alone && !own && (isMissing(err) || now.Sub(s.lastUse) > entryLife):
-		return e.removeEntry(ctx, folder, s.files)
+		for _, file := range s.files {
+			paths = append(paths, file.Path)
+		}
+		return paths, true, nil
 	case IsDamage(err): // which generation is current cannot be told
-		return nil
+		return nil, false, nil
 	}
 	s.generation = m.Generation
 	if own {
@@ -96,13 +121,11 @@ func (e *Entry) tidy(ctx context.Context, folder string, now time.Time) error {
 	if own && e.published && !slices.Contains(s.livePlans, e.Plan) {
 		donePlan = e.Plan
 	}
-	stale := s.ofPlan(donePlan)
-	if alone {
-		if stale, err = e.unneeded(ctx, s, donePlan, now); err != nil {
-			return err
-		}
+	if !alone {
+		return s.ofPlan(donePlan), false, nil
 	}
-	return e.removeInOrder(ctx, stale)
+	paths, err = e.unneeded(ctx, s, donePlan, now)
+	return paths, false, err
 }
 
 // removeInOrder removes records before the files that they name, so that none is left to look damaged.
@@ -144,7 +167,7 @@ func (e *Entry) survey(ctx context.Context, folder string, now time.Time) (s sur
 
 func isOurs(name string) bool {
 	return name == manifestName || name == usedName || dataPattern.MatchString(name) || partPattern.MatchString(name) ||
-		checkpointPattern.MatchString(name) || leasePattern.MatchString(name) || uploadPattern.MatchString(name)
+		checkpointPattern.MatchString(name) || receiptPattern.MatchString(name) || leasePattern.MatchString(name) || uploadPattern.MatchString(name)
 }
 
 // ofPlan returns the paths of a plan's checkpoints and output files.
@@ -164,6 +187,9 @@ func (e *Entry) unneeded(ctx context.Context, s survey, donePlan string, now tim
 	err = work.Each(ctx, requestsAtOnce, len(s.files), func(ctx context.Context, _, i int) error {
 		file, name := s.files[i], filepath.Base(s.files[i].Path)
 		if match := dataPattern.FindStringSubmatch(name); name == manifestName || name == usedName || match != nil && match[1] == s.generation {
+			kept[i] = []string{name}
+		}
+		if match := receiptPattern.FindStringSubmatch(name); match != nil && match[1] == s.generation && now.Sub(file.Modified) <= checkpointLife {
 			kept[i] = []string{name}
 		}
 		match := checkpointPattern.FindStringSubmatch(name)
@@ -191,18 +217,4 @@ func (e *Entry) unneeded(ctx context.Context, s survey, donePlan string, now tim
 		}
 	}
 	return paths, err
-}
-
-func (e *Entry) removeEntry(ctx context.Context, folder string, files []store.Object) error {
-	var paths []string
-	for _, file := range files {
-		paths = append(paths, file.Path)
-	}
-	if err := e.removeInOrder(ctx, paths); err != nil {
-		return err
-	}
-	if !store.IsURL(folder) && !isLink(folder) {
-		_ = e.Store.Remove(ctx, folder) // it stays if it holds anything else
-	}
-	return nil
 }

@@ -1,10 +1,12 @@
 package workdir
 
 import (
+	"context"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -103,4 +105,27 @@ func TestRivalsShareAGeneration(t *testing.T) {
 		t.Error("the second run does not find just the first's checkpoint")
 	}
 	wantFiles(t, a.Folder(), "*.blocks", 1)
+}
+
+// afterListing is a store that calls a function once, between listing a folder and answering.
+type afterListing struct {
+	store.Local
+	once func()
+}
+
+func (s afterListing) Children(ctx context.Context, folder string) ([]store.Object, []string, error) {
+	defer s.once()
+	return s.Local.Children(ctx, folder)
+}
+
+func TestAShardThatEndsDuringASweepKeepsItsFile(t *testing.T) {
+	shard := openEntry(t, store.Local{}, t.TempDir(), "1")
+	g := saveOnes(t, shard, "inputs", 3)
+	c := finishSlice(t, g, 0, 3)
+	check(os.Remove(shard.path(c.name())))
+	openEntry(t, afterListing{once: sync.OnceFunc(func() {
+		check(put(t.Context(), shard.Store, shard.path(c.name()), c))
+		shard.Close()
+	})}, shard.Path, "1")
+	wantFiles(t, shard.Folder(), "*.part", 1)
 }
