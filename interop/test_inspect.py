@@ -62,7 +62,7 @@ def test_output_and_block_file(multiply, datasets, tmp_path):
     assert_agrees(inspect(result.path).summary(), f"SELECT row, unnest(cols) FROM '{result.path}/*.parquet'")
     ranked = f"""
         WITH routes AS (SELECT DISTINCT column2 a, column4 b FROM read_csv('{routes["path"]}', header = false)),
-        airports AS (SELECT id, rank() OVER (ORDER BY id) - 1 n FROM (SELECT a id FROM routes UNION SELECT b FROM routes))
+        airports AS (SELECT id, rank() OVER (ORDER BY id) - 1 n FROM (SELECT DISTINCT unnest([a, b]) id FROM routes))
         SELECT x.n, y.n FROM routes JOIN airports x ON a = x.id JOIN airports y ON b = y.id"""
     (blocks,) = (tmp_path / "work").rglob("*-left.blocks")
     assert_agrees(inspect(blocks).summary(), ranked)
