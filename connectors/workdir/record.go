@@ -14,7 +14,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
-// A record is a manifest, a checkpoint or a lease. Every format version frames
+// A record is a manifest, a checkpoint, a receipt or a lease. Every format version frames
 // it alike, so that a newer record is never mistaken for a damaged one:
 //
 //	CRC-32C of all after the space, as 8 hex digits | " sage-pipe " kind " " version "\n" | JSON
