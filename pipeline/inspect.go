@@ -3,16 +3,15 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"slices"
-	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ingest"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/table"
 	"github.com/sage-pipe/sage-pipe/formats/block"
-	"github.com/sage-pipe/sage-pipe/formats/text"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -95,7 +94,7 @@ func (r *run) inspectTable(ctx context.Context, found *Inspection) error {
 		found.Columns = append(found.Columns, TableColumn{Name: field.Name, Type: cmp.Or(field.Declared, field.Type.String()), Partition: field.Partition})
 	}
 	in, err := r.openInputs(ctx)
-	if fault.KindOf(err) == fault.Job && strings.Contains(err.Error(), "cannot tell which columns") {
+	if errors.Is(err, table.ErrUnclearColumns) {
 		return nil
 	} else if err != nil {
 		return err
@@ -124,9 +123,9 @@ func (r *run) inspectTable(ctx context.Context, found *Inspection) error {
 
 // markRoles notes which of the columns hold a table's matrix.
 func (i *Inspection) markRoles(picked Columns, t *table.Table) {
-	mark := func(role string, position int, names ...string) {
+	mark := func(role string, position int, name string) {
 		if position == 0 {
-			position = i.positionOf(names)
+			position = 1 + slices.IndexFunc(i.Columns, func(c TableColumn) bool { return c.Name == name })
 		}
 		if 0 < position && position <= len(i.Columns) {
 			i.Columns[position-1].Roles = append(i.Columns[position-1].Roles, role)
@@ -134,22 +133,7 @@ func (i *Inspection) markRoles(picked Columns, t *table.Table) {
 	}
 	mark("row", picked.Row.Position, t.RowName)
 	mark("col", picked.Col.Position, t.ColName)
-	switch {
-	case picked.Value != Column{}:
-		mark("value", picked.Value.Position, picked.Value.Name)
-	case t.HasValues:
-		mark("value", 0, "value", "v", "weight", "vals", text.ColumnName(2))
+	if t.HasValues {
+		mark("value", picked.Value.Position, t.ValueName)
 	}
-}
-
-// positionOf returns the position of the first name that a column has, preferably in the same case, or 0.
-func (i *Inspection) positionOf(names []string) int {
-	for _, same := range []func(a, b string) bool{func(a, b string) bool { return a == b }, strings.EqualFold} {
-		for _, name := range names {
-			if at := slices.IndexFunc(i.Columns, func(c TableColumn) bool { return same(c.Name, name) }); at >= 0 {
-				return at + 1
-			}
-		}
-	}
-	return 0
 }

@@ -7,7 +7,7 @@ import (
 
 // Progress is how far a run has come.
 type Progress struct {
-	Stage       string // "open", "read", "sort", "store", "multiply", "generate" or "publish"
+	Stage       string // "open", "read", "sort", "store", "count", "plan", "multiply", "generate" or "publish"
 	Done, Total int64  // products in the multiply stage; Total is 0 while unknown
 }
 

@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
 	"github.com/sage-pipe/sage-pipe/pipeline"
@@ -69,12 +68,8 @@ func randomMatrix(c *cli.Context) (m pipeline.RandomMatrix, err error) {
 		Weights: c.Bool("weights"), NoPermute: !c.Bool("permute"), Overwrite: c.Bool("overwrite"),
 		Engine: pipeline.Engine{Threads: int(number("threads", 1, math.MaxInt))},
 	}
-	if c.IsSet("memory") {
-		bytes, wrong := humanize.ParseBytes(c.String("memory"))
-		if wrong != nil || bytes == 0 || bytes > math.MaxInt64 {
-			return m, usageError("--memory takes a size such as 512MiB, not %q", c.String("memory"))
-		}
-		m.Engine.Memory = int64(bytes)
+	if err == nil {
+		m.Engine.Memory, err = memoryOf(c)
 	}
 	return m, err
 }

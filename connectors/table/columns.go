@@ -1,6 +1,7 @@
 package table
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -105,13 +106,16 @@ func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, erro
 	return found, err
 }
 
+// ErrUnclearColumns says that a table follows no convention, and that its columns were not picked.
+var ErrUnclearColumns = errors.New("cannot tell which columns hold the matrix")
+
 func findColumns(spec Spec, fields []column.Field) ([]int, error) {
 	if !spec.picksColumns() {
 		if indexes := conventionalColumns(fields); indexes != nil {
 			return indexes, nil
 		}
-		return nil, fault.Job.Errorf("cannot tell which columns hold the matrix: found %s (set %s.columns: {row: ..., col: ..., value: ...})",
-			listNames(fields), spec.Key)
+		return nil, fault.Job.Errorf("%w: found %s (set %s.columns: {row: ..., col: ..., value: ...})",
+			ErrUnclearColumns, listNames(fields), spec.Key)
 	}
 	var indexes []int
 	for role, wanted := range [roles]Column{spec.Row, spec.Col, spec.Value} {

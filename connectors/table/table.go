@@ -58,8 +58,8 @@ type Spec struct {
 type Table struct {
 	// The types of the ids: Int, Uint (if any file has uint64), String, Binary or UUID.
 	// Floats and decimals count as Int, but see [IDs.Unsigned].
-	RowType, ColType column.Type
-	RowName, ColName string // as the first file spells them
+	RowType, ColType            column.Type
+	RowName, ColName, ValueName string // as the first file spells them
 	// Untyped ids are of the null type in every file. There are none, so their type may be set to any.
 	RowUntyped, ColUntyped bool
 	// Ids that adapt are all from delimited text, so their type may be set to String before any scan.

@@ -34,7 +34,8 @@ func (l *layout) checkTypes(key string) error {
 func (t *Table) unify() (err error) {
 	firstAt := max(0, slices.IndexFunc(t.summaries, func(s summary) bool { return !s.layout.Value().blank }))
 	first := t.summaries[firstAt].layout.Value()
-	t.RowName, t.ColName, t.HasValues = first.columns[rowRole].Name, first.columns[colRole].Name, first.hasValues
+	t.RowName, t.ColName = first.columns[rowRole].Name, first.columns[colRole].Name
+	t.ValueName, t.HasValues = first.columns[valueRole].Name, first.hasValues
 	t.RowUntyped, t.ColUntyped = true, true
 	for i, file := range t.summaries {
 		other := file.layout.Value()
