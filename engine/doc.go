@@ -14,6 +14,8 @@
 //
 // internal/selection thins terms and finished rows (selection.go).
 //
+// layout.go, sample.go and hubs.go say beforehand what a multiplication will cost.
+//
 // A row is long if it spans blocks, has a great many products, or may not fit
 // the output buffer. Workers share it in pieces, which an external sort then
 // merges (longrows.go) and, if need be, ranks (longranks.go).

@@ -13,10 +13,10 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
-// A window's outer rows are computed whole, so heavy rows mean fewer windows.
+// The work in a window. Its outer rows are computed whole, so heavy rows mean wider and fewer windows.
 const (
-	mostWindows  = 1024
-	leastWindows = 16
+	usualWindow  = 1 << 15
+	widestWindow = 1 << 20
 )
 
 // Sample is some of left's rows, with what each stands for.
@@ -47,8 +47,8 @@ type tallyCounts struct{ rows, entries int64 }
 
 // Draw picks rows with about so much work, or all if they have no more than
 // twice that. It depends on the data alone. The sample must be closed.
-func Draw(ctx context.Context, env work.Env, left, right, mask *block.File, size int64) (*Sample, error) {
-	p, err := newProduct(env, left, right, nil, Options{Selection: Selection{Mask: mask}})
+func Draw(ctx context.Context, env work.Env, left, right *block.File, selection Selection, size int64) (*Sample, error) {
+	p, err := newProduct(env, left, right, nil, Options{Selection: selection})
 	if err != nil {
 		return nil, err
 	}
@@ -63,7 +63,11 @@ func Draw(ctx context.Context, env work.Env, left, right, mask *block.File, size
 		s.Work = s.AllWork
 		return s, nil
 	}
-	if err = s.pick(size, func(visit func(uint32, int64)) error { return p.eachWholeRow(ctx, rowProducts, visit) }); err == nil {
+	window := float64(usualWindow)
+	if selection.TopK > 0 && selection.MinValue == nil {
+		window = fullTask // such rows are alike in length, but short, so their bytes depend on many neighbours
+	}
+	if err = s.pick(size, window, func(visit func(uint32, int64)) error { return p.eachWholeRow(ctx, rowProducts, visit) }); err == nil {
 		s.Left, err = s.copyRows(ctx, env, left)
 	}
 	if err != nil {
@@ -95,14 +99,14 @@ func (p *product) eachWholeRow(ctx context.Context, rowProducts *scratch.File, v
 }
 
 // pick sets the sample's ranges and weights.
-func (s *Sample) pick(size int64, eachRow func(visit func(row uint32, work int64)) error) error {
+func (s *Sample) pick(size int64, window float64, eachRow func(visit func(row uint32, work int64)) error) error {
 	var rows, squares float64
 	if err := eachRow(func(_ uint32, work int64) { rows, squares = rows+1, squares+float64(work)*float64(work) }); err != nil {
 		return err
 	}
 	all := float64(s.AllWork)
 	typical := squares / all // the work of the row that a product lies in
-	starts := make([]float64, int(max(leastWindows, min(mostWindows, float64(size)/typical))))
+	starts := make([]float64, max(2, size/int64(min(widestWindow, max(window, typical)))))
 	s.weight = all / float64(size)
 	cell := 2 * all / float64(len(starts))
 	width := cell / s.weight

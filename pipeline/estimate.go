@@ -35,7 +35,7 @@ func (r *run) estimate(ctx context.Context, o *operands, layout engine.Layout) (
 }
 
 func (r *run) extrapolate(ctx context.Context, o *operands, layout engine.Layout, size int64) (e Estimate, spilled int64, err error) {
-	sample, err := engine.Draw(ctx, r.env, o.Left, o.Right, o.Mask, size)
+	sample, err := engine.Draw(ctx, r.env, o.Left, o.Right, r.job.selection(o), size)
 	if err != nil {
 		return e, 0, err
 	}

@@ -21,6 +21,11 @@ const (
 	longID      = 128
 )
 
+const (
+	estimated = "will take about"
+	bounded   = "may take up to"
+)
+
 // A room is a limit on the bytes of the output or of scratch.
 type room struct {
 	bytes       int64
@@ -53,14 +58,14 @@ func (r *run) rooms() (all []room) {
 func sizeText(bytes int64) string { return humanize.IBytes(uint64(bytes)) }
 
 // shortages describes each room that is too small.
-func (r *run) shortages(outputBytes, scratchBytes int64) (all []string) {
+func (r *run) shortages(verb string, outputBytes, scratchBytes int64) (all []string) {
 	for _, room := range r.rooms() {
 		what, need := "the output", outputBytes
 		if room.scratch {
 			what, need = "scratch", scratchBytes
 		}
 		if need > room.bytes {
-			all = append(all, fmt.Sprintf("%s will take about %s, but %s (see %s)", what, sizeText(need), room.phrase, room.key))
+			all = append(all, fmt.Sprintf("%s %s %s, but %s (see %s)", what, verb, sizeText(need), room.phrase, room.key))
 		}
 	}
 	return all
@@ -80,27 +85,28 @@ func (r *run) warnOfShortages(shortages []string, hubs []Hub) {
 
 // watchDisk warns if a multiplication that is about to start will not fit on
 // disk. It samples once in a run at most, and only if a bound does not fit.
-// Whatever keeps it from an estimate is left for the run itself to meet.
+// If the sample fails too, the warning gives the bound.
 func (r *run) watchDisk(ctx context.Context, o *operands, layout engine.Layout) {
 	// Of a run in slices this is one. The largest, so many times, bounds them all.
 	use := r.summary.WorkDir
 	slices := int64(max(1, use.Slices))
 	held := r.env.Scratch.OnDisk() + layout.OtherScratch
-	if r.shortages(r.mostOutput(o, scaled(layout.Work, slices, 1)), held+layout.MostSpilled) == nil {
+	shortages := r.shortages(bounded, r.mostOutput(o, scaled(layout.Work, slices, 1)), held+layout.MostSpilled)
+	if shortages == nil {
 		return
 	}
 	r.watchesDisk = false
-	e, spilled, err := r.estimate(ctx, o, layout)
-	if err != nil {
+	if e, spilled, err := r.estimate(ctx, o, layout); err == nil {
+		shortages = r.shortages(estimated, scaled(e.Bytes, slices-int64(use.ReusedSlices), slices), held+spilled)
+	}
+	if shortages == nil || ctx.Err() != nil {
 		return
 	}
-	if shortages := r.shortages(scaled(e.Bytes, slices-int64(use.ReusedSlices), slices), held+spilled); shortages != nil {
-		hubs, err := r.hubs(ctx, o, 1)
-		if err != nil {
-			hubs = nil
-		}
-		r.warnOfShortages(shortages, hubs)
+	hubs, err := r.hubs(ctx, o, 1)
+	if err != nil { // the figures are worth a warning without the id
+		hubs = nil
 	}
+	r.warnOfShortages(shortages, hubs)
 }
 
 // mostOutput bounds the bytes of a result of so much work.

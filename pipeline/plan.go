@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
 	"github.com/sage-pipe/sage-pipe/connectors/dataset"
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 	"github.com/sage-pipe/sage-pipe/engine"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
 const hubsShown = 5
@@ -23,7 +25,7 @@ type Forecast struct {
 	Products int64       `json:"products"`
 	Estimate Estimate    `json:"estimate"`
 	Workers  int         `json:"workers"`
-	Panels   int         `json:"panels"`
+	Panels   int         `json:"panels"` // 0 if the job does not fit in its memory
 	Memory   MemorySplit `json:"memory_bytes"`
 	Scratch  ScratchNeed `json:"scratch_bytes"`
 	Hubs     []Hub       `json:"hubs"` // the worst first
@@ -76,17 +78,22 @@ func (r *run) forecast(ctx context.Context, o *operands) (f Forecast, err error)
 	_, err = r.dryWrite(ctx, o, func(writer *dataset.Writer) error {
 		_, err := r.multiplyInto(ctx, o, writer, engine.Options{Planned: func(l engine.Layout) error {
 			layout, held = l, r.env.Scratch.OnDisk()
-			f.Memory = MemorySplit{
-				Budget: cmp.Or(r.job.Engine.Memory, defaultMemory(memlimit.FromSystem, memlimit.FromCgroup)),
-				Right:  l.RightMemory, Workers: l.WorkerMemory, Output: writer.Memory(), Scratch: r.env.Scratch.Resident(),
-			}
+			f.Memory = MemorySplit{Right: l.RightMemory, Workers: l.WorkerMemory, Output: writer.Memory(), Scratch: r.env.Scratch.Resident()}
 			return errPlanned
 		}})
 		return err
 	})
-	if !errors.Is(err, errPlanned) {
+	if fault.KindOf(err) == fault.Resource { // the hubs and the size may show why
+		r.addWarning(fmt.Sprintf("a run would fail: %v", err))
+		shares, err := engine.Cut(ctx, r.env, o.Left, o.Right, nil, 1)
+		if err != nil {
+			return f, err
+		}
+		layout.Products = shares[0].Products
+	} else if !errors.Is(err, errPlanned) {
 		return f, err
 	}
+	f.Memory.Budget = cmp.Or(r.job.Engine.Memory, defaultMemory(memlimit.FromSystem, memlimit.FromCgroup))
 	f.Products, f.Workers, f.Panels = layout.Products, layout.Workers, layout.Panels
 	if f.Estimate, f.Scratch.Spills, err = r.estimate(ctx, o, layout); err != nil {
 		return f, err
@@ -99,7 +106,7 @@ func (r *run) forecast(ctx context.Context, o *operands) (f Forecast, err error)
 	for i := range f.Hubs {
 		f.Hubs[i].Share = float64(f.Hubs[i].Products) / float64(f.Products)
 	}
-	r.warnOfShortages(r.shortages(f.Estimate.Bytes, f.Scratch.Peak), f.Hubs)
+	r.warnOfShortages(r.shortages(estimated, f.Estimate.Bytes, f.Scratch.Peak), f.Hubs)
 	return f, nil
 }
 

@@ -28,7 +28,7 @@ func planJob(c *cli.Context, job pipeline.Job, out *console) (result, error) {
 }
 
 func planReport(f pipeline.Forecast, width int) string {
-	const labelWidth = 10
+	const labelWidth, leastHubShare = 10, 0.001
 	var report strings.Builder
 	line := func(label, format string, args ...any) {
 		for text := range strings.SplitSeq(wrap(fmt.Sprintf(format, args...), width-labelWidth, ""), "\n") {
@@ -44,8 +44,12 @@ func planReport(f pipeline.Forecast, width int) string {
 	} else {
 		line("Result", "about %s in %s, %s (from a sample)", counted(rounded(e.Entries), "entry"), counted(rounded(e.Rows), "row"), size(e.Bytes))
 	}
-	line("Memory", "of %s: %s for right in %s, %s for %s, %s for output, %s for scratch", size(m.Budget),
-		size(m.Right), counted(int64(f.Panels), "panel"), size(m.Workers), counted(int64(f.Workers), "worker"), size(m.Output), size(m.Scratch))
+	if f.Panels == 0 {
+		line("Memory", "%s is too little", size(m.Budget))
+	} else {
+		line("Memory", "of %s: %s for right in %s, %s for %s, %s for output, %s for scratch", size(m.Budget),
+			size(m.Right), counted(int64(f.Panels), "panel"), size(m.Workers), counted(int64(f.Workers), "worker"), size(m.Output), size(m.Scratch))
+	}
 	if s := f.Scratch; s.Peak == 0 {
 		line("Scratch", "none on disk")
 	} else {
@@ -53,6 +57,9 @@ func planReport(f pipeline.Forecast, width int) string {
 	}
 	label := "Hubs"
 	for _, h := range f.Hubs {
+		if h.Share < leastHubShare {
+			break
+		}
 		line(label, "%.1f%% of the products: inner id %s, %s left × %s right", 100*h.Share, h.ID, humanize.Comma(h.LeftEntries), humanize.Comma(h.RightEntries))
 		label = ""
 	}
