@@ -15,6 +15,8 @@ import (
 const (
 	leaseRenewal = time.Minute
 	leaseTerm    = 15 * time.Minute
+
+	mostLeaseTries = 10
 )
 
 // A lease says that a run is using the entry.
@@ -54,8 +56,9 @@ func (e *Entry) takeLease(ctx context.Context) error {
 	write := func(ctx context.Context) error {
 		return put(ctx, e.Store, e.leasePath, &lease{Machine: machine(), Process: os.Getpid(), Plan: e.Plan})
 	}
+	// Any run that finds itself alone may remove the empty folder, or the lease before it has its name.
 	err := write(ctx)
-	if isMissing(err) { // another run has just removed the empty folder
+	for tries := 1; isMissing(err) && tries < mostLeaseTries; tries++ {
 		err = write(ctx)
 	}
 	if err != nil {

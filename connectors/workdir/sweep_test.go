@@ -2,6 +2,7 @@ package workdir
 
 import (
 	"context"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -128,4 +129,21 @@ func TestAShardThatEndsDuringASweepKeepsItsFile(t *testing.T) {
 		shard.Close()
 	})}, shard.Path, "1")
 	wantFiles(t, shard.Folder(), "*.part", 1)
+}
+
+// sweptPuts is a store whose first writes are lost to other runs' sweeps.
+type sweptPuts struct {
+	store.Local
+	lost int
+}
+
+func (s *sweptPuts) Put(ctx context.Context, path string, content []byte, expect store.Expect) (store.Object, error) {
+	if s.lost--; s.lost >= 0 {
+		return store.Object{}, fs.ErrNotExist
+	}
+	return s.Local.Put(ctx, path, content, expect)
+}
+
+func TestALeaseOutlastsTheSweepsOfRunsThatStartWithIt(t *testing.T) {
+	wantFiles(t, openEntry(t, &sweptPuts{lost: 4}, t.TempDir(), "1").Folder(), "*.lease", 1)
 }
