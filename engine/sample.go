@@ -15,7 +15,7 @@ import (
 
 // The work in a window. Its outer rows are computed whole, so heavy rows mean wider and fewer windows.
 const (
-	usualWindow  = 1 << 15
+	usualWindow  = 1 << 14
 	widestWindow = 1 << 20
 )
 
