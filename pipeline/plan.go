@@ -118,7 +118,7 @@ func (r *run) withOperands(ctx context.Context, use func(*operands) error) error
 			return err
 		}
 		return r.withStored(ctx, l, "", func(_ *workdir.Entry, g *workdir.Generation) error {
-			if err := r.env.Scratch.Shrink(r.env.Memory.Limit() / storedScratchShare); err != nil {
+			if err := r.shrinkScratch(); err != nil {
 				return err
 			}
 			return use(storedOperands(g))

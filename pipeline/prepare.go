@@ -63,7 +63,7 @@ func (r *run) executeStored(ctx context.Context, start time.Time) error {
 		seconds, begun := &r.summary.Seconds, time.Now()
 		seconds.Ingest = begun.Sub(start).Seconds() - seconds.Multiply
 		defer func() { seconds.Multiply += time.Since(begun).Seconds() }()
-		if err := r.env.Scratch.Shrink(r.env.Memory.Limit() / storedScratchShare); err != nil {
+		if err := r.shrinkScratch(); err != nil {
 			return err
 		}
 		if output.SingleFile() {
@@ -71,6 +71,11 @@ func (r *run) executeStored(ctx context.Context, start time.Time) error {
 		}
 		return r.writeInSlices(ctx, g, output)
 	})
+}
+
+// shrinkScratch leaves scratch its share for a multiply of stored block files.
+func (r *run) shrinkScratch() error {
+	return r.env.Scratch.Shrink(r.env.Memory.Limit() / storedScratchShare)
 }
 
 func storedOperands(g *workdir.Generation) *operands {

@@ -133,7 +133,7 @@ func (r *round) withShards(ctx context.Context, use func(*slicer, [][]engine.Sha
 	return r.useStored(ctx, r.entry, r.manifest, func(_ *workdir.Entry, g *workdir.Generation) error {
 		start := time.Now()
 		defer func() { r.summary.Seconds.Multiply = time.Since(start).Seconds() }()
-		if err := r.env.Scratch.Shrink(r.env.Memory.Limit() / storedScratchShare); err != nil {
+		if err := r.shrinkScratch(); err != nil {
 			return err
 		}
 		return r.withSlicer(ctx, g, r.output, r.n, func(s *slicer) error { return use(s, s.cutShards()) })
