@@ -126,23 +126,9 @@ func TestRacingRuns(t *testing.T) {
 					time.Sleep(pause)
 					return nil
 				})
-				var runs sync.WaitGroup
-				var published atomic.Int64
-				for _, r := range results {
-					runs.Go(func() {
-						switch skipped, err := r.publish(t.Context(), o); {
-						case err != nil && ifExists == "error":
-							wantRefusal(t, err, "already exists")
-						case err != nil:
-							t.Error(err)
-						case !skipped:
-							published.Add(1)
-						}
-					})
-				}
-				runs.Wait()
-				if want := map[string]int64{"error": 1, "skip": 1, "overwrite": 4}[ifExists]; published.Load() != want {
-					t.Errorf("%d runs published, want %d", published.Load(), want)
+				published := race(t, o, results)
+				if want := map[string]int64{"error": 1, "skip": 1, "overwrite": 4}[ifExists]; published != want {
+					t.Errorf("%d runs published, want %d", published, want)
 				}
 				if !slices.ContainsFunc(results, func(r result) bool { return maps.Equal(p.files(), r.at(target)) }) {
 					t.Errorf("the bucket holds %v", slices.Sorted(maps.Keys(p.files())))
@@ -235,4 +221,24 @@ func TestOverlappingURLs(t *testing.T) {
 	o.Inputs = []string{"gs://bucket/**", "s3://other/**", "s3://bucket/data/out2", "s3://bucket/data/o", "s3://bucket/data/*.csv", "/"}
 	_, err := Check(t.Context(), o)
 	must(t, err)
+}
+
+// race publishes all results at once, and returns how many were neither skipped nor rightly refused.
+func race(t *testing.T, o Options, results []result) int64 {
+	var runs sync.WaitGroup
+	var published atomic.Int64
+	for _, r := range results {
+		runs.Go(func() {
+			switch skipped, err := r.publish(t.Context(), o); {
+			case err != nil && o.IfExists == "error":
+				wantRefusal(t, err, "already exists")
+			case err != nil:
+				t.Error(err)
+			case !skipped:
+				published.Add(1)
+			}
+		})
+	}
+	runs.Wait()
+	return published.Load()
 }

@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -109,25 +108,12 @@ func TestLocalRunsTakeTurns(t *testing.T) {
 			p := newFolder(t)
 			o := p.options(target, ifExists)
 			var results []result
-			var runs sync.WaitGroup
-			var published atomic.Int64
 			for i := range 8 {
-				r := newResult(fmt.Sprint(i), min(1+i%3, o.Capacity()))
-				results = append(results, r)
-				runs.Go(func() {
-					switch skipped, err := r.publish(t.Context(), o); {
-					case err != nil && ifExists == "error":
-						wantRefusal(t, err, "already exists")
-					case err != nil:
-						t.Error(err)
-					case !skipped:
-						published.Add(1)
-					}
-				})
+				results = append(results, newResult(fmt.Sprint(i), min(1+i%3, o.Capacity())))
 			}
-			runs.Wait()
-			if published.Load() != want || !slices.ContainsFunc(results, func(r result) bool { return maps.Equal(p.files(), r.at(target)) }) {
-				t.Errorf("%s: %d runs published, leaving %v", ifExists, published.Load(), slices.Sorted(maps.Keys(p.files())))
+			published := race(t, o, results)
+			if published != want || !slices.ContainsFunc(results, func(r result) bool { return maps.Equal(p.files(), r.at(target)) }) {
+				t.Errorf("%s: %d runs published, leaving %v", ifExists, published, slices.Sorted(maps.Keys(p.files())))
 			}
 			p.wantNoLitter(t)
 		}
