@@ -34,10 +34,14 @@ type Options struct {
 	Reserved int64
 	// Progress, if set, is called concurrently with the products done so far.
 	Progress func(done, total int64)
-	// Planned, if set, is called before the first product, while the memory for
+	// Planned, if set, is called by [Multiply] before the first product, while the memory for
 	// right and the workers is still free. An error ends the multiplication.
+	//
+	// Deprecated: Call [Prepare], and read [Schedule.Layout].
 	Planned func(Layout) error
-	// Tap, if set, returns what is to stand between the workers and the sink.
+	// Tap, if set, returns what is to stand between the workers and the sink of [Multiply].
+	//
+	// Deprecated: Wrap the sink before passing it.
 	Tap func(block.Sink) block.Sink
 
 	Ablation Ablation
@@ -116,29 +120,57 @@ type product struct {
 	done      atomic.Int64
 }
 
-// Multiply sends left × right to the sink, with at most env.Threads workers.
-// Both matrices must have the same type of values.
+// Multiply sends left × right to the sink. It is [Prepare] and then [Schedule.Run].
 func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink block.Sink, options Options) (Stats, error) {
-	p, err := newProduct(env, left, right, sink, options)
+	if options.Tap != nil {
+		sink = options.Tap(sink)
+	}
+	s, err := Prepare(ctx, env, left, right, options)
 	if err != nil {
 		return Stats{}, err
 	}
-	defer p.close()
-	if err := p.plan(ctx); err != nil {
-		return Stats{}, err
-	}
-	if p.Planned != nil {
-		if err := p.Planned(p.layout()); err != nil {
+	defer s.Close()
+	if options.Planned != nil {
+		if err := options.Planned(s.Layout()); err != nil {
 			return Stats{}, err
 		}
 	}
-	if len(p.tasks) > 0 {
-		if err := p.run(ctx); err != nil {
-			return Stats{}, err
-		}
-	}
-	return p.stats(), nil
+	return s.Run(ctx, sink)
 }
+
+// Schedule is a multiplication that is ready to run.
+type Schedule struct{ p *product }
+
+// Prepare schedules left × right for at most env.Threads workers. Both matrices must have the same
+// type of values. The memory for right and the workers stays free until the schedule runs.
+// The schedule must be closed.
+func Prepare(ctx context.Context, env work.Env, left, right *block.File, options Options) (*Schedule, error) {
+	p, err := newProduct(env, left, right, nil, options)
+	if err != nil {
+		return nil, err
+	}
+	if err := p.plan(ctx); err != nil {
+		p.close()
+		return nil, err
+	}
+	return &Schedule{p}, nil
+}
+
+// Layout returns what running the schedule will take.
+func (s *Schedule) Layout() Layout { return s.p.layout() }
+
+// Run sends the product to the sink. Call it at most once.
+func (s *Schedule) Run(ctx context.Context, sink block.Sink) (Stats, error) {
+	if s.p.sink = sink; len(s.p.tasks) > 0 {
+		if err := s.p.run(ctx); err != nil {
+			return Stats{}, err
+		}
+	}
+	return s.p.stats(), nil
+}
+
+// Close frees the schedule's memory and scratch.
+func (s *Schedule) Close() { s.p.close() }
 
 func newProduct(env work.Env, left, right *block.File, sink block.Sink, options Options) (*product, error) {
 	if left.Float != right.Float || left.Cols != right.Rows {
@@ -150,9 +182,6 @@ func newProduct(env work.Env, left, right *block.File, sink block.Sink, options 
 	}
 	if options.Mask != nil {
 		options.Mask = options.Mask.Within(rows.First, rows.Next)
-	}
-	if options.Tap != nil {
-		sink = options.Tap(sink)
 	}
 	if options.Alpha == 0 {
 		options.Alpha = DefaultAlpha
