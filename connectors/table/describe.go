@@ -23,12 +23,21 @@ type Description struct {
 
 // Describe lists a table's files and columns, whether or not it can tell which hold the matrix.
 func Describe(ctx context.Context, env work.Env, spec Spec) (d Description, err error) {
-	_, err = open(ctx, env, spec, &d)
+	err = d.fill(ctx, env, spec)
 	return d, err
 }
 
-func (t *Table) describe(ctx context.Context, d *Description) error {
-	t.schemas, t.text = make([]*text.Schema, 1), newTextSet(t.spec)
+func (d *Description) fill(ctx context.Context, env work.Env, spec Spec) error {
+	t, err := newTable(env, spec)
+	if err != nil {
+		return err
+	}
+	ctx, repay := t.borrowHeap(ctx)
+	defer repay()
+	if t.Files, err = t.list(ctx, env, [roles]string{}); err != nil {
+		return err
+	}
+	t.schemas, t.text = make([]*text.Schema, 1), t.newTextSet()
 	f, err := t.openContent(ctx, 0, func(store.File) error { return nil })
 	if err != nil {
 		return err

@@ -50,7 +50,7 @@ func (t *Table) openFile(ctx context.Context, index int, admit func(store.File) 
 func (t *Table) openContent(ctx context.Context, index int, admit func(store.File) error) (_ *file, err error) {
 	f := &file{path: t.Files[index].Path}
 	f.content, f.closer, err = t.Files[index].Open(ctx, t.spec.Source, func(in store.File) (content column.File, err error) {
-		format, err := detectFormat(in, f.path, t.spec)
+		format, err := detectFormat(in, f.path, t.spec.Key, t.format)
 		if err == nil {
 			err = admit(in)
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 type format struct {
@@ -19,23 +20,23 @@ type format struct {
 	open             func(in io.ReaderAt, size int64) (column.File, error) // nil for text
 }
 
-var formats = map[string]format{
-	"parquet": {
+var formats = map[option.Format]format{
+	option.Parquet: {
 		magics:   []string{"PAR1", "PARE"},
 		suffixes: []string{".parquet", ".parq", ".pq"},
 		open:     parquet.Open,
 	},
-	"arrow": {
+	option.Arrow: {
 		magics:   []string{"ARROW1", "FEA1", "\xff\xff\xff\xff"},
 		suffixes: []string{".arrow", ".arrows", ".feather", ".ipc"},
 		open:     arrow.Open,
 	},
-	"csv": {},
-	"mtx": {},
+	option.CSV: {},
+	option.MTX: {},
 }
 
 // detectFormat goes by the content, then by the job and the name. What is left may be text.
-func detectFormat(in store.File, path string, spec Spec) (format, error) {
+func detectFormat(in store.File, path, key string, stated option.Format) (format, error) {
 	if in.Size() == 0 {
 		return format{}, fault.Data.Errorf("the file is empty (write it again)")
 	}
@@ -44,9 +45,9 @@ func detectFormat(in store.File, path string, spec Spec) (format, error) {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return format{}, err
 	}
-	head, byName := string(room[:n]), formats[spec.Format]
+	head, byName := string(room[:n]), formats[stated]
 	for _, candidate := range formats {
-		if spec.Format == "" && slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(path))) {
+		if stated == "" && slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(path))) {
 			byName = candidate
 		}
 	}
@@ -57,8 +58,8 @@ func detectFormat(in store.File, path string, spec Spec) (format, error) {
 	}
 	for name, candidate := range formats {
 		if slices.ContainsFunc(candidate.magics, func(magic string) bool { return strings.HasPrefix(head, magic) }) {
-			if spec.Format != "" && spec.Format != name {
-				return format{}, fault.Job.Errorf("the file is %s, but %s.format is %s (leave that key out)", name, spec.Key, spec.Format)
+			if stated != "" && stated != name {
+				return format{}, fault.Job.Errorf("the file is %s, but %s.format is %s (leave that key out)", name, key, stated)
 			}
 			return candidate, nil
 		}

@@ -56,8 +56,8 @@ func (f *file) footerBytes() int64 {
 	return 2 * (parts*partBytes + fields*fieldBytes + parts*fields*chunkBytes)
 }
 
-// settle gives back the heap of footers and decoders once no file is open.
-func (t *Table) settle() {
+// releaseHeap gives back the heap of footers and decoders once no file is open.
+func (t *Table) releaseHeap() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if len(t.shared) == 0 {

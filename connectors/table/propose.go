@@ -56,7 +56,7 @@ func describeAnyHeader(ctx context.Context, env work.Env, spec Spec) (Proposal, 
 	with := func(header *bool) (Proposal, error) {
 		p := Proposal{Description: Description{wantsSamples: true}, HeaderGuessed: header != nil}
 		spec.Header = header
-		_, err := open(ctx, env, spec, &p.Description)
+		err := p.fill(ctx, env, spec)
 		return p, err
 	}
 	p, doubt := with(nil)

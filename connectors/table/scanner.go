@@ -44,7 +44,7 @@ func (s *Scanner) Close() {
 	s.arena.Free()
 	*s = Scanner{table: s.table, cache: column.Cache{Arena: s.cache.Arena}, arena: s.arena}
 	if hadFile {
-		s.table.settle()
+		s.table.releaseHeap()
 	}
 }
 

@@ -9,27 +9,20 @@
 // must not be changed.
 //
 // Delimited text declares no types, so a table starts with the narrowest that
-// its first lines allow. When a scan fails, [Table.Mend] says whether to widen
+// its first lines allow. When a scan fails, [Table.WidenAfter] says whether to widen
 // them and start again. After the last part comes [Table.Verify].
 package table
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
-
-	"golang.org/x/sync/semaphore"
 
 	"github.com/sage-pipe/sage-pipe/connectors/lake"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/text"
-	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
-	"github.com/sage-pipe/sage-pipe/internal/work"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // Column picks a column by name, or by its position from 1. The zero value picks none.
@@ -70,7 +63,9 @@ type Table struct {
 	Files                []lake.File
 
 	spec       Spec
-	summaries  []summary // one for each of Files
+	format     option.Format // of the files; empty to tell from each
+	isDelta    bool          // by the spec's word: a Delta table is also found without it
+	summaries  []summary     // one for each of Files
 	ledger     *memory.Ledger
 	text       *text.Set
 	schemas    []*text.Schema // one for each of Files; nil unless it is text
@@ -99,126 +94,6 @@ type Entries struct {
 	Values   []uint64 // int64, or float64 bits if Table.Float; nil without a value column
 	// Where names entry i's file and row, counted from 1.
 	Where func(i int) string
-}
-
-const bucketOpeners = 32 // they mostly wait, so they need not match the threads
-
-// Open lists a matrix's files, and checks that each has the columns, with types that agree.
-func Open(ctx context.Context, env work.Env, spec Spec) (*Table, error) {
-	return open(ctx, env, spec, nil)
-}
-
-// open stops short of finding the columns if it has a description to fill.
-func open(ctx context.Context, env work.Env, spec Spec, d *Description) (*Table, error) {
-	if err := spec.check(); err != nil {
-		return nil, err
-	}
-	if spec.Source == nil {
-		spec.Source = store.Local{}
-	}
-	t := &Table{spec: spec, ledger: env.Memory, shared: map[int]*sharedFile{}}
-	if spec.Format == "delta" {
-		t.spec.Format = "parquet"
-	}
-	ctx, repay := env.Memory.Lend(ctx, "the list of "+spec.Key+"'s files and their metadata", fewerFiles)
-	defer repay()
-	var names [roles]string
-	if d != nil {
-		if err := t.listFiles(ctx, env, spec.Format == "delta", names); err != nil {
-			return nil, err
-		}
-		return nil, t.describe(ctx, d)
-	}
-	if spec.Row.Name != "" && spec.Col.Name != "" { // a position might pick the value's key as an id too
-		names = [roles]string{spec.Row.Name, spec.Col.Name, spec.Value.Name}
-	}
-	err := t.list(ctx, env, spec.Format == "delta", names)
-	if key, ok := errors.AsType[*keyAsValueError](err); ok && key.names != names {
-		err = t.list(ctx, env, spec.Format == "delta", key.names)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if err := t.checkTextKeys(); err != nil {
-		return nil, err
-	}
-	if err := t.unify(); err != nil {
-		return nil, err
-	}
-	parts := 0
-	for _, file := range t.summaries {
-		parts += file.parts
-		t.partEnds = append(t.partEnds, parts)
-	}
-	if err := t.charge(env, parts); err != nil {
-		return nil, err
-	}
-	t.skipped = make([]atomic.Int64, parts)
-	return t, nil
-}
-
-// list finds the files and their schemas. The names of the columns, where known, decide the partition keys' types.
-func (t *Table) list(ctx context.Context, env work.Env, delta bool, names [roles]string) error {
-	if err := t.listFiles(ctx, env, delta, names); err != nil {
-		return err
-	}
-	return t.readSchemas(ctx, env)
-}
-
-func (t *Table) listFiles(ctx context.Context, env work.Env, delta bool, names [roles]string) (err error) {
-	spec := t.spec
-	if t.Files, err = lake.List(ctx, env, spec.Source, lake.Spec{
-		Key: spec.Key, Paths: spec.Paths, Delta: delta, Partitions: spec.Partitions, Version: spec.Version,
-		Row: names[rowRole], Col: names[colRole], Value: names[valueRole],
-	}); err != nil {
-		return fmt.Errorf("%s.path: %w", spec.Key, err)
-	}
-	return nil
-}
-
-// readSchemas opens each file for its summary, and the memory that scanning it takes.
-func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
-	openers := max(1, min(env.Threads, maxFooters))
-	if slices.ContainsFunc(t.spec.Paths, store.IsURL) {
-		openers = bucketOpeners
-	}
-	t.summaries, t.schemas = make([]summary, len(t.Files)), make([]*text.Schema, len(t.Files))
-	t.text = newTextSet(t.spec)
-	needs, footers := make([]int64, openers), semaphore.NewWeighted(maxFooters)
-	err := work.Each(ctx, openers, len(t.Files), func(ctx context.Context, worker, i int) error {
-		var held int64
-		defer func() { footers.Release(held) }()
-		file, err := t.openFile(ctx, i, func(in store.File) error {
-			weight := footerWeight(in)
-			if err := footers.Acquire(ctx, weight); err != nil {
-				return err
-			}
-			held = weight
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-		defer file.close()
-		t.summaries[i] = file.summary
-		needs[worker] = max(needs[worker], file.content.ScanMemory(file.columns)+file.footerBytes())
-		return nil
-	})
-	t.scanMemory = slices.Max(needs)
-	return err
-}
-
-func (s Spec) check() error {
-	_, known := formats[s.Format]
-	switch none := (Column{}); {
-	case len(s.Paths) == 0:
-		return fault.Job.Errorf("%s.path names no file", s.Key)
-	case s.Format != "" && s.Format != "delta" && !known:
-		return fault.Job.Errorf("%s.format: %q is not supported (use parquet, arrow, delta, csv or mtx)", s.Key, s.Format)
-	case s.picksColumns() && (s.Row == none || s.Col == none):
-		return fault.Job.Errorf("%s.columns needs both row and col", s.Key)
-	}
-	return nil
 }
 
 func (s Spec) picksColumns() bool { return [roles]Column{s.Row, s.Col, s.Value} != [roles]Column{} }

@@ -10,9 +10,10 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
-func newTextSet(spec Spec) *text.Set {
+func (t *Table) newTextSet() *text.Set {
+	spec := t.spec
 	o := text.Options{
-		Key: spec.Key, Format: spec.Format, Delimiter: spec.Delimiter, Header: spec.Header,
+		Key: spec.Key, Format: string(t.format), Delimiter: spec.Delimiter, Header: spec.Header,
 		Encoding: spec.Encoding, Decimal: spec.Decimal, IDType: spec.IDType,
 		Conventional: func(names []string) bool {
 			fields := make([]column.Field, len(names))
@@ -99,7 +100,7 @@ type misfit struct {
 	needs column.Type
 }
 
-// explainMisfit turns a field that did not fit into one that [Table.Mend] takes, or into a final error.
+// explainMisfit turns a field that did not fit into one that [Table.WidenAfter] takes, or into a final error.
 func (s *Scanner) explainMisfit(err error) error {
 	found, ok := errors.AsType[*text.MisfitError](err)
 	if !ok {
@@ -118,10 +119,10 @@ func (s *Scanner) explainMisfit(err error) error {
 	return fmt.Errorf("%w, but the column is also read as numbers, here or in another file (mend it, or cast the other files' column to strings)", err)
 }
 
-// Mend reports whether scanning again will get past an error of [Scanner.Scan]
+// WidenAfter reports whether scanning again will get past an error of [Scanner.Scan]
 // or [Table.Verify]. To that end it may widen the table's types. All that was
 // scanned before is then void, and all scanners must have been closed.
-func (t *Table) Mend(err error) bool {
+func (t *Table) WidenAfter(err error) bool {
 	m, ok := errors.AsType[*misfit](err)
 	if !ok {
 		return errors.Is(err, text.ErrAgain)
@@ -135,6 +136,11 @@ func (t *Table) Mend(err error) bool {
 	t.Float = t.Float || m.needs == column.Float
 	return true
 }
+
+// Mend is the former name of [Table.WidenAfter].
+//
+// Deprecated: Use [Table.WidenAfter].
+func (t *Table) Mend(err error) bool { return t.WidenAfter(err) }
 
 // Rewind forgets what the scans of text files have seen, before all parts are scanned again.
 func (t *Table) Rewind() { t.text.Rewind(t.schemas) }

@@ -23,7 +23,7 @@ func readText(t *testing.T, spec table.Spec, contents ...string) (string, error)
 		must(t, os.WriteFile(fmt.Sprint("f", i), []byte(content), 0o600))
 	}
 	opened, err := open(t, spec)
-	for again := err == nil; again; again = err != nil && opened.Mend(err) {
+	for again := err == nil; again; again = err != nil && opened.WidenAfter(err) {
 		var entries string
 		opened.Rewind()
 		if entries, err = read(t, opened); err == nil {
