@@ -83,12 +83,30 @@ func (s *Space) OnDisk() int64 {
 	return (s.onDisk - int64(len(s.unused))) * segmentSize
 }
 
-// Shrink lowers the resident quota, moving segments to disk to meet it.
+// Quota returns the most bytes that the space may hold in memory.
+func (s *Space) Quota() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.options.Resident
+}
+
+// SetQuota raises the quota, or lowers it as [Space.Shrink] does. What is on disk stays there.
+func (s *Space) SetQuota(resident int64) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.setQuota(resident)
+}
+
+// Shrink lowers the quota, if it is higher, and moves segments to disk to meet it.
 // No file may be read or written meanwhile.
 func (s *Space) Shrink(resident int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.options.Resident = min(s.options.Resident, resident)
+	return s.setQuota(min(s.options.Resident, resident))
+}
+
+func (s *Space) setQuota(resident int64) error {
+	s.options.Resident = resident
 	for seg := range s.resident {
 		if int64(len(s.resident))*segmentSize <= resident {
 			break
