@@ -24,7 +24,7 @@ func (r *repartition) read(worker, chunk int, keys, values []uint64) error {
 	if r.Symmetrize {
 		r.addMirrored(c.rows.Len, keys, values)
 	}
-	if r.releases {
+	if r.freesChunks {
 		r.rows.Release(c.rows)
 		r.cols.Release(c.cols)
 		r.values.Release(c.values)
@@ -38,7 +38,7 @@ func (r *repartition) readKeys(worker, chunk int, keys []uint64) error {
 	if r.Transpose {
 		w.rows, w.cols, c.rows, c.cols = w.cols, w.rows, c.cols, c.rows
 	}
-	rows, cols := w.numbers[:len(keys)], w.numbers[len(keys):]
+	rows, cols := w.ordinals[:len(keys)], w.ordinals[len(keys):]
 	if err := w.rows.Ordinals(c.rows, rows); err != nil {
 		return err
 	}

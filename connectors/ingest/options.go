@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/sage-pipe/sage-pipe/internal/fold"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // Options say what matrix to make of a table. They apply in the order of the
@@ -36,13 +37,13 @@ const (
 	NonZero                // the integer 0 for a zero, or else 1
 )
 
-// folds gives each way to treat duplicates its operation, by what the values are.
-var folds = map[string]struct{ positions, ones, ints, floats fold.Op }{
-	"":      {fold.First, fold.Count, fold.SumInt, fold.SumFloat},
-	"sum":   {fold.First, fold.Count, fold.SumInt, fold.SumFloat},
-	"min":   {fold.First, fold.First, fold.MinInt, fold.MinFloat},
-	"max":   {fold.First, fold.First, fold.MaxInt, fold.MaxFloat},
-	"error": {fold.Refuse, fold.Refuse, fold.Refuse, fold.Refuse},
+// folds gives the operation that combines duplicates: when only their positions are wanted,
+// when the table's values are all 1, and when they are integers or floats.
+var folds = map[option.Duplicates]struct{ positions, ones, ints, floats fold.Op }{
+	option.SumDuplicates:    {fold.First, fold.Count, fold.SumInt, fold.SumFloat},
+	option.MinDuplicate:     {fold.First, fold.First, fold.MinInt, fold.MinFloat},
+	option.MaxDuplicate:     {fold.First, fold.First, fold.MaxInt, fold.MaxFloat},
+	option.RefuseDuplicates: {fold.Refuse, fold.Refuse, fold.Refuse, fold.Refuse},
 }
 
 // split returns a key's ordinals.
@@ -89,8 +90,8 @@ func (r *repartition) addMirrored(n int, keys, values []uint64) {
 	}
 }
 
-// clip drops a leaf's unwanted entries, in place. Values may be nil.
-func (r *repartition) clip(keys, values []uint64) (keptKeys, keptValues []uint64) {
+// keepWanted drops the entries that NoUpper, NoDiagonal and NoLower rule out, in place. Values may be nil.
+func (r *repartition) keepWanted(keys, values []uint64) (keptKeys, keptValues []uint64) {
 	if !r.NoUpper && !r.NoDiagonal && !r.NoLower {
 		return keys, values
 	}
@@ -110,8 +111,8 @@ func (r *repartition) clip(keys, values []uint64) (keptKeys, keptValues []uint64
 	return keys[:n], values
 }
 
-// toTruths replaces the sort's values with the integers 0 and 1.
-func (r *repartition) toTruths(values []uint64) {
+// markNonZero replaces the sort's values with the integers 0 and 1.
+func (r *repartition) markNonZero(values []uint64) {
 	for i, v := range values {
 		if values[i] = 1; v == 0 || r.sortsFloats && math.Float64frombits(v) == 0 {
 			values[i] = 0

@@ -146,7 +146,7 @@ func (s *Staged) outputType(declared column.Type, name string, idsOf func(chunk)
 	return declared, nil
 }
 
-// stager is one worker's means to join batches into chunks.
+// stager is a worker of Stage. It joins the batches that it reads into chunks.
 type stager struct {
 	staged  *Staged
 	scanner *table.Scanner
@@ -183,7 +183,7 @@ func (w *stager) stage(ctx context.Context, task int, parts *meter) ([]chunk, er
 }
 
 func (w *stager) add(batch *table.Entries) (err error) {
-	if !w.rows.takes(batch.Row) || !w.cols.takes(batch.Col) {
+	if !w.rows.accepts(batch.Row) || !w.cols.accepts(batch.Col) {
 		if err := w.flush(); err != nil {
 			return err
 		}
@@ -233,8 +233,8 @@ func axisMemory(space *ids.Space) int64 {
 	return ids.WorkerMemory(space.Type()) + 8*ids.ChunkLen
 }
 
-// takes reports whether more ids may join the chunk.
-func (a *axis) takes(more table.IDs) bool {
+// accepts reports whether more ids may join the chunk.
+func (a *axis) accepts(more table.IDs) bool {
 	return a.Unsigned == more.Unsigned && a.Len()+more.Len() <= ids.ChunkLen && len(a.Bytes)+len(more.Bytes) <= ids.ChunkBytes
 }
 

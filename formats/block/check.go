@@ -109,7 +109,7 @@ func descents(s []uint32) (n int) {
 
 func descent(a, b uint32) int { return int((uint64(b) - uint64(a) - 1) >> 63) }
 
-// describe returns what values mean for a file's Magnitude and Solid.
+// describe returns the largest magnitude of integer values, and whether all values meet the rule of [File.Solid].
 func (s Shape) describe(values []uint64) (magnitude uint64, solid bool) {
 	least := int64(math.MaxInt64)
 	if s.Float {

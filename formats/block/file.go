@@ -13,7 +13,8 @@ type File struct {
 	Index     []Info // the object index table
 	Entries   int64
 	Magnitude uint64 // no integer value is further from zero
-	// Solid says that integers are above 0, or floats so far from it that no product rounds to 0.
+	// Solid says that every integer is above 0, or that every float is further than 2^-500 from 0.
+	// No product of two such values is 0, which spares a multiplication from marking the sums in use.
 	Solid bool
 	// Trusted says that this process wrote the file, so that a block's checksum vouches
 	// for it. Otherwise each block that is read is held to every rule of the format.

@@ -45,7 +45,7 @@ type extent struct {
 
 // distribute writes a source whose keys are from least to most as a level that starts at an offset of scratch.
 func (s *Sorter) distribute(ctx context.Context, src Source, least, most uint64, offset int64) (*level, error) {
-	total := src.entries()
+	total := src.Entries()
 	l := newLevel(least, most, uint64(min(maxBuckets, bucketsPerLeaf*total/int64(s.options.Leaf))))
 	l.layOut(src, offset, s.workers[0].front.len(), max(shortRun, total/int64(len(s.workers))))
 	var mu sync.Mutex

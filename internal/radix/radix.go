@@ -76,14 +76,15 @@ func (src Source) WorkerMemory(leaf int) int64 {
 }
 
 func (src Source) leastBuffer(leaf int) int {
-	least := int(min(int64(leaf), src.entries()))
+	least := int(min(int64(leaf), src.Entries()))
 	for _, n := range src.Chunks {
 		least = max(least, n)
 	}
 	return least
 }
 
-func (src Source) entries() (total int64) {
+// Entries returns the number of entries in all chunks.
+func (src Source) Entries() (total int64) {
 	for _, n := range src.Chunks {
 		total += int64(n)
 	}
@@ -136,7 +137,7 @@ type workspace struct {
 
 // Start distributes the source. The caller must close the sorter.
 func Start(ctx context.Context, env work.Env, src Source, o Options) (*Sorter, error) {
-	s := &Sorter{src: src, options: o, entries: src.entries(), arena: env.Memory.NewArena(), file: env.Scratch.NewFile()}
+	s := &Sorter{src: src, options: o, entries: src.Entries(), arena: env.Memory.NewArena(), file: env.Scratch.NewFile()}
 	if o.DiskOnly {
 		s.file = env.Scratch.NewDiskFile()
 	}
