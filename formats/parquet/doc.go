@@ -5,6 +5,9 @@
 // size of a page and a dictionary, never that of a row group. Every length in a
 // file is checked against the bytes that are there before anything is allocated.
 //
-// On the way out, a [PageEncoder] for each worker turns rows into pages, and a
-// [ResultFooter] describes them once their places in the file are known.
+// [NewResultFormat] returns the writer. Each worker's [result.Encoder] turns rows
+// into pages, and a [result.File] lays them out in row groups and ends with the
+// footer. [IsResult] recognises a file that was written so.
+//
+// A [PageChecker] bounds the pages of a file that another library is to read.
 package parquet
