@@ -5,15 +5,24 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/crc"
 	"github.com/sage-pipe/sage-pipe/formats/result"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // probeBytes is the size of the sample that decides whether a page is compressed.
 const probeBytes = 4 << 10
 
-var pageCodecs = map[string]struct {
+// codecRule is how Parquet names a codec, and when a page is worth compressing with it.
+type codecRule struct {
 	id         format.CompressionCodec
 	worthwhile int // the percentage that a sample must save: speed matters most to those who pick snappy
-}{"none": {format.Uncompressed, 0}, "snappy": {format.Snappy, 15}, "zstd": {format.Zstd, 3}, "gzip": {format.Gzip, 3}}
+}
+
+var codecRules = map[option.Codec]codecRule{
+	option.Uncompressed: {format.Uncompressed, 0},
+	option.Snappy:       {format.Snappy, 15},
+	option.Zstd:         {format.Zstd, 3},
+	option.Gzip:         {format.Gzip, 3},
+}
 
 // pageCodec is one worker's compressor.
 type pageCodec struct {

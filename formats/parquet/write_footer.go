@@ -71,7 +71,7 @@ func (f *resultFile) Add(pages *result.Summary) error {
 	for c, chunk := range pages.Streams[:s.Columns()] {
 		meta := format.ColumnMetaData{
 			Encoding: []format.Encoding{format.RLE, s.encoding(c)}, PathInSchema: s.path(c),
-			Codec: pageCodecs[s.Codec].id, NumValues: chunk.Elements, DataPageOffset: f.offset,
+			Codec: s.codecRule.id, NumValues: chunk.Elements, DataPageOffset: f.offset,
 			TotalUncompressedSize: chunk.RawBytes, TotalCompressedSize: chunk.StoredBytes,
 		}
 		meta.Type, _ = s.leaf(c).Type.Get()

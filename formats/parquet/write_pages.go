@@ -42,7 +42,7 @@ type pageEncoder struct {
 func pageBodyRoom() int { return levelRoom + deltapack.MaxLen(result.LargestPage/8) }
 
 func (s *resultFormat) EncoderMemory() int64 {
-	return int64(pageBodyRoom() + s.repeatedBytes() + result.Codecs[s.Codec].Memory(pageBodyRoom()))
+	return int64(pageBodyRoom() + s.repeatedBytes() + s.codec.Memory(pageBodyRoom()))
 }
 
 func (s *resultFormat) repeatedBytes() int {
@@ -56,7 +56,7 @@ func (s *resultFormat) NewEncoder(arena *memory.Arena, groupBytes int64) result.
 	e := &pageEncoder{
 		schema:     s,
 		groupBytes: groupBytes,
-		codec:      pageCodec{result.Codecs[s.Codec].NewCompressor(arena, pageBodyRoom()), pageCodecs[s.Codec].worthwhile},
+		codec:      pageCodec{s.codec.NewCompressor(arena, pageBodyRoom()), s.codecRule.worthwhile},
 		body:       memory.Make[byte](arena, pageBodyRoom()),
 		repeated:   memory.Make[uint64](arena, s.repeatedBytes()/8),
 	}

@@ -7,13 +7,20 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/result"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // resultFormat has a stream for each column, of data pages with their headers. A group is a row group.
-type resultFormat struct{ *result.Schema }
+type resultFormat struct {
+	*result.Schema
+	codec     result.Codec
+	codecRule codecRule
+}
 
 // NewResultFormat returns the writer of Parquet files.
-func NewResultFormat(schema *result.Schema) result.Format { return &resultFormat{schema} }
+func NewResultFormat(schema *result.Schema) result.Format {
+	return &resultFormat{schema, result.Codecs[schema.Codec], codecRules[option.Codec(schema.Codec)]}
+}
 
 func (s *resultFormat) encoding(c int) format.Encoding {
 	if t := s.TypeOf(c); t == column.Int || t == column.Uint {

@@ -13,6 +13,7 @@ import (
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // compressFunc compresses src into dst, which has room for it.
@@ -29,10 +30,10 @@ type Codec struct {
 
 // Codecs holds every codec under its name in a job.
 var Codecs = map[string]Codec{
-	"none":   {Store: func(dst, parts [][]byte) [][]byte { return append(dst, parts...) }},
-	"snappy": {64 << 10, newSnappyCompressor, storeAsSnappy},
-	"zstd":   {1536 << 10, newZstdCompressor, storeAsZstd},
-	"gzip":   {1280 << 10, newGzipCompressor, storeAsGzip},
+	string(option.Uncompressed): {Store: func(dst, parts [][]byte) [][]byte { return append(dst, parts...) }},
+	string(option.Snappy):       {64 << 10, newSnappyCompressor, storeAsSnappy},
+	string(option.Zstd):         {1536 << 10, newZstdCompressor, storeAsZstd},
+	string(option.Gzip):         {1280 << 10, newGzipCompressor, storeAsGzip},
 }
 
 // Compresses reports whether the codec is any but "none".

@@ -8,6 +8,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 const (
@@ -49,7 +50,7 @@ func (s *scan) convert(c *slot, field cell) (err error) {
 	if !c.isID {
 		text = bytes.TrimSpace(text)
 	}
-	isEmptyID := field.quoted && s.set.IDType == "string"
+	isEmptyID := field.quoted && s.set.idType == option.StringIDs
 	if c.isID && len(text) == 0 && !isEmptyID || !c.isID && s.market == nil && isNullValue(text) {
 		c.Null[s.n], c.hasNull, c.Ends[s.n] = true, true, uint32(c.used(s.n))
 		return nil
@@ -66,13 +67,13 @@ func (s *scan) convert(c *slot, field cell) (err error) {
 // toUTF8 decodes a field. Without a declared encoding, a file must be all UTF-8 or all Windows-1252.
 func (s *scan) toUTF8(c *slot, text []byte) (_ []byte, err error) {
 	decoded, finding := text, uint32(sawUTF8)
-	if s.encoding == inWindows || !utf8.Valid(text) {
+	if s.encoding == option.Windows1252 || !utf8.Valid(text) {
 		if s.spelling, err = memory.Grow(s.reader.arena, s.spelling[:0], utf8Growth*len(text)); err != nil {
 			return nil, err
 		}
 		var ok bool
 		decoded, ok = appendWindows(s.spelling[:0], text)
-		if finding = sawWindows; !ok || s.encoding == inUTF8 {
+		if finding = sawWindows; !ok || s.encoding == option.UTF8 {
 			return nil, s.refuse(c, text, "which is not valid in the file's encoding (save the file as UTF-8, or check %s.encoding)", s.set.Key)
 		}
 	}
@@ -134,7 +135,7 @@ func (s *scan) convertID(c *slot, text []byte) error {
 	if kind > c.kind {
 		return &MisfitError{s.refuse(c, text, "which is not a plain 64-bit integer"), c.index, kind}
 	}
-	if s.set.IDType == "" && looksRounded(text) {
+	if s.set.idType == "" && looksRounded(text) {
 		return s.refuse(c, text, "which may have lost its last digits (write the ids in full, or set %s.id_type: integer or string)", s.set.Key)
 	}
 	c.Words[s.n] = id

@@ -13,40 +13,34 @@ import (
 	"golang.org/x/text/encoding/charmap"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
-// UTF-16 is decoded as a stream. The other encodings agree on all that splits
-// fields, so only the fields that are used are decoded.
 const (
-	inUTF8    = "utf-8"
-	inUTF16LE = "utf-16le"
-	inUTF16BE = "utf-16be"
-	inWindows = "windows-1252"
-
 	byteOrderMark = "\ufeff"
 	encodingProbe = 1024 // bytes
 )
 
 // detectEncoding returns "" for what may be UTF-8 or Windows-1252.
-func (o *Options) detectEncoding(head []byte) (string, error) {
-	marked := ""
+func (s *Set) detectEncoding(head []byte) (option.Encoding, error) {
+	var marked option.Encoding
 	switch starts := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }; {
 	case starts("\xff\xfe\x00\x00"), starts("\x00\x00\xfe\xff"):
 		return "", fault.Data.Errorf("the file is in UTF-32 (save it as UTF-8)")
 	case starts(byteOrderMark):
-		marked = inUTF8
+		marked = option.UTF8
 	case starts("\xff\xfe"):
-		marked = inUTF16LE
+		marked = option.UTF16LE
 	case starts("\xfe\xff"):
-		marked = inUTF16BE
+		marked = option.UTF16BE
 	}
 	switch {
-	case marked != "" && o.Encoding != "" && marked != o.Encoding:
-		return "", fault.Job.Errorf("the file's byte-order mark says %s, but %s.encoding is %s (leave that key out)", marked, o.Key, o.Encoding)
+	case marked != "" && s.encoding != "" && marked != s.encoding:
+		return "", fault.Job.Errorf("the file's byte-order mark says %s, but %s.encoding is %s (leave that key out)", marked, s.Key, s.encoding)
 	case marked != "":
 		return marked, nil
-	case o.Encoding != "":
-		return o.Encoding, nil
+	case s.encoding != "":
+		return s.encoding, nil
 	}
 	// Delimiters, digits and line ends have a high byte of zero, in any language.
 	var zeros [2]int
@@ -57,9 +51,9 @@ func (o *Options) detectEncoding(head []byte) (string, error) {
 	}
 	switch least := len(head) / 32; {
 	case zeros[1] > max(least, 4*zeros[0]):
-		return inUTF16LE, nil
+		return option.UTF16LE, nil
 	case zeros[0] > max(least, 4*zeros[1]):
-		return inUTF16BE, nil
+		return option.UTF16BE, nil
 	}
 	return "", nil
 }
@@ -68,14 +62,17 @@ func isBinary(head []byte) bool {
 	return slices.ContainsFunc(head, func(b byte) bool { return b <= 8 && b != 1 }) // Hive splits fields by 1
 }
 
-func isUTF16(encoding string) bool { return encoding == inUTF16LE || encoding == inUTF16BE }
+func isUTF16(encoding option.Encoding) bool {
+	return encoding == option.UTF16LE || encoding == option.UTF16BE
+}
 
 // transcode returns UTF-16 as UTF-8, and any other encoding as it is.
-func transcode(from io.Reader, encoding string) io.Reader {
+// The others agree on all that splits fields, so only the fields that are used are decoded, later.
+func transcode(from io.Reader, encoding option.Encoding) io.Reader {
 	if !isUTF16(encoding) {
 		return from
 	}
-	return &utf16Reader{from: bufio.NewReaderSize(from, storedBuffer), bigEndian: encoding == inUTF16BE}
+	return &utf16Reader{from: bufio.NewReaderSize(from, storedBuffer), bigEndian: encoding == option.UTF16BE}
 }
 
 // utf16Reader refuses half a character, where the usual decoders put U+FFFD and so merge ids.

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 const (
@@ -114,7 +115,7 @@ func (s *sample) width(picked int) int {
 }
 
 // inferHeader decides whether the first full row is a header, by how it differs from the rest.
-func (o *Options) inferHeader(s *sample) (heading, error) {
+func (o *Options) inferHeader(s *sample, ids option.IDType) (heading, error) {
 	top := slices.IndexFunc(s.rows, func(r row) bool { return !r.marked && s.isFull(r) })
 	if top < 0 {
 		return heading{sample: s}, nil
@@ -123,7 +124,7 @@ func (o *Options) inferHeader(s *sample) (heading, error) {
 	with, without := heading{sample: s, header: cells, first: top + 1}, heading{sample: s}
 	// Above numbers, #from,to is a comment. The scan judges a line such as #go,2.
 	isRemark := func(r row) bool { return r.marked && !slices.ContainsFunc(r.cells, cell.isNumber) }
-	for without.first < top && (isRemark(s.rows[without.first]) || s.isTitle(s.rows[without.first])) && o.IDType != "string" && isNumeric(s.rows[top:], 0) {
+	for without.first < top && (isRemark(s.rows[without.first]) || s.isTitle(s.rows[without.first])) && ids != option.StringIDs && isNumeric(s.rows[top:], 0) {
 		without.first++
 	}
 	positions := o.Positions
@@ -171,7 +172,7 @@ func (o *Options) headerOrEntry(line int64, cells []string) error {
 }
 
 // findHeading settles the delimiter and the header.
-func (o *Options) findHeading(samples []*sample) (heading, error) {
+func (o *Options) findHeading(samples []*sample, ids option.IDType) (heading, error) {
 	if o.Header == nil || *o.Header {
 		if known := o.findKnownHeader(samples); known.sample != nil {
 			return known, nil
@@ -181,7 +182,7 @@ func (o *Options) findHeading(samples []*sample) (heading, error) {
 	if err != nil {
 		return heading{}, err
 	}
-	h, err := o.inferHeader(s)
+	h, err := o.inferHeader(s, ids)
 	if err != nil || h.header != nil || o.Header != nil || h.first == len(s.rows) {
 		return h, err
 	}

@@ -17,6 +17,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // market is a Matrix Market file's header.
@@ -44,7 +45,7 @@ func isBanner(line []byte) bool {
 }
 
 func (s *Schema) sniffMarket(r *reader) error {
-	if s.set.Format == "csv" {
+	if s.set.format == option.CSV {
 		return fault.Job.Errorf("the file is mtx, but %s.format is csv (leave that key out)", s.set.Key)
 	}
 	m := &market{scanned: map[int]uint64{}}

@@ -125,7 +125,7 @@ func (s *scan) plainFloat(c *slot, data []byte, i, n int) int {
 		for i++; isDigit(data[i]); i++ {
 			digits, places = 10*digits+uint64(data[i]-'0'), places+1
 		}
-		if places == 0 || s.set.Decimal != "" && s.set.Decimal[0] != mark {
+		if places == 0 || s.set.decimal != "" && s.set.decimal[0] != mark {
 			return -1
 		}
 	}

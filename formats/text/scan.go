@@ -8,6 +8,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // scan is one worker's buffers, and its place in a part.
@@ -133,7 +134,7 @@ func (s *scan) run(part int, end int64) error {
 	} else if s.delimiter == '\t' && s.traits&doubtfulPoint != 0 {
 		s.traits |= tabs
 	}
-	if s.set.Decimal != "" || s.market != nil {
+	if s.set.decimal != "" || s.market != nil {
 		s.traits &= beyondInt64
 	}
 	s.set.seen.Or(uint32(s.traits))
@@ -173,7 +174,7 @@ func (s *scan) isComment(line []byte) bool {
 	switch kind := kindOf(line); {
 	case kind != marked:
 		return kind != ordinary
-	case s.market != nil || s.set.IDType == "integer":
+	case s.market != nil || s.set.idType == option.IntegerIDs:
 		return true
 	}
 	var alone record
@@ -188,7 +189,7 @@ func (s *scan) readRecord(end int64) error {
 		r.pass(size, 1)
 		return nil
 	}
-	if kindOf(line) == marked && s.set.IDType == "" {
+	if kindOf(line) == marked && s.set.idType == "" {
 		return flaw(fmt.Sprintf("%s may be a comment or an entry (set %s.id_type: string for an entry, or integer for a comment)", quote(line), s.set.Key))
 	}
 	if err := r.peekRecord(&s.record, s.delimiter); err != nil {
@@ -198,7 +199,7 @@ func (s *scan) readRecord(end int64) error {
 		s.set.serial.Store(true)
 		return ErrAgain
 	}
-	if cells := s.record.cells; filled(cells) > 0 || cells[0].quoted && s.set.IDType == "string" {
+	if cells := s.record.cells; filled(cells) > 0 || cells[0].quoted && s.set.idType == option.StringIDs {
 		if err := s.addRecord(cells); err != nil {
 			return err
 		}

@@ -18,6 +18,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // ErrBinary says that a file is no text at all.
@@ -27,7 +28,7 @@ var ErrBinary = errors.New("the file is not text")
 type Schema struct {
 	set *Set
 	packing
-	encoding  string
+	encoding  option.Encoding
 	delimiter byte
 	start     place // of the entries
 	width     int
@@ -41,6 +42,9 @@ type Schema struct {
 
 // Sniff reads the start of a file. One whose name says Matrix Market must have the banner.
 func (s *Set) Sniff(ctx context.Context, name string, in io.ReaderAt, size int64, ledger *memory.Ledger) (_ *Schema, err error) {
+	if s.parsing.Do(func() { s.choices, s.parseErr = s.parse() }); s.parseErr != nil {
+		return nil, s.parseErr
+	}
 	schema := &Schema{set: s, header: unique.Make("")}
 	if schema.packing, err = detectPacking(in); err != nil {
 		return nil, err
@@ -72,7 +76,7 @@ func (s *Set) Sniff(ctx context.Context, name string, in io.ReaderAt, size int64
 		return nil, ErrBinary
 	}
 	if err == nil {
-		err = schema.sniff(&r, s.Format == "mtx" || s.Format == "" && marketName.MatchString(name))
+		err = schema.sniff(&r, s.format == option.MTX || s.format == "" && marketName.MatchString(name))
 	}
 	if problem, ok := errors.AsType[flaw](err); ok {
 		return nil, atLine(r.lines+1, problem)
@@ -146,12 +150,11 @@ func (s *Schema) sniffTable(r *reader, remark, delimiters []byte) error {
 	if r.ended && slices.ContainsFunc(samples, func(s *sample) bool { return len(s.rows) == 0 }) {
 		return nil // nothing but delimiters
 	}
-	o := &s.set.Options
-	h, err := o.findHeading(samples)
+	h, err := s.set.findHeading(samples, s.set.idType)
 	if err != nil {
 		return err
 	}
-	s.delimiter, s.start, s.width = h.delimiter, place{r.offset(), r.lines}, max(1, h.width(slices.Max(o.Positions[:])))
+	s.delimiter, s.start, s.width = h.delimiter, place{r.offset(), r.lines}, max(1, h.width(slices.Max(s.set.Positions[:])))
 	if h.first > 0 {
 		s.start = h.rows[h.first-1].next
 	}
@@ -166,7 +169,7 @@ func (s *Schema) sniffTable(r *reader, remark, delimiters []byte) error {
 	return nil
 }
 
-func (s *Schema) decimal() byte { return cmp.Or(s.set.Decimal, "\x00")[0] }
+func (s *Schema) decimal() byte { return cmp.Or(s.set.decimal, "\x00")[0] }
 
 func (s *Schema) guessTypes(rows []row) {
 	guesses := bytes.Repeat([]byte{byte(column.Int)}, 2*s.width)
@@ -204,9 +207,9 @@ func (s *Schema) Guess(index int, asID bool) column.Type {
 	switch {
 	case !asID:
 		return column.Type(s.guesses.Value()[2*index+1])
-	case s.set.IDType == "integer":
+	case s.set.idType == option.IntegerIDs:
 		return column.Int
-	case s.set.IDType == "string":
+	case s.set.idType == option.StringIDs:
 		return column.String
 	}
 	return column.Type(s.guesses.Value()[2*index])

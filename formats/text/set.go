@@ -1,11 +1,13 @@
 package text
 
 import (
+	"cmp"
 	"errors"
 	"sync"
 	"sync/atomic"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // Options says what is known of a matrix's text files. What is empty is told from each file.
@@ -25,6 +27,23 @@ type Options struct {
 	Conventional func(names []string) bool
 }
 
+// choices is the words of [Options], parsed. What is empty is told from each file.
+type choices struct {
+	format   option.Format
+	encoding option.Encoding
+	decimal  option.Decimal
+	idType   option.IDType
+}
+
+func (o *Options) parse() (c choices, err error) {
+	var errs [4]error
+	c.format, errs[0] = option.InputFormats.Parse(o.Key+".format", o.Format)
+	c.encoding, errs[1] = option.Encodings.Parse(o.Key+".encoding", o.Encoding)
+	c.decimal, errs[2] = option.Decimals.Parse(o.Key+".decimal", o.Decimal)
+	c.idType, errs[3] = option.IDTypes.Parse(o.Key+".id_type", o.IDType)
+	return c, cmp.Or(errs[:]...)
+}
+
 // ErrAgain says that the set has learnt something, and that all its files must be scanned again.
 var ErrAgain = errors.New("the text must be read again")
 
@@ -39,8 +58,13 @@ type MisfitError struct {
 func (m *MisfitError) Unwrap() error { return m.error }
 
 // Set is the text files of one matrix. Its files may be sniffed and scanned concurrently.
+// Its options must not change after the first [Set.Sniff].
 type Set struct {
 	Options
+
+	parsing sync.Once // fills in the next two, since callers make a Set as a literal
+	choices
+	parseErr error
 
 	seen    atomic.Uint32 // the traits of the values scanned so far
 	refused traits        // those that proved to be mistakes, and are errors when met again
