@@ -1,5 +1,5 @@
 # docs/development.md says what each target needs. Tools are installed under .tools/. To use those that you already
-# have, set VENV, GOLANGCI_LINT, SAGE_FAKE_GCS, SAGE_AZURITE and SAGE_AIRFLOW.
+# have, set VENV, GOLANGCI_LINT, APIDIFF, SAGE_FAKE_GCS, SAGE_AZURITE and SAGE_AIRFLOW.
 
 GO     ?= go
 PYTHON ?= python3
@@ -21,6 +21,9 @@ FUZZTIME ?= 5m
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI_LINT    ?= .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 
+APIDIFF_VERSION := v0.0.0-20260813180055-c1d0aacb2297
+APIDIFF         ?= .tools/apidiff-$(APIDIFF_VERSION)/apidiff
+
 # Servers that stand in for Google Cloud Storage and Azure Blob Storage. The one for S3 is a Python package.
 FAKE_GCS_VERSION := v1.56.1
 AZURITE_VERSION  := 3.35.0
@@ -40,7 +43,7 @@ INTEROP_TOOLS = $(call venv_ready,interop) $(filter .tools/%,$(SAGE_FAKE_GCS) $(
 ASSEMBLY_PACKAGES = $(shell $(GO) list -f '{{if .SFiles}}{{.ImportPath}}{{end}}' ./...)
 C_COMPILER        = $(shell command -v $(firstword $(shell $(GO) env CC)))
 
-.PHONY: build example test torture fuzz lint lint-go lint-python interop tools clean
+.PHONY: build example test api torture fuzz lint lint-go lint-python interop tools clean
 .PHONY: bench bench-quick bench-paper bench-large bench-shards bin/multiply bin/parse
 .PHONY: dist build-windows test-arm64 release-check
 
@@ -54,6 +57,13 @@ test:
 	$(GO_TEST) ./...
 	$(GO_TEST) -tags purego $(ASSEMBLY_PACKAGES)
 	$(if $(C_COMPILER),CGO_ENABLED=1 $(GO_TEST) -race ./engine/...,@echo "Skipping the race detector: it needs a C compiler.")
+
+# apidiff succeeds even if it finds a break, so its report decides. On stderr it names each internal package.
+api: $(filter .tools/%,$(APIDIFF))
+	@mkdir -p bin
+	gzip -dc testdata/released/api.gz >bin/released.api
+	$(APIDIFF) -m -incompatible bin/released.api $$($(GO) list -m) >bin/api.txt 2>bin/api.log || { cat bin/api.log; exit 1; }
+	@if [ -s bin/api.txt ]; then echo "These changes break the released API:"; cat bin/api.txt; exit 1; fi
 
 # ARGS goes to the kills: make torture ARGS=-seed=2
 torture: build $(call venv_ready,interop)
@@ -85,8 +95,8 @@ interop: build $(INTEROP_TOOLS)
 	$(SERVERS) $(GO_TEST) ./connectors/store/...
 	$(SERVERS) SAGE_AIRFLOW='$(abspath $(SAGE_AIRFLOW))' $(call venv,interop)/bin/python -m pytest $(ARGS)
 
-# What lint and interop need, ahead of time.
-tools: $(INTEROP_TOOLS) $(call venv_ready,lint) $(filter .tools/%,$(GOLANGCI_LINT))
+# What lint, api and interop need, ahead of time.
+tools: $(INTEROP_TOOLS) $(call venv_ready,lint) $(filter .tools/%,$(GOLANGCI_LINT) $(APIDIFF))
 
 # ARGS goes to the benchmark: make bench ARGS=--help
 bench: build bin/multiply bin/parse $(call venv_ready,bench)
@@ -127,6 +137,9 @@ bin/multiply bin/parse:
 
 .tools/golangci-lint-%/golangci-lint:
 	GOBIN='$(abspath $(@D))' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+.tools/apidiff-%/apidiff:
+	GOBIN='$(abspath $(@D))' $(GO) install golang.org/x/exp/cmd/apidiff@$*
 
 .tools/fake-gcs-server-%/fake-gcs-server:
 	GOBIN='$(abspath $(@D))' $(GO) install github.com/fsouza/fake-gcs-server@$*

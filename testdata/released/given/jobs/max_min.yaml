@@ -1,0 +1,4 @@
+left: {path: s3://bucket/in/numbers.csv}
+right: left
+multiply: {semiring: max_min}
+output: {path: s3://bucket/out/, format: csv}
