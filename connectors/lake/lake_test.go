@@ -15,6 +15,7 @@ import (
 	"github.com/RoaringBitmap/roaring/v2/roaring64"
 	library "github.com/parquet-go/parquet-go"
 
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/partition"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -66,7 +67,7 @@ func readFrom(t *testing.T, source store.Source, spec Spec, names ...string) (el
 		must(0, err)
 		var columns []int
 		for _, name := range names {
-			columns = append(columns, indexByName(content.Fields(), name))
+			columns = append(columns, partition.IndexByName(content.Fields(), name))
 		}
 		for part := range content.Parts() {
 			must(0, content.Scan(t.Context(), part, columns, &cache, func(b *column.Batch) error {
@@ -121,21 +122,7 @@ func TestHiveKeys(t *testing.T) {
 	expect(t, read(t, where("K", "7"), "k"), "0: '7'")
 	expect(t, read(t, where("m", "1"), "k"), "0: '007'")
 	expect(t, read(t, where("m", "2"), "m"), "0: '2'")
-	expect(t, read(t, where("m", string(null)), "k"), "0: null")
-}
-
-func TestSpellings(t *testing.T) {
-	for text, want := range map[partitionValue]string{"00": "0", "-010": "-10", "100.0": "100", "1.50": "1.5", "0.05": "0.05", "TRUE": "true", "0x1": "0x1"} {
-		if got := text.meaning(); got != want {
-			t.Errorf("%s means %s", text, got)
-		}
-	}
-	if got := unescape("a%2Fb+%zz%2541%4"); got != "a/b+%zz%41%4" {
-		t.Error(got)
-	}
-	if c, ok := parseDecimal("-1.5", 2); !ok || int64(c.word) != -150 || c.high != -1 {
-		t.Error(c)
-	}
+	expect(t, read(t, where("m", "__HIVE_DEFAULT_PARTITION__"), "k"), "0: null")
 }
 
 type object = map[string]any
@@ -232,16 +219,6 @@ func TestOnePathInTwoAccountsIsTwoTables(t *testing.T) {
 		_, err := List(t.Context(), work.Env{}, s, Spec{Paths: []string{"abfss://data@east.dfs.core.windows.net/orders", other}})
 		if err == nil || !strings.Contains(err.Error(), "two Delta tables") {
 			t.Errorf("%s: got %v", other, err)
-		}
-	}
-}
-
-func TestLocate(t *testing.T) {
-	for uri, want := range map[string]string{
-		"k=a%253A/b+c": "s3://lake/t/k=a%3A/b+c", "s3a://other/a%20b": "s3a://other/a b", "/u/a": "s3://lake/u/a", "file:/a": "", "%": "",
-	} {
-		if got, err := locate("s3://lake/t", uri); got != want || (err != nil) != (want == "") {
-			t.Errorf("%s: got %q, %v", uri, got, err)
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/sage-pipe/sage-pipe/connectors/internal/compact"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/text"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -164,23 +165,16 @@ func (s *Scanner) findNulls() (err error) {
 }
 
 // vector returns a role's elements, one for each entry. Only a batch with nulls is copied.
-func (s *Scanner) vector(role int) (_ column.Vector, err error) {
-	from, to, n := &s.batch.Vectors[s.file.vectors[role]], &s.copies[role], s.entries.Len
+func (s *Scanner) vector(role int) (column.Vector, error) {
+	from, n := s.batch.Vectors[s.file.vectors[role]], s.entries.Len
 	switch kind := s.layout.columns[role].Type; {
-	case kind.IsBytes() && s.filtered:
-		err = s.gatherStrings(&to.Strings, from.Strings)
-		return column.Vector{Strings: to.Strings}, err
+	case s.filtered:
+		from.Null = nil // no entry that is kept has one
+		return compact.Vector(s.arena, &s.copies[role], from, kind, s.kept)
 	case kind.IsBytes():
 		return column.Vector{Strings: column.Strings{Bytes: from.Bytes[:from.Ends[n-1]], Ends: from.Ends[:n]}}, nil
-	case !s.filtered:
-		return column.Vector{Words: from.Words[:n], High: from.High}, nil
-	case kind == column.Decimal:
-		if to.High, err = gather(s, to.High, from.High); err != nil {
-			return column.Vector{}, err
-		}
 	}
-	to.Words, err = gather(s, to.Words, from.Words)
-	return column.Vector{Words: to.Words, High: to.High}, err
+	return column.Vector{Words: from.Words[:n], High: from.High}, nil
 }
 
 // sized returns a buffer with an element for each entry, and room for any later batch.
@@ -190,30 +184,4 @@ func sized[T any](s *Scanner, buffer []T) ([]T, error) {
 		return buffer, err
 	}
 	return buffer[:s.entries.Len], nil
-}
-
-func gather[T any](s *Scanner, to, from []T) ([]T, error) {
-	to, err := sized(s, to)
-	if err != nil {
-		return to, err
-	}
-	for i, position := range s.kept {
-		to[i] = from[position]
-	}
-	return to, nil
-}
-
-func (s *Scanner) gatherStrings(to *column.Strings, from column.Strings) (err error) {
-	if to.Ends, err = sized(s, to.Ends); err != nil {
-		return err
-	}
-	if to.Bytes, err = memory.Grow(s.arena, to.Bytes[:0], max(column.BatchBytes, int(from.Ends[s.batch.Len-1]))); err != nil {
-		return err
-	}
-	to.Bytes = to.Bytes[:0]
-	for i, position := range s.kept {
-		to.Bytes = append(to.Bytes, from.At(int(position))...)
-		to.Ends[i] = uint32(len(to.Bytes))
-	}
-	return nil
 }

@@ -1,4 +1,5 @@
-package lake
+// Package hive is the format of plain files, whose key=value folders are their partitions.
+package hive
 
 import (
 	"path/filepath"
@@ -7,22 +8,32 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/format"
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/partition"
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/view"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
-// hive reads partitions from the names of folders.
-type hive struct {
-	spec   Spec
-	filter filter
+// A Walk reads partitions from the names of folders, while a store looks for a table's files.
+type Walk struct {
+	spec   format.Spec
+	filter partition.Filter
 
 	mu     sync.Mutex
-	pruned []partition // the folders that were not entered
+	pruned []pair // the folders that were not entered
 }
 
-type partition struct {
+// New starts a walk.
+func New(spec format.Spec) *Walk {
+	return &Walk{spec: spec, filter: partition.NewFilter(spec.Key, spec.Partitions)}
+}
+
+// pair is what a folder's name says.
+type pair struct {
 	key   string
-	value partitionValue
+	value partition.Value
 }
 
 // segments returns the names along a path, less a URL's scheme.
@@ -33,9 +44,9 @@ func segments(path string) []string {
 	return strings.Split(filepath.ToSlash(filepath.Clean(path)), "/")
 }
 
-func parsePartition(folder string) (_ partition, ok bool) {
+func parsePartition(folder string) (_ pair, ok bool) {
 	key, value, ok := strings.Cut(folder, "=")
-	return partition{unescape(key), partitionValue(unescape(value))}, ok && key != ""
+	return pair{unescape(key), partition.Value(unescape(value))}, ok && key != ""
 }
 
 // unescape decodes each %XX, and as Hive does leaves all else alone.
@@ -56,20 +67,21 @@ func unescape(text string) string {
 	return string(plain)
 }
 
-func (h *hive) enter(folder string) bool {
+// Enter reports whether a folder may hold wanted files. It is safe for concurrent use.
+func (w *Walk) Enter(folder string) bool {
 	names := segments(folder)
 	p, ok := parsePartition(names[len(names)-1])
-	if !ok || !h.filter.excludes(p.key, p.value) {
+	if !ok || !w.filter.Excludes(p.key, p.value) {
 		return true
 	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.pruned = append(h.pruned, p)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.pruned = append(w.pruned, p)
 	return false
 }
 
 // partitionsOf returns the partitions that a file lies in, the outermost first.
-func partitionsOf(path string) (partitions []partition) {
+func partitionsOf(path string) (partitions []pair) {
 	names := segments(path)
 	for _, folder := range names[:len(names)-1] {
 		if p, ok := parsePartition(folder); ok {
@@ -87,12 +99,18 @@ func followsSibling(objects []store.Object, i int) bool {
 	return i > 0 && folder(objects[i]) == folder(objects[i-1])
 }
 
-func (h *hive) list(objects []store.Object, t *table) ([]File, error) {
-	place := func(p partition) int {
-		if indexByName(t.keys, p.key) < 0 {
+// List returns the wanted files among those that the walk found.
+func (w *Walk) List(ledger *memory.Ledger, objects []store.Object) ([]format.File, error) {
+	var names format.Packer
+	for i := range objects {
+		names.Pack(&objects[i])
+	}
+	t := &table{ledger: ledger}
+	place := func(p pair) int {
+		if partition.IndexByName(t.keys, p.key) < 0 {
 			t.keys = append(t.keys, column.Field{Name: p.key, Partition: true})
 		}
-		return indexByName(t.keys, p.key)
+		return partition.IndexByName(t.keys, p.key)
 	}
 	for i, object := range objects {
 		if followsSibling(objects, i) {
@@ -102,30 +120,31 @@ func (h *hive) list(objects []store.Object, t *table) ([]File, error) {
 			place(p)
 		}
 	}
-	slices.SortFunc(h.pruned, func(a, b partition) int { return strings.Compare(a.key, b.key) })
-	for _, p := range h.pruned {
+	slices.SortFunc(w.pruned, func(a, b pair) int { return strings.Compare(a.key, b.key) })
+	for _, p := range w.pruned {
 		place(p)
 	}
-	files := make([]File, len(objects))
+	files := make([]format.File, len(objects))
 	for i, object := range objects {
 		if followsSibling(objects, i) {
-			files[i] = File{Object: object, table: t, values: files[i-1].values}
+			files[i] = format.File{Object: object, Rows: files[i-1].Rows}
 			continue
 		}
-		files[i] = File{Object: object, table: t, values: slices.Repeat([]partitionValue{null}, len(t.keys))}
+		rows := &folder{t, slices.Repeat([]partition.Value{partition.Null}, len(t.keys))}
 		for _, p := range partitionsOf(object.Path) {
-			files[i].values[place(p)] = p.value
+			rows.values[place(p)] = p.value
 		}
+		files[i] = format.File{Object: object, Rows: rows}
 	}
-	seen := valuesOf(files, len(t.keys))
-	for _, p := range h.pruned {
+	seen := partition.ValuesOf(files, len(t.keys))
+	for _, p := range w.pruned {
 		seen[place(p)][p.value] = true
 	}
 	for k := range t.keys {
 		t.keys[k] = typed(t.keys[k], seen[k], idTypes)
 	}
-	files, err := h.filter.apply(files, t.keys, seen)
-	if k := indexByName(t.keys, h.spec.Value); k >= 0 && k != indexByName(t.keys, h.spec.Row) && k != indexByName(t.keys, h.spec.Col) {
+	files, err := partition.Select(w.filter, files, t.keys, seen)
+	if k := partition.IndexByName(t.keys, w.spec.Value); k >= 0 && k != partition.IndexByName(t.keys, w.spec.Row) && k != partition.IndexByName(t.keys, w.spec.Col) {
 		t.keys[k] = typed(t.keys[k], seen[k], valueTypes)
 	}
 	return files, err
@@ -143,8 +162,8 @@ var (
 )
 
 // typed gives a key the first type that all its values fit, or else String.
-func typed(key column.Field, values valueSet, types []keyType) column.Field {
-	key.Type, key.Untyped = column.String, len(values) == 1 && values[null]
+func typed(key column.Field, values partition.Set, types []keyType) column.Field {
+	key.Type, key.Untyped = column.String, len(values) == 1 && values[partition.Null]
 	if i := slices.IndexFunc(types, func(t keyType) bool { return t.fits(values) }); i >= 0 {
 		key.Type = types[i].Type
 	}
@@ -152,40 +171,14 @@ func typed(key column.Field, values valueSet, types []keyType) column.Field {
 	return key
 }
 
-func (t keyType) fits(values valueSet) bool {
+func (t keyType) fits(values partition.Set) bool {
 	for value := range values {
-		if _, ok := parseConstant(column.Field{Type: t.Type}, value); !ok {
+		if !view.Fits(t.Type, value) {
 			return false
 		}
-		if t.exact && (string(value) != value.meaning() || value == "-0" || value[0] == '+') {
+		if t.exact && (string(value) != value.Meaning() || value == "-0" || value[0] == '+') {
 			return false
 		}
 	}
 	return true
-}
-
-// withKeys appends the partition keys to a file's columns. One that the file holds itself is read from the file.
-func (f File) withKeys(content column.File) (column.File, error) {
-	own := content.Fields()
-	v := &view{inner: content, ledger: f.table.ledger, counter: plainColumn(own)}
-	for i, field := range own {
-		v.addStored(field, i)
-	}
-	for k, key := range f.table.keys {
-		if indexByName(own, key.Name) >= 0 {
-			continue
-		}
-		if err := v.addConstant(key, f.values[k]); err != nil {
-			return nil, err
-		}
-	}
-	return v, nil
-}
-
-// plainColumn picks a column with one element for each record, if there is any.
-func plainColumn(fields []column.Field) []int {
-	if i := slices.IndexFunc(fields, func(f column.Field) bool { return !f.List && f.Type != column.Unsupported }); i >= 0 {
-		return []int{i}
-	}
-	return nil
 }

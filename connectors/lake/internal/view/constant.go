@@ -1,4 +1,4 @@
-package lake
+package view
 
 import (
 	"math"
@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/partition"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
@@ -22,10 +23,16 @@ type constant struct {
 // numeral leaves out what only Go would take for a number, and exponents that take long to work out.
 var numeral = regexp.MustCompile(`^([-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?|NaN|-?(inf|Infinity))$`)
 
-func parseConstant(field column.Field, value partitionValue) (_ constant, ok bool) {
+// Fits reports whether a column of this type can hold a partition value.
+func Fits(kind column.Type, value partition.Value) bool {
+	_, ok := parseConstant(column.Field{Type: kind}, value)
+	return ok
+}
+
+func parseConstant(field column.Field, value partition.Value) (_ constant, ok bool) {
 	text := string(value)
 	switch {
-	case value == null:
+	case value == partition.Null:
 		return constant{null: true}, true
 	case field.Type == column.Int:
 		number, err := strconv.ParseInt(text, 10, 64)

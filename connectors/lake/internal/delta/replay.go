@@ -1,4 +1,4 @@
-package lake
+package delta
 
 import (
 	"bufio"
@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/partition"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/delta"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -41,8 +42,9 @@ type liveFile struct {
 }
 
 type deltaPartition struct {
-	logged map[string]string
-	values []partitionValue // in the order of the keys, once they are known
+	logged  map[string]string
+	values  []partition.Value // in the order of the keys, once they are known
+	allRows *rows             // for its files without a deletion vector
 }
 
 // replay builds a snapshot from the newest checkpoint that has all its files. If asked, it tallies those that it skips.

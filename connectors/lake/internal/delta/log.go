@@ -1,4 +1,4 @@
-package lake
+package delta
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/format"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
@@ -100,7 +101,7 @@ func (l *deltaLog) between(from, to int64) (files []store.Object, err error) {
 }
 
 // pick returns the version to read.
-func (l *deltaLog) pick(spec Spec) (int64, error) {
+func (l *deltaLog) pick(spec format.Spec) (int64, error) {
 	if spec.Version == nil {
 		return l.newest, nil
 	}

@@ -1,0 +1,138 @@
+// Package view shows a file as its table does: under the table's columns, and without deleted rows.
+package view
+
+import (
+	"context"
+	"slices"
+
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/partition"
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
+
+// View is a [column.File] whose columns are those of another file, or constants.
+type View struct {
+	inner   column.File // nil for a table without files
+	ledger  *memory.Ledger
+	fields  []column.Field
+	origins []origin // one for each field
+	// What to scan of inner when only its number of records matters. Parquet alone can count them without a column.
+	counter   []int
+	isParquet bool
+
+	deleted      Deletions
+	deletedBytes int64
+}
+
+// Deletions is a set of a file's rows.
+type Deletions interface {
+	// Has reports whether a row, counted from 0, is deleted.
+	Has(row int64) bool
+}
+
+// Of returns a view, still without columns, of a file in any format.
+func Of(inner column.File, ledger *memory.Ledger) *View {
+	v := &View{inner: inner, ledger: ledger}
+	onePerRecord := func(f column.Field) bool { return !f.List && f.Type != column.Unsupported }
+	if i := slices.IndexFunc(inner.Fields(), onePerRecord); i >= 0 {
+		v.counter = []int{i}
+	}
+	return v
+}
+
+// OfParquet is [Of] for a Parquet file, or for nil if the table has no files.
+func OfParquet(inner column.File, ledger *memory.Ledger) *View {
+	return &View{inner: inner, ledger: ledger, isParquet: true}
+}
+
+// Hide leaves out the deleted rows, whose set takes so many bytes.
+func (v *View) Hide(deleted Deletions, bytes int64) { v.deleted, v.deletedBytes = deleted, bytes }
+
+// Shows reports whether a column of the inner file has been added.
+func (v *View) Shows(index int) bool {
+	return slices.ContainsFunc(v.origins, func(o origin) bool { return o.stored == index })
+}
+
+// origin is a column of the inner file or, if that is negative, a constant.
+type origin struct {
+	stored int
+	constant
+}
+
+// AddStored appends a column of the inner file.
+func (v *View) AddStored(field column.Field, index int) {
+	v.fields, v.origins = append(v.fields, field), append(v.origins, origin{stored: index})
+}
+
+// AddConstant appends a column that has one value throughout.
+func (v *View) AddConstant(field column.Field, value partition.Value) error {
+	c, ok := parseConstant(field, value)
+	if !ok {
+		return fault.Data.Errorf("the partition value %q of %s is no %s (write the partition again)", value, field.Name, field.Declared)
+	}
+	v.fields, v.origins = append(v.fields, field), append(v.origins, origin{-1, c})
+	return nil
+}
+
+// Fields implements [column.File].
+func (v *View) Fields() []column.Field { return v.fields }
+
+// Parts implements [column.File].
+func (v *View) Parts() int {
+	if v.inner == nil {
+		return 0
+	}
+	return v.inner.Parts()
+}
+
+// stored returns the inner columns to scan, and whether they are all that is asked for.
+func (v *View) stored(columns []int) (inner []int, all bool) {
+	for _, c := range columns {
+		if index := v.origins[c].stored; index >= 0 {
+			inner = append(inner, index)
+		}
+	}
+	if len(inner) == 0 {
+		return v.counter, false
+	}
+	return inner, len(inner) == len(columns)
+}
+
+// ScanMemory implements [column.File].
+func (v *View) ScanMemory(columns []int) int64 {
+	if v.inner == nil {
+		return 0
+	}
+	inner, all := v.stored(columns)
+	need := v.inner.ScanMemory(inner) + v.deletedBytes
+	if all && v.deleted == nil {
+		return need
+	}
+	const positions, numbers = 4 * column.BatchLen, 17 * column.BatchLen
+	for _, c := range columns {
+		if need += numbers; v.fields[c].Type.IsBytes() {
+			need += column.BatchBytes
+		}
+	}
+	return need + positions
+}
+
+// Scan implements [column.File].
+func (v *View) Scan(ctx context.Context, part int, columns []int, cache *column.Cache, yield func(*column.Batch) error) error {
+	inner, all := v.stored(columns)
+	if all && v.deleted == nil {
+		return v.inner.Scan(ctx, part, inner, cache, yield)
+	}
+	if len(inner) == 0 && !v.isParquet {
+		return fault.Job.Errorf("the columns picked are all partition keys, and the file has no column of numbers or text to count its rows by (pick one of its own columns too)")
+	}
+	// The cache is the inner file's, which may free it at any time.
+	s := &scan{View: v, columns: columns, yield: yield, arena: v.ledger.NewArena(), step: column.BatchLen, own: make([]column.Vector, len(columns))}
+	defer s.arena.Free()
+	for _, c := range columns {
+		s.step = min(s.step, v.origins[c].batchLen())
+	}
+	s.out.Vectors = make([]column.Vector, len(columns))
+	return v.inner.Scan(ctx, part, inner, cache, s.convert)
+}
