@@ -33,7 +33,7 @@ SERVERS           = SAGE_FAKE_GCS='$(abspath $(SAGE_FAKE_GCS))' SAGE_AZURITE='$(
 
 SAGE_AIRFLOW ?= .tools/airflow
 
-# Each file in requirements/ has its own virtualenv, so that CI need not install the benchmark's peers.
+# Each file in dev/requirements/ has its own virtualenv, so that CI need not install the benchmark's peers.
 venv       = $(or $(VENV),.tools/$(1))
 venv_ready = $(if $(VENV),,.tools/$(1)/installed)
 
@@ -67,9 +67,9 @@ api: $(filter .tools/%,$(APIDIFF))
 
 # ARGS goes to the kills: make torture ARGS=-seed=2
 torture: build $(call venv_ready,interop)
-	$(GO_TEST) ./torture -count=1 -timeout=1h -v -kills=$(KILLS) $(ARGS)
+	$(GO_TEST) ./dev/internal/torture -count=1 -timeout=1h -v -kills=$(KILLS) $(ARGS)
 	$(GO_TEST) ./pipeline -timeout=1h -run EachDiskOperation -repeats=1000000
-	$(call venv,interop)/bin/python -m pytest interop/test_memory.py --full
+	$(call venv,interop)/bin/python -m pytest dev/interop/test_memory.py --full
 
 # Go fuzzes one target at a time. It lists a package's targets, and then the package.
 fuzz:
@@ -116,7 +116,7 @@ bench-shards: build $(call venv_ready,bench)
 
 # The flags are for the binaries, not for the program that builds them.
 dist:
-	$(GO) build -o bin/release ./release
+	$(GO) build -o bin/release ./dev/internal/release
 	GOFLAGS='$(GOFLAGS) $(DIST_FLAGS)' bin/release -version '$(VERSION)' -out '$(DIST)' $(PLATFORMS)
 
 build-windows:
@@ -127,7 +127,7 @@ test-arm64:
 	GOOS=linux GOARCH=arm64 $(GO_TEST) $(DIST_FLAGS) -exec '$(QEMU)' -timeout=1h ./engine/... $(ASSEMBLY_PACKAGES) $(ARGS)
 
 release-check: dist build-windows test-arm64 $(call venv_ready,interop)
-	SAGE_DIST='$(abspath $(DIST))' SAGE_QEMU='$(QEMU)' $(call venv,interop)/bin/python -m pytest interop/test_release.py
+	SAGE_DIST='$(abspath $(DIST))' SAGE_QEMU='$(QEMU)' $(call venv,interop)/bin/python -m pytest dev/interop/test_release.py
 
 clean:
 	rm -rf bin dist .tools
@@ -147,13 +147,12 @@ bin/multiply bin/parse:
 .tools/azurite-%/node_modules/.bin/azurite-blob:
 	npm install --prefix .tools/azurite-$* --ignore-scripts --no-audit --no-fund --loglevel=error azurite@$*
 
-.tools/%/installed: requirements/%.txt requirements/versions.txt
-	$(PYTHON) -m venv --clear $(@D)
-	$(PIP_INSTALL) -r $< -c requirements/versions.txt
-	touch $@
+# A checkout gives files new times, so "installed" keeps the text of the requirements, and only other text reinstalls.
+install_venv = cat $^ | cmp -s - $@ || { $(PYTHON) -m venv --clear $(@D) && $(PIP_INSTALL) $(1); } && cat $^ >$@
+
+.tools/%/installed: dev/requirements/%.txt dev/requirements/versions.txt
+	$(call install_venv,-r $< -c dev/requirements/versions.txt)
 
 # Airflow's pins are its own.
-.tools/airflow/installed: requirements/airflow.txt
-	$(PYTHON) -m venv --clear $(@D)
-	$(PIP_INSTALL) -r $<
-	touch $@
+.tools/airflow/installed: dev/requirements/airflow.txt
+	$(call install_venv,-r $<)

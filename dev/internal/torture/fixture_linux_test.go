@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io/fs"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -15,6 +14,8 @@ import (
 	"testing"
 
 	"github.com/parquet-go/parquet-go"
+
+	"github.com/sage-pipe/sage-pipe/dev/internal/program"
 )
 
 // shared is a folder with the program, its job and the inputs.
@@ -72,23 +73,17 @@ func writeMatrix(name string, rows, cols, stretch int32) error {
 }
 
 var prepare = sync.OnceValue(func() error {
-	// Go's test cache learns from this that the result depends on the program's sources.
-	for _, sources := range []string{"cmd", "connectors", "engine", "formats", "internal", "pipeline"} {
-		if err := filepath.WalkDir(filepath.Join("..", sources), func(_ string, _ fs.DirEntry, err error) error { return err }); err != nil {
-			return err
-		}
-	}
-	build := exec.Command("go", "build", "-o", shared, "../cmd/sage-pipe")
-	build.Stderr = os.Stderr
-	if err := build.Start(); err != nil {
-		return err
-	}
+	built := make(chan error, 1)
+	go func() {
+		_, err := program.Build(shared)
+		built <- err
+	}()
 	return errors.Join(
 		os.WriteFile(filepath.Join(shared, "job.yaml"), []byte(job), 0o600),
 		writeMatrix("left.parquet", resultRows, inner, 32),
 		writeMatrix("right.parquet", inner, resultCols, 13),
 		writeMatrix("earlier.parquet", inner, resultCols, resultCols),
-		build.Wait(),
+		<-built,
 	)
 })
 

@@ -1,6 +1,6 @@
 // Release builds the archives of `make dist`: one for each platform, and their checksums.
 //
-//	go run ./release -version v1.2.3 -out dist linux/amd64 darwin/arm64
+//	go run ./dev/internal/release -version v1.2.3 -out dist linux/amd64 darwin/arm64
 //
 // It runs at the top of a clone, and go build takes further flags from GOFLAGS. With -trimpath there, the same commit
 // and version of Go give the same bytes on any machine.
