@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/parquet-go/parquet-go"
@@ -123,4 +124,13 @@ func (in input) repartition(t testing.TB, o ingest.Options) (*block.File, []entr
 		}
 	}
 	return m.File, entries
+}
+
+// checkSameBlocks compares headers and indexes, whose checksums stand for the entries.
+func checkSameBlocks(t *testing.T, got, want *block.File) {
+	t.Helper()
+	sameBlock := func(a, b block.Info) bool { a.Offset = b.Offset; return a == b }
+	if got.Shape != want.Shape || got.Magnitude != want.Magnitude || got.Solid != want.Solid || !slices.EqualFunc(got.Index, want.Index, sameBlock) {
+		t.Fatalf("%d blocks of shape %+v differ from %d of %+v", len(got.Index), got.Shape, len(want.Index), want.Shape)
+	}
 }

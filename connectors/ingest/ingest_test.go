@@ -129,10 +129,7 @@ func TestBlocksAgreeWithOracleWhateverTheResources(t *testing.T) {
 				other, err := large.Repartition(t.Context(), o, nil)
 				must(t, err)
 				t.Cleanup(other.Close)
-				sameBlock := func(a, b block.Info) bool { a.Offset = b.Offset; return a == b }
-				if file.Shape != other.Shape || file.Magnitude != other.Magnitude || !slices.EqualFunc(file.Index, other.Index, sameBlock) {
-					t.Errorf("blocks depend on threads or memory with %+v", o)
-				}
+				checkSameBlocks(t, other.File, file)
 			}
 		})
 	}

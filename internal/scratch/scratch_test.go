@@ -120,3 +120,26 @@ func TestReleasedSegmentsServeOtherFiles(t *testing.T) {
 		t.Errorf("moving 8 segments took %d on disk, beside one in memory", peak/segmentSize)
 	}
 }
+
+func TestARaisedQuotaKeepsNewFilesInMemory(t *testing.T) {
+	space := newSpace(t, 1<<30, Options{Dir: t.TempDir(), Resident: 2 * segmentSize})
+	for _, step := range []struct {
+		set                         func(int64) error
+		to, quota, resident, onDisk int64 // in segments, after a new file of one
+	}{
+		{space.Shrink, 3, 2, 1, 0},
+		{space.Shrink, 0, 0, 0, 2},
+		{space.SetQuota, 4, 4, 1, 2},
+		{space.SetQuota, 0, 0, 0, 4},
+	} {
+		if err := step.set(step.to * segmentSize); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := space.NewFile().Append([]byte{1}); err != nil {
+			t.Fatal(err)
+		}
+		if space.Quota() != step.quota*segmentSize || space.Resident() != step.resident*segmentSize || space.OnDisk() != step.onDisk*segmentSize {
+			t.Fatalf("set to %d segments: quota %d, %d resident, %d on disk", step.to, space.Quota(), space.Resident(), space.OnDisk())
+		}
+	}
+}
