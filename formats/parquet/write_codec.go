@@ -1,9 +1,10 @@
 package parquet
 
 import (
+	"hash/crc32"
+
 	"github.com/parquet-go/parquet-go/format"
 
-	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/crc"
 	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/option"
 )
@@ -53,7 +54,7 @@ func (c *pageCodec) compress(dst [][]byte, body []byte, levels int, values [][]b
 
 func checksumOfParts(parts [][]byte) (checksum uint32) {
 	for _, part := range parts {
-		checksum = crc.Update(checksum, part)
+		checksum = crc32.Update(checksum, crc32.IEEETable, part)
 	}
 	return checksum
 }
