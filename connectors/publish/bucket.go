@@ -6,11 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
@@ -21,32 +23,32 @@ const (
 
 // bucketStage uploads a folder's parts under hidden names, or a single file to its target.
 type bucketStage struct {
-	ctx     context.Context // of the uploads
-	cancel  context.CancelCauseFunc
-	detach  func() bool // from the run's context
-	options Options
-	prefix  string   // of the staged files' paths
-	made    []string // what Close removes
-	files   []*bucketFile
-	atOnce  int
-	memory  int64
+	ctx    context.Context // of the uploads
+	cancel context.CancelCauseFunc
+	detach func() bool // stops the run's context from cancelling the uploads
+	output output
+	prefix string   // of the staged files' paths
+	made   []string // what Close removes
+	files  []*bucketFile
+	atOnce int
+	memory int64
 }
 
-func newBucketStage(ctx context.Context, o Options, budget int64) (stage, error) {
+func newBucketStage(ctx context.Context, o output, budget int64) (copyingStage, error) {
 	each := o.Store.UploadMemory(o.Path)
-	s := &bucketStage{options: o, atOnce: int(max(1, min(budget/max(1, each), mostUploads, int64(o.Capacity()))))}
+	s := &bucketStage{output: o, atOnce: int(max(1, min(budget/max(1, each), mostUploads, int64(o.Capacity()))))}
 	s.ctx, s.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
-	s.detach = s.follow(ctx)
+	s.detach = s.cancelWith(ctx)
 	s.memory = int64(s.atOnce) * each
 	if o.SingleFile {
 		return s, nil
 	}
-	// Some readers skip nothing in a folder, so files wait beside it if the credentials allow that.
+	// Some readers take even hidden files for data, so files are staged beside the folder if the credentials allow that.
 	parent, name := split(o.Path)
-	err := s.settleIn(parent)
+	err := s.stageIn(parent)
 	if name != "" && errors.Is(err, fs.ErrPermission) {
 		s.made = nil
-		err = s.settleIn(o.Path)
+		err = s.stageIn(o.Path)
 	}
 	if err != nil {
 		s.Close()
@@ -55,14 +57,14 @@ func newBucketStage(ctx context.Context, o Options, budget int64) (stage, error)
 	return s, nil
 }
 
-// follow ends the uploads when a context ends.
-func (s *bucketStage) follow(ctx context.Context) (stop func() bool) {
+// cancelWith cancels the uploads when a context ends, until stop is called.
+func (s *bucketStage) cancelWith(ctx context.Context) (stop func() bool) {
 	return context.AfterFunc(ctx, func() { s.cancel(context.Cause(ctx)) })
 }
 
-// settleIn chooses where files are staged, and writes its claim there. It makes no
-// folder, which would outlive its files in a store with real folders.
-func (s *bucketStage) settleIn(folder string) error {
+// stageIn has the files staged in a folder, and writes this run's claim there. They share a prefix
+// and get no subfolder, which a store with real folders would keep after they are gone.
+func (s *bucketStage) stageIn(folder string) error {
 	owner := newClaim()
 	content, err := json.Marshal(owner)
 	if err != nil {
@@ -70,7 +72,7 @@ func (s *bucketStage) settleIn(folder string) error {
 	}
 	s.prefix = store.Join(folder, stagingPrefix+owner.Run)
 	s.made = append(s.made, s.prefix)
-	if _, err := s.options.Store.Put(s.ctx, s.prefix, content, store.Expect{}); err != nil {
+	if _, err := s.output.Store.Put(s.ctx, s.prefix, content, store.Expect{}); err != nil {
 		return err
 	}
 	s.sweep(folder)
@@ -82,13 +84,13 @@ func (s *bucketStage) Memory() int64 { return s.memory }
 func (s *bucketStage) Create() (File, error) { return s.add(), nil }
 
 func (s *bucketStage) add() *bucketFile {
-	f := &bucketFile{stage: s, path: s.options.Path, ended: make(chan struct{})}
+	f := &bucketFile{stage: s, path: s.output.Path, ended: make(chan struct{})}
 	f.end = sync.OnceFunc(func() { close(f.ended) })
-	if !s.options.SingleFile {
+	if !s.output.SingleFile {
 		f.path = fmt.Sprintf("%s-%d.partial", s.prefix, len(s.files))
 		s.made = append(s.made, f.path)
 	}
-	// Files get their memory in order: a later one may wait for data that an earlier one holds up.
+	// Uploads start in file order. If a later file took the memory first, it could wait for ever for rows that follow an earlier file's.
 	if earlier := len(s.files) - s.atOnce; earlier >= 0 {
 		f.after = s.files[earlier].ended
 	}
@@ -97,10 +99,10 @@ func (s *bucketStage) add() *bucketFile {
 }
 
 func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {
-	if s.options.SingleFile {
-		return whileLocked(ctx, s.options, func(ctx context.Context, _ *lock, _ listing) error {
+	if s.output.SingleFile {
+		return whileLocked(ctx, s.output, func(ctx context.Context, _ *lock, _ listing) error {
 			s.detach() // a commit that is given up might still take effect
-			defer s.follow(ctx)()
+			defer s.cancelWith(ctx)()
 			_, err := s.files[0].upload.Commit()
 			return err
 		})
@@ -109,7 +111,7 @@ func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {
 	for i, f := range s.files {
 		objects[i] = f.object
 	}
-	return publishInBucket(ctx, s.options, objects)
+	return publishInBucket(ctx, s.output, objects)
 }
 
 func (s *bucketStage) Close() {
@@ -118,7 +120,7 @@ func (s *bucketStage) Close() {
 	for _, f := range s.files {
 		f.Abandon()
 	}
-	discard(s.ctx, s.options.Store, s.made...)
+	discard(s.ctx, s.output.Store, s.made...)
 	s.files, s.made = nil, nil
 }
 
@@ -135,67 +137,42 @@ func discard(ctx context.Context, s store.Store, paths ...string) {
 	})
 }
 
-// bucketFile starts its upload at the first write.
-type bucketFile struct {
-	stage  *bucketStage
-	path   string
-	after  <-chan struct{} // the end of the file whose memory it takes over, if any
-	ended  chan struct{}
-	end    func()
-	upload store.Upload
-	object store.Object
+func (s *bucketStage) copyIn(ctx context.Context, files []store.Object) error {
+	for range files {
+		s.add().after = nil // the number of workers limits the uploads already
+	}
+	return work.Each(ctx, s.atOnce, len(files), func(ctx context.Context, _, i int) error {
+		return copyFile(ctx, s.output.Store, files[i], s.files[i])
+	})
 }
 
-func (f *bucketFile) start() (err error) {
-	if f.upload != nil {
-		return nil
+// sweep removes the files that dead runs staged in a folder. A run is dead if its process
+// on this host has ended, or if it has written nothing for a long time.
+func (s *bucketStage) sweep(folder string) {
+	const longestListing = 2 * time.Second // a crowded folder is not worth the time or the memory
+	ctx, cancel := context.WithTimeout(s.ctx, longestListing)
+	defer cancel()
+	files, _, err := s.output.Store.Children(ctx, folder)
+	if err != nil {
+		return
 	}
-	ctx := f.stage.ctx
-	if f.after != nil {
-		select {
-		case <-f.after:
-		case <-ctx.Done():
-			return context.Cause(ctx)
+	runs := map[string][]store.Object{}
+	var now time.Time // by the store's clock
+	for _, file := range files {
+		if file.Path == s.prefix {
+			now = file.Modified
+		} else if match := objectPattern.FindStringSubmatch(path.Base(file.Path)); match != nil {
+			runs[match[1]] = append(runs[match[1]], file)
 		}
 	}
-	upload, err := f.stage.options.Store.Create(ctx, f.path)
-	if err == nil {
-		f.upload = upload
-	}
-	return err
-}
-
-func (f *bucketFile) Write(p []byte) (int, error) {
-	if err := f.start(); err != nil {
-		return 0, err
-	}
-	return f.upload.Write(p)
-}
-
-func (f *bucketFile) WriteParts(parts [][]byte) error {
-	for _, part := range parts {
-		if _, err := f.Write(part); err != nil {
-			return err
+	for name, files := range runs {
+		var paths []string
+		old := true
+		for _, file := range files {
+			paths, old = append(paths, file.Path), old && now.Sub(file.Modified) > disk.AbandonedAfter
+		}
+		if old || path.Base(paths[0]) == name && readClaim(ctx, s.output.Store, files[0]).isDead() {
+			discard(s.ctx, s.output.Store, paths...)
 		}
 	}
-	return nil
-}
-
-func (f *bucketFile) Commit() (err error) {
-	if err := f.start(); err != nil || f.stage.options.SingleFile { // which Publish commits
-		return err
-	}
-	if f.object, err = f.upload.Commit(); err == nil {
-		f.Abandon()
-	}
-	return err
-}
-
-// Abandon frees the upload, and discards it unless it was committed.
-func (f *bucketFile) Abandon() {
-	if f.upload != nil {
-		f.upload.Abort()
-		f.upload = nil
-	}
-	f.end()
 }

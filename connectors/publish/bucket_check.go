@@ -28,7 +28,7 @@ func (l listing) hasSuccess() bool { return slices.ContainsFunc(l.files, isSucce
 func isSuccess(file store.Object) bool { return path.Base(file.Path) == successName }
 
 // checkBucket is [Check] for a URL.
-func checkBucket(ctx context.Context, o Options) (skip bool, err error) {
+func checkBucket(ctx context.Context, o output) (skip bool, err error) {
 	if err := store.CheckURL(o.Path); err != nil {
 		return false, err
 	}
@@ -46,7 +46,7 @@ func checkBucket(ctx context.Context, o Options) (skip bool, err error) {
 	})
 }
 
-func overlappingURL(o Options) string {
+func overlappingURL(o output) string {
 	target := store.Canonical(o.Path) + "/"
 	_, part, _ := strings.Cut(target+o.partName(0), "://")
 	for _, input := range o.Inputs {
@@ -56,7 +56,7 @@ func overlappingURL(o Options) string {
 		source := store.Canonical(input) + "/"
 		vendor, glob, _ := strings.Cut(source, "://")
 		if strings.HasPrefix(source, target) || strings.HasPrefix(target, source) ||
-			strings.HasPrefix(target, vendor+"://") && takesIn(glob, part) {
+			strings.HasPrefix(target, vendor+"://") && globCovers(glob, part) {
 			return input
 		}
 	}
@@ -64,8 +64,8 @@ func overlappingURL(o Options) string {
 }
 
 // list looks for both a file and a folder, since a bucket can have both under one name.
-func list(ctx context.Context, o Options) (listing, error) {
-	// Credentials for the one that is asked for need not reach the other.
+func list(ctx context.Context, o output) (listing, error) {
+	// Credentials for a single file need not allow listing a folder of its name, nor the reverse.
 	absent := func(err error, asked bool) bool {
 		return errors.Is(err, fs.ErrNotExist) || !asked && errors.Is(err, fs.ErrPermission)
 	}
@@ -113,16 +113,16 @@ func listFolder(ctx context.Context, s store.Store, folder string) (listing, err
 	return l, nil
 }
 
-// examine applies the rules for an existing output. Swapping says that another
-// run holds the lock, or left it. Excused, unless nil, pardons a file that cannot be read.
-func (l listing) examine(ctx context.Context, o Options, swapping bool, excused func(store.Object) bool) (skip bool, err error) {
+// examine applies the rules for an existing output. Swapping says that another run holds
+// the lock, or left it behind. A file that cannot be read is passed over if ignore, unless nil, says so.
+func (l listing) examine(ctx context.Context, o output, swapping bool, ignore func(store.Object) bool) (skip bool, err error) {
 	if len(l.files)+len(l.folders) == 0 {
 		return false, nil
 	}
-	debris := swapping && l.isFolder && !o.SingleFile && !l.hasSuccess()
-	if !debris {
+	unfinished := swapping && l.isFolder && !o.SingleFile && !l.hasSuccess()
+	if !unfinished {
 		complete := l.hasSuccess() || !l.isFolder && l.files[0].Size > 0
-		if skip, err := o.mayReplace(l.isFolder, complete); skip || err != nil {
+		if skip, err := o.applyIfExists(l.isFolder, complete); skip || err != nil {
 			return skip, err
 		}
 	}
@@ -131,9 +131,9 @@ func (l listing) examine(ctx context.Context, o Options, swapping bool, excused 
 	}
 	return false, work.Each(ctx, requestsAtOnce, len(l.files), func(ctx context.Context, _, i int) error {
 		file := l.files[i]
-		ours, err := o.isOurObject(ctx, file, debris)
+		ours, err := isOurObject(ctx, o, file, unfinished)
 		switch {
-		case err != nil && (excused == nil || !excused(file)):
+		case err != nil && (ignore == nil || !ignore(file)):
 			return unusable(o, err)
 		case err == nil && !ours:
 			return o.foreign(file.Path)
@@ -142,11 +142,11 @@ func (l listing) examine(ctx context.Context, o Options, swapping bool, excused 
 	})
 }
 
-func (o Options) isOurObject(ctx context.Context, object store.Object, debris bool) (bool, error) {
-	if ours, decided := judgeByName(path.Base(object.Path), object.Size); decided && !o.SingleFile {
+func isOurObject(ctx context.Context, o output, object store.Object, unfinished bool) (bool, error) {
+	if ours, decided := isOursByName(path.Base(object.Path), object.Size); decided && !o.SingleFile {
 		return ours, nil
 	}
-	if debris && object.Size == 0 { // as Azure leaves a copy that was cut short
+	if unfinished && object.Size == 0 { // as Azure leaves a copy that was cut short
 		return true, nil
 	}
 	file, err := o.Store.Open(ctx, object)

@@ -2,10 +2,14 @@
 // checks first: against the inputs, against if_exists, and for files that
 // sage-pipe did not write.
 //
-// On the machine, files are staged in a hidden folder and synced. Under a lock,
+// The target is what lies at the output's path. A run is one execution of a
+// job, and its [Stage] holds its files until they replace the target.
+//
+// On a local disk, files are staged in a hidden folder and synced. Under a lock,
 // the target is examined again and exchanged with that folder; the exchange is
-// synced, and only then is the old output removed. A locked file beside each
-// staging folder tells a live run's from one that is to be swept away.
+// synced, and only then is the old output removed. Each staging folder has a
+// claim beside it, a file that its run keeps locked. Without that lock, the next
+// run removes the folder.
 //
 // A bucket has no rename, so a folder is published in order:
 //
@@ -14,7 +18,7 @@
 //	examine   the target again
 //	swap      remove _SUCCESS, copy the parts, remove stale ones
 //	verify    that the folder lists exactly the versions just copied
-//	seal      write _SUCCESS, then unlock
+//	finish    write _SUCCESS, then unlock
 //
 // The order follows from these invariants:
 //
@@ -24,7 +28,7 @@
 //     well before another run's clock lets that one take the lock over.
 //  4. Only files that were examined under the lock are replaced or removed.
 //  5. A swap that does not finish leaves its lock. That marks the parts as
-//     debris, which the next run replaces whatever if_exists says.
+//     unfinished, and the next run replaces them whatever if_exists says.
 //
 // A store cannot refuse a late copy, so 1 assumes that no request takes effect
 // long after its sender has given up or died. Verifying catches one that lands

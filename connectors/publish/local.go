@@ -9,36 +9,37 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/disk"
-	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
-// staging is a hidden folder next to a local target. Its files get their
+// localStage is a hidden folder next to a local target. Its files get their
 // names only when they are published, so that no glob meets a partial one.
-type staging struct {
-	options Options
+type localStage struct {
+	output  output
 	claim   *disk.Claim // made before the folder, and removed after it
 	dir     string
 	parents []string // the folders made above it, outermost first
 	files   int
 }
 
-func newStaging(ctx context.Context, o Options) (*staging, error) {
+func newLocalStage(ctx context.Context, o output) (*localStage, error) {
 	path, err := resolve(o.Path)
 	if err != nil {
 		return nil, unusable(o, err)
 	}
-	s := &staging{options: o}
-	// A run that fails removes the parents that it made, which this one may just have found.
+	s := &localStage{output: o}
+	// Another run that fails removes the parent folders that it made, perhaps just after this one found them.
 	for range 3 {
-		if err = s.settleBeside(path); s.claim != nil || !errors.Is(err, fs.ErrNotExist) {
+		if err = s.makeFolder(path); s.claim != nil || !errors.Is(err, fs.ErrNotExist) {
 			break
 		}
 	}
 	if err != nil {
 		err = unusable(o, err)
 	} else {
-		err = o.mendIfCutShort(ctx, path)
+		err = restoreEarly(ctx, o, path)
 	}
 	if err != nil {
 		s.Close()
@@ -47,26 +48,27 @@ func newStaging(ctx context.Context, o Options) (*staging, error) {
 	return s, nil
 }
 
-func (s *staging) settleBeside(target string) (err error) {
+// makeFolder creates the staging folder and its claim, next to the target.
+func (s *localStage) makeFolder(target string) (err error) {
 	parent := filepath.Dir(target)
 	if err := s.makeParent(parent); err != nil {
 		return err
 	}
-	s.options.sweep(parent) // first, since the disk may be full of what it removes
+	sweepLocal(s.output, parent) // first, since the disk may be full of what it removes
 	if s.claim, err = disk.NewClaim(filepath.Join(parent, stagingPrefix), claimSuffix); err != nil {
 		return err
 	}
 	s.dir = strings.TrimSuffix(s.claim.Name(), claimSuffix)
 	mode := fs.FileMode(0o777)
-	if info, err := disk.Stat(target); s.options.SingleFile {
+	if info, err := disk.Stat(target); s.output.SingleFile {
 		mode = 0o700
-	} else if err == nil { // a private output is private on its way too
+	} else if err == nil { // the staged files are as private as the output that they replace
 		mode = info.Mode().Perm() | 0o700
 	}
 	return disk.Mkdir(s.dir, mode)
 }
 
-func (s *staging) makeParent(dir string) error {
+func (s *localStage) makeParent(dir string) error {
 	if _, err := disk.Stat(dir); !errors.Is(err, fs.ErrNotExist) || filepath.Dir(dir) == dir {
 		return err
 	}
@@ -81,66 +83,66 @@ func (s *staging) makeParent(dir string) error {
 	return nil
 }
 
-func (s *staging) Memory() int64 { return 0 }
+func (s *localStage) Memory() int64 { return 0 }
 
-func (s *staging) stagedPath(i int) string {
+func (s *localStage) stagedPath(i int) string {
 	return filepath.Join(s.dir, fmt.Sprintf("%d.partial", i))
 }
 
-func (s *staging) Create() (File, error) {
+func (s *localStage) Create() (File, error) {
 	s.files++
 	return s.create(s.files - 1)
 }
 
-func (s *staging) create(i int) (File, error) {
+func (s *localStage) create(i int) (File, error) {
 	file, err := disk.Create(s.stagedPath(i))
 	if err != nil {
-		return nil, unusable(s.options, err)
+		return nil, unusable(s.output, err)
 	}
 	return localFile{file}, nil
 }
 
-func (s *staging) Publish(ctx context.Context) (skipped bool, err error) {
+func (s *localStage) Publish(ctx context.Context) (skipped bool, err error) {
 	source, err := s.complete()
 	if err != nil {
-		return false, cannotPublish(s.options, err)
+		return false, cannotPublish(s.output, err)
 	}
-	path, err := resolve(s.options.Path)
+	path, err := resolve(s.output.Path)
 	if err != nil {
-		return false, unusable(s.options, err)
+		return false, unusable(s.output, err)
 	}
-	lock, err := s.options.lockAndMend(ctx, path)
+	lock, err := lockAndRestore(ctx, s.output, path)
 	if err != nil {
 		return false, err
 	}
 	defer lock.Release()
 	// The target may have changed while the job ran: an earlier attempt can overlap its retry.
-	t, err := examineAt(s.options, path)
+	t, err := examineAt(s.output, path)
 	if err != nil || t.skip {
 		return t.skip, err
 	}
 	if ctx.Err() != nil {
 		return false, context.Cause(ctx)
 	}
-	if err := t.replaceWith(source, s.options); err != nil {
-		return false, cannotPublish(s.options, err)
+	if err := t.replaceWith(source, s.output); err != nil {
+		return false, cannotPublish(s.output, err)
 	}
 	s.parents = nil
 	return false, nil
 }
 
-// complete returns what is to take the target's place, once all of it is durable.
-func (s *staging) complete() (source string, err error) {
+// complete names the parts, adds _SUCCESS and syncs. It returns the file or folder that is to take the target's place.
+func (s *localStage) complete() (source string, err error) {
 	for _, made := range s.parents {
 		if err := disk.Sync(filepath.Dir(made)); err != nil {
 			return "", err
 		}
 	}
-	if s.options.SingleFile {
+	if s.output.SingleFile {
 		return s.stagedPath(0), nil
 	}
 	for i := range s.files {
-		if err := disk.Rename(s.stagedPath(i), filepath.Join(s.dir, s.options.partName(i))); err != nil {
+		if err := disk.Rename(s.stagedPath(i), filepath.Join(s.dir, s.output.partName(i))); err != nil {
 			return "", err
 		}
 	}
@@ -154,15 +156,11 @@ func (s *staging) complete() (source string, err error) {
 	return s.dir, disk.Sync(s.dir)
 }
 
-func cannotPublish(o Options, err error) error {
-	return fault.KindOf(err).Errorf("cannot publish %s: %w", o.Path, err)
-}
-
-// Close deletes what was not published, or else what that replaced. After a failure, the next run does.
-func (s *staging) Close() {
+// Close removes the staging folder, which holds the unpublished files or the replaced output. If that fails, the next run sweeps it away.
+func (s *localStage) Close() {
 	switch {
 	case s.claim == nil:
-	case s.options.removeOurs(s.dir) == nil:
+	case removeOurs(s.output, s.dir) == nil:
 		s.claim.Release()
 	default:
 		_ = s.claim.Close()
@@ -171,6 +169,52 @@ func (s *staging) Close() {
 		_ = disk.RemoveFolder(dir) // fails if it holds another job's output
 	}
 	s.claim, s.parents = nil, nil
+}
+
+func (s *localStage) copyIn(ctx context.Context, files []store.Object) error {
+	s.files = len(files)
+	fresh, err := s.freshFile()
+	if err != nil {
+		return err
+	}
+	// A link keeps its file's owner and mode, and the output's readers depend on those.
+	mayLink := func(path string) bool {
+		info, err := disk.Stat(path)
+		return err == nil && info.Mode() == fresh.Mode() && sameOwner(info, fresh)
+	}
+	return work.Each(ctx, mostUploads, len(files), func(ctx context.Context, _, i int) error {
+		if !store.IsURL(files[i].Path) && mayLink(files[i].Path) && disk.Link(files[i].Path, s.stagedPath(i)) == nil {
+			return s.confirmLink(ctx, files[i], i)
+		}
+		file, err := s.create(i)
+		if err != nil {
+			return err
+		}
+		return copyFile(ctx, s.output.Store, files[i], file)
+	})
+}
+
+// freshFile describes a file as the stage would create it.
+func (s *localStage) freshFile() (fs.FileInfo, error) {
+	file, err := s.create(0)
+	if err != nil {
+		return nil, err
+	}
+	file.Abandon()
+	info, err := disk.Stat(s.stagedPath(0))
+	return info, errors.Join(err, disk.Remove(s.stagedPath(0)))
+}
+
+// confirmLink checks that a staged link leads to the expected version of a file, and syncs it.
+func (s *localStage) confirmLink(ctx context.Context, file store.Object, i int) error {
+	linked, err := store.Local{}.Stat(ctx, s.stagedPath(i))
+	if err != nil {
+		return err
+	}
+	if file.Version != "" && linked.Version != file.Version {
+		return changedMeanwhile(file.Path)
+	}
+	return disk.Sync(linked.Path)
 }
 
 // localFile is a staged file.

@@ -24,8 +24,8 @@ type target struct {
 	skip bool
 }
 
-// examine is for a run without the lock. It starts again if another one replaces the target meanwhile.
-func examine(o Options) (t target, err error) {
+// examine applies the rules for an existing output, without the lock. It starts again if another run replaces the target meanwhile.
+func examine(o output) (t target, err error) {
 	path, err := resolve(o.Path)
 	if err != nil {
 		return t, fault.Job.Errorf("cannot use %s as output.path: %w", o.Path, err)
@@ -41,7 +41,7 @@ func examine(o Options) (t target, err error) {
 	return t, err
 }
 
-func examineAt(o Options, path string) (t target, err error) {
+func examineAt(o output, path string) (t target, err error) {
 	t.path = path
 	if t.info, err = disk.Lstat(t.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return t, unusable(o, err)
@@ -63,15 +63,15 @@ func examineAt(o Options, path string) (t target, err error) {
 	return t, err
 }
 
-func (t *target) examineFile(o Options) (err error) {
-	if t.skip, err = o.mayReplace(false, t.info.Size() > 0); t.skip || err != nil {
+func (t *target) examineFile(o output) (err error) {
+	if t.skip, err = o.applyIfExists(false, t.info.Size() > 0); t.skip || err != nil {
 		return err
 	}
-	ours, err := o.isOurFile(disk.Open, t.path, t.info)
-	return o.verdict(t.path, ours, err)
+	ours, err := isOurFile(o, disk.Open, t.path, t.info)
+	return refuseUnlessOurs(o, t.path, ours, err)
 }
 
-func (t *target) examineFolder(o Options) error {
+func (t *target) examineFolder(o output) error {
 	folder, err := disk.OpenFolder(t.path)
 	if err != nil {
 		return unusable(o, err)
@@ -89,19 +89,19 @@ func (t *target) examineFolder(o Options) error {
 	for _, file := range files {
 		t.old[file.Name()] = file
 	}
-	if t.skip, err = o.mayReplace(true, t.old[successName] != nil); t.skip || err != nil {
+	if t.skip, err = o.applyIfExists(true, t.old[successName] != nil); t.skip || err != nil {
 		return err
 	}
 	for _, file := range files {
-		if ours, err := o.isOurPart(folder, file); !ours || err != nil {
-			return o.verdict(filepath.Join(t.path, file.Name()), ours, err)
+		if ours, err := isOurPart(o, folder, file); !ours || err != nil {
+			return refuseUnlessOurs(o, filepath.Join(t.path, file.Name()), ours, err)
 		}
 	}
 	return nil
 }
 
-// verdict returns an error unless a file was found to be ours.
-func (o Options) verdict(path string, ours bool, err error) error {
+// refuseUnlessOurs returns an error unless a file was found to be ours.
+func refuseUnlessOurs(o output, path string, ours bool, err error) error {
 	switch {
 	case err != nil:
 		return unusable(o, err)
@@ -111,14 +111,14 @@ func (o Options) verdict(path string, ours bool, err error) error {
 	return nil
 }
 
-func (o Options) isOurPart(folder *disk.Folder, info fs.FileInfo) (bool, error) {
-	if ours, decided := judgeByName(info.Name(), info.Size()); decided {
+func isOurPart(o output, folder *disk.Folder, info fs.FileInfo) (bool, error) {
+	if ours, decided := isOursByName(info.Name(), info.Size()); decided {
 		return ours && info.Mode().IsRegular(), nil
 	}
-	return o.isOurFile(folder.Open, info.Name(), info)
+	return isOurFile(o, folder.Open, info.Name(), info)
 }
 
-func (o Options) isOurFile(open func(string) (*disk.File, error), path string, info fs.FileInfo) (bool, error) {
+func isOurFile(o output, open func(string) (*disk.File, error), path string, info fs.FileInfo) (bool, error) {
 	if !info.Mode().IsRegular() {
 		return false, nil
 	}
@@ -140,7 +140,7 @@ func resolve(path string) (string, error) {
 	if !errors.Is(err, fs.ErrNotExist) || filepath.Dir(path) == path {
 		return resolved, err
 	}
-	if info, err := os.Lstat(path); err == nil && info.Mode()&fs.ModeSymlink != 0 { // anything else has just been published
+	if info, err := os.Lstat(path); err == nil && info.Mode()&fs.ModeSymlink != 0 { // if it is no link, another run has just published it
 		return "", fmt.Errorf("%s is a symbolic link to nothing", path)
 	}
 	parent, err := resolve(filepath.Dir(path))
@@ -149,22 +149,22 @@ func resolve(path string) (string, error) {
 
 // overlapping returns an input that is the target, holds it or lies in it.
 // Files are compared by identity, since names may differ in letter case or by a mount.
-func overlapping(t target, o Options) string {
-	around := lineage(t.path)
+func overlapping(t target, o output) string {
+	around := withAncestors(t.path)
 	among := func(infos []fs.FileInfo, info fs.FileInfo) bool {
 		return slices.ContainsFunc(infos, func(other fs.FileInfo) bool { return os.SameFile(info, other) })
 	}
-	cleared := "." // the latest folder in which a plain file was examined in full
+	checkedFolder := "." // the folder of the last plain file that passed all checks, which its siblings then pass too
 	for _, input := range o.Inputs {
 		if store.IsURL(input) {
 			continue
 		}
 		if info, err := os.Lstat(input); err == nil && info.Mode().IsRegular() {
 			folder, _ := filepath.Split(input)
-			if folder == cleared && !among(around, info) {
+			if folder == checkedFolder && !among(around, info) {
 				continue
 			}
-			cleared = folder
+			checkedFolder = folder
 		}
 		if info, err := os.Stat(input); err == nil && among(around, info) {
 			return input
@@ -175,7 +175,7 @@ func overlapping(t target, o Options) string {
 		if t.info == nil {
 			continue
 		}
-		if path, err := resolve(input); err == nil && among(lineage(path), t.info) {
+		if path, err := resolve(input); err == nil && among(withAncestors(path), t.info) {
 			return input
 		}
 	}
@@ -190,11 +190,11 @@ func wouldMatch(glob, part string) bool {
 		return false
 	}
 	below, err := filepath.Rel(base, part)
-	return err == nil && filepath.IsLocal(below) && takesIn(pattern, filepath.ToSlash(below))
+	return err == nil && filepath.IsLocal(below) && globCovers(pattern, filepath.ToSlash(below))
 }
 
-// lineage describes a path and the folders above it, as far as they exist.
-func lineage(path string) (infos []fs.FileInfo) {
+// withAncestors describes a path and the folders above it, as far as they exist.
+func withAncestors(path string) (infos []fs.FileInfo) {
 	for ; ; path = filepath.Dir(path) {
 		if info, err := os.Stat(path); err == nil {
 			infos = append(infos, info)

@@ -64,7 +64,7 @@ func TestDeathAtEachOperation(t *testing.T) {
 			})
 			_, err := next.publish(t.Context(), o)
 			intercept(nil)
-			if _, missing := os.Stat(aside(o.Path)); missing == nil {
+			if _, missing := os.Stat(backupPath(o.Path)); missing == nil {
 				_, err := old.publish(t.Context(), p.options(target, "error"))
 				wantRefusal(t, err, "already exists")
 			}

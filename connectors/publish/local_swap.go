@@ -12,18 +12,18 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/disk"
 )
 
-// beside returns a hidden path next to a target, on which all runs agree.
-func beside(target, suffix string) string {
+// hiddenSibling returns a hidden path next to a target, the same for every run.
+func hiddenSibling(target, suffix string) string {
 	digest := sha256.Sum256([]byte(filepath.Base(target)))
 	return filepath.Join(filepath.Dir(target), fmt.Sprintf("%s%x%s", stagingPrefix, digest[:8], suffix))
 }
 
-// aside is where a target waits between the two renames that stand in for an exchange.
-func aside(target string) string { return beside(target, ".old") }
+// backupPath is where the old output goes on a file system that cannot exchange two names, and so takes two renames.
+func backupPath(target string) string { return hiddenSibling(target, ".old") }
 
 // replaceWith puts source in the target's place for good, or else changes
 // nothing. What it replaces ends up under source's name.
-func (t target) replaceWith(source string, o Options) error {
+func (t target) replaceWith(source string, o output) error {
 	if t.info != nil && t.info.IsDir() != o.SingleFile { // a private output stays private
 		_ = os.Chmod(source, t.info.Mode()) // some file systems have no modes
 	}
@@ -35,7 +35,7 @@ func (t target) replaceWith(source string, o Options) error {
 	if err := disk.Sync(filepath.Dir(t.path)); err != nil && undo() == nil {
 		return err
 	}
-	_ = o.removeOurs(aside(t.path)) // or else the next run does
+	_ = removeOurs(o, backupPath(t.path)) // or else the next run does
 	return nil
 }
 
@@ -51,7 +51,7 @@ func (t target) swap(source string) (undo func() error, err error) {
 		return nil, err
 	}
 	// Programs that take no lock may have written there since it was examined.
-	if err := t.isStillAt(source); err != nil && exchange() == nil {
+	if err := t.checkUnchanged(source); err != nil && exchange() == nil {
 		return nil, err
 	}
 	return exchange, nil
@@ -59,16 +59,16 @@ func (t target) swap(source string) (undo func() error, err error) {
 
 func (t target) swapByRenaming(source string) (undo func() error, err error) {
 	if !t.info.IsDir() {
-		if err := t.isStillAt(t.path); err != nil {
+		if err := t.checkUnchanged(t.path); err != nil {
 			return nil, err
 		}
 		return func() error { return errors.ErrUnsupported }, disk.Rename(source, t.path)
 	}
-	old := aside(t.path)
+	old := backupPath(t.path)
 	if err := disk.Rename(t.path, old); err != nil {
 		return nil, err
 	}
-	if err = t.isStillAt(old); err == nil {
+	if err = t.checkUnchanged(old); err == nil {
 		err = disk.RenameToNew(source, t.path)
 	}
 	if err != nil && disk.RenameToNew(old, t.path) != nil {
@@ -83,14 +83,14 @@ func (t target) swapByRenaming(source string) (undo func() error, err error) {
 	}, err
 }
 
-// isStillAt returns an error unless a path has just what was examined.
-func (t target) isStillAt(path string) error {
+// checkUnchanged returns an error unless the target, now at path, is as it was when it was examined.
+func (t target) checkUnchanged(path string) error {
 	info, err := disk.Lstat(path)
 	if err != nil {
 		return err
 	}
 	if !unchanged(t.info, info) {
-		return disturbed(t.path)
+		return changedMeanwhile(t.path)
 	}
 	if !info.IsDir() {
 		return nil
@@ -106,7 +106,7 @@ func (t target) isStillAt(path string) error {
 	}
 	for _, file := range files {
 		if old, ok := t.old[file.Name()]; !ok || !unchanged(old, file) {
-			return disturbed(filepath.Join(t.path, file.Name()))
+			return changedMeanwhile(filepath.Join(t.path, file.Name()))
 		}
 	}
 	return nil
@@ -114,48 +114,48 @@ func (t target) isStillAt(path string) error {
 
 func unchanged(before, now fs.FileInfo) bool {
 	if before.IsDir() {
-		return now.IsDir() // its files tell
+		return now.IsDir() // its files are compared one by one
 	}
 	return before.Mode() == now.Mode() && before.Size() == now.Size() && before.ModTime().Equal(now.ModTime())
 }
 
-// lockAndMend waits until no other run is replacing a target. If one died
-// between its two renames, it puts the previous output back.
-func (o Options) lockAndMend(ctx context.Context, target string) (*disk.Claim, error) {
-	lock, err := disk.Lock(ctx, beside(target, claimSuffix))
+// lockAndRestore waits until no other run is replacing a target, then calls restoreBackup.
+func lockAndRestore(ctx context.Context, o output, target string) (*disk.Claim, error) {
+	lock, err := disk.Lock(ctx, hiddenSibling(target, claimSuffix))
 	if ctx.Err() != nil && err != nil {
 		return nil, err
 	} else if err != nil {
 		return nil, unusable(o, err)
 	}
-	if err := o.mend(target); err != nil {
+	if err := restoreBackup(o, target); err != nil {
 		lock.Release()
 		return nil, unusable(o, err)
 	}
 	return lock, nil
 }
 
-func (o Options) mend(target string) error {
-	if _, err := disk.Lstat(aside(target)); errors.Is(err, fs.ErrNotExist) {
+// restoreBackup puts the old output back if a run died between its two renames. If it died after both, the backup is removed.
+func restoreBackup(o output, target string) error {
+	if _, err := disk.Lstat(backupPath(target)); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	} else if err != nil {
 		return err
 	}
 	_ = disk.RemoveFolder(target) // an empty one, as a script makes before each attempt
 	if _, err := disk.Lstat(target); errors.Is(err, fs.ErrNotExist) {
-		return disk.RenameToNew(aside(target), target)
+		return disk.RenameToNew(backupPath(target), target)
 	} else if err != nil {
 		return err
 	}
-	return o.removeOurs(aside(target))
+	return removeOurs(o, backupPath(target))
 }
 
-// mendIfCutShort mends a target before the job's work, and applies if_exists to what comes back.
-func (o Options) mendIfCutShort(ctx context.Context, target string) error {
-	if _, err := disk.Lstat(aside(target)); err != nil {
+// restoreEarly restores a backup before the job does its work, so that if_exists can refuse it in time.
+func restoreEarly(ctx context.Context, o output, target string) error {
+	if _, err := disk.Lstat(backupPath(target)); err != nil {
 		return nil // publishing looks again
 	}
-	lock, err := o.lockAndMend(ctx, target)
+	lock, err := lockAndRestore(ctx, o, target)
 	if err != nil {
 		return err
 	}

@@ -2,7 +2,6 @@ package publish
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"regexp"
 
@@ -29,8 +28,6 @@ type Options struct {
 	// concurrently, about the single file and about parts with any of our suffixes.
 	IsOurs func(path string, file io.ReaderAt, size int64) (bool, error)
 }
-
-func (o Options) partName(i int) string { return fmt.Sprintf("part-%05d%s", i, o.Suffix) }
 
 // Capacity returns the most files that the output can have.
 func (o Options) Capacity() int {
@@ -69,6 +66,10 @@ type File interface {
 // Check reports whether the output may be written, or is to be skipped because
 // it exists. It changes nothing.
 func Check(ctx context.Context, o Options) (skip bool, err error) {
+	return check(ctx, newOutput(o))
+}
+
+func check(ctx context.Context, o output) (skip bool, err error) {
 	if store.IsURL(o.Path) {
 		return checkBucket(ctx, o)
 	}
@@ -76,26 +77,27 @@ func Check(ctx context.Context, o Options) (skip bool, err error) {
 	return t.skip, err
 }
 
-// Begin starts an output, whose writes the context bounds. The stage keeps as
+// Begin starts an output. Its writes fail once the context has ended. The stage keeps as
 // many files open as fit in budget bytes of the ledger, and one at least. It must be closed.
 func Begin(ctx context.Context, o Options, budget int64) (Stage, error) {
-	if _, err := Check(ctx, o); err != nil {
+	out := newOutput(o)
+	if _, err := check(ctx, out); err != nil {
 		return nil, err
 	}
-	return newStage(ctx, o, budget)
+	return newStage(ctx, out, budget)
 }
 
-// stage is a [Stage] that can take finished files in place of new ones.
-type stage interface {
+// copyingStage is a [Stage] that can also be filled with copies of finished files.
+type copyingStage interface {
 	Stage
-	take(ctx context.Context, files []store.Object) error
+	copyIn(ctx context.Context, files []store.Object) error
 }
 
-func newStage(ctx context.Context, o Options, budget int64) (stage, error) {
+func newStage(ctx context.Context, o output, budget int64) (copyingStage, error) {
 	if store.IsURL(o.Path) {
 		return newBucketStage(ctx, o, budget)
 	}
-	s, err := newStaging(ctx, o)
+	s, err := newLocalStage(ctx, o)
 	if err != nil {
 		return nil, err
 	}

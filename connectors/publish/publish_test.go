@@ -180,7 +180,7 @@ func TestFilesFromAnywhere(t *testing.T) {
 				o := to.options(name, "overwrite")
 				o.Store = store.Router{Buckets: bucket.store}
 				r := newResult("a", min(9, o.Capacity()))
-				r[0] += strings.Repeat("-", 2*streamBuffer)
+				r[0] += strings.Repeat("-", 2*copyBuffer)
 				var files []store.Object
 				for i, content := range r {
 					name := "work/" + string(rune('a'+i))

@@ -1,16 +1,12 @@
 package publish
 
 import (
-	"context"
 	"errors"
 	"io/fs"
-	"path"
 	"regexp"
 	"strings"
 	"syscall"
-	"time"
 
-	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/disk"
 )
 
@@ -24,21 +20,21 @@ var (
 	objectPattern = regexp.MustCompile(`^(` + regexp.QuoteMeta(stagingPrefix) + `(?:upload-)?[A-Z2-7]{26})(-.*)?$`)
 )
 
-// sweep removes the staging folders that killed runs left in a folder, whatever their targets.
-func (o Options) sweep(parent string) {
-	disk.Sweep(parent, claimPattern, func(claim string) error { return o.removeOurs(strings.TrimSuffix(claim, claimSuffix)) })
+// sweepLocal removes the staging folders that killed runs left in a folder, whatever their targets.
+func sweepLocal(o output, parent string) {
+	disk.Sweep(parent, claimPattern, func(claim string) error { return removeOurs(o, strings.TrimSuffix(claim, claimSuffix)) })
 }
 
-// removeOurs removes a hidden folder: one of staged files, or an output that was
-// replaced. It judges each file anew, and one that is not ours keeps the folder.
-func (o Options) removeOurs(dir string) error {
+// removeOurs removes a hidden folder of staged files, or of a replaced output. It checks
+// each file again: one that sage-pipe did not write stays, and so does the folder.
+func removeOurs(o output, dir string) error {
 	folder, err := disk.OpenFolder(dir)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return nil
 	} else if err != nil {
 		return err
 	}
-	kept, err := o.emptyOfOurs(folder)
+	kept, err := removeOurFiles(o, folder)
 	folder.Close()
 	if kept || err != nil {
 		return err
@@ -46,7 +42,7 @@ func (o Options) removeOurs(dir string) error {
 	return disk.RemoveFolder(dir)
 }
 
-func (o Options) emptyOfOurs(folder *disk.Folder) (kept bool, err error) {
+func removeOurFiles(o output, folder *disk.Folder) (kept bool, err error) {
 	files, err := folder.List()
 	if err != nil {
 		return false, err
@@ -58,7 +54,7 @@ func (o Options) emptyOfOurs(folder *disk.Folder) (kept bool, err error) {
 		}
 		ours := staged && file.Mode().IsRegular()
 		if !ours {
-			ours, err = o.isOurPart(folder, file)
+			ours, err = isOurPart(o, folder, file)
 		}
 		if ours && err == nil {
 			err = folder.Remove(file)
@@ -69,35 +65,4 @@ func (o Options) emptyOfOurs(folder *disk.Folder) (kept bool, err error) {
 		kept = kept || !ours
 	}
 	return kept, nil
-}
-
-// sweep removes what dead runs left where this one stages: those of this
-// machine that have ended, and any that wrote nothing for a long time.
-func (s *bucketStage) sweep(folder string) {
-	const longestListing = 2 * time.Second // a crowded folder is not worth the time or the memory
-	ctx, cancel := context.WithTimeout(s.ctx, longestListing)
-	defer cancel()
-	files, _, err := s.options.Store.Children(ctx, folder)
-	if err != nil {
-		return
-	}
-	runs := map[string][]store.Object{}
-	var now time.Time // by the store's clock
-	for _, file := range files {
-		if file.Path == s.prefix {
-			now = file.Modified
-		} else if match := objectPattern.FindStringSubmatch(path.Base(file.Path)); match != nil {
-			runs[match[1]] = append(runs[match[1]], file)
-		}
-	}
-	for name, files := range runs {
-		var paths []string
-		old := true
-		for _, file := range files {
-			paths, old = append(paths, file.Path), old && now.Sub(file.Modified) > disk.AbandonedAfter
-		}
-		if old || path.Base(paths[0]) == name && readClaim(ctx, s.options.Store, files[0]).isDead() {
-			discard(s.ctx, s.options.Store, paths...)
-		}
-	}
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/internal/disk"
+	"github.com/sage-pipe/sage-pipe/internal/process"
 )
 
 func TestSweepInABucket(t *testing.T) {
@@ -35,7 +36,7 @@ func TestSweepInABucket(t *testing.T) {
 		time.Sleep(disk.AbandonedAfter + time.Hour)
 		leave("B", claim{Host: "elsewhere"}, true)
 		leave("C", newClaim(), true)
-		leave("D", claim{Host: thisHost(), Process: math.MaxInt32}, thisHost() == "")
+		leave("D", claim{Host: process.UniqueHost(), Process: math.MaxInt32}, process.UniqueHost() == "")
 		r.mustPublish(t, p.options("out", ""))
 		p.want(t, want)
 	})

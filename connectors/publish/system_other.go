@@ -7,7 +7,3 @@ import "io/fs"
 func isMountPoint(string) bool { return false }
 
 func sameOwner(_, _ fs.FileInfo) bool { return true }
-
-func thisHost() string { return "" }
-
-func hasEnded(int) bool { return false }

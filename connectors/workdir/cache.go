@@ -6,6 +6,7 @@ import (
 	"sort"
 	"sync"
 
+	"github.com/sage-pipe/sage-pipe/connectors/internal/byterange"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -31,7 +32,7 @@ type cache struct {
 	slots    chan []byte // a buffer for each fetch at a time
 
 	pieces []piece // in the order of the file
-	stride int     // from a piece to the next of its kind
+	stride int     // the pieces in a block, so that i+stride is the same piece of the next block
 	mu     sync.Mutex
 }
 
@@ -125,7 +126,7 @@ func (c *cache) start(i int) {
 		if remote, ok := c.remote.(column.Prefetcher); ok {
 			defer remote.Prefetch([]column.Range{r})()
 		}
-		f.err = copyRange(c.ctx, io.NewOffsetWriter(c.kept, f.at), c.remote, r.Offset, r.Size, buffer)
+		f.err = byterange.Copy(c.ctx, io.NewOffsetWriter(c.kept, f.at), c.remote, r.Offset, r.Size, buffer)
 	})
 }
 

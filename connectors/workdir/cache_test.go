@@ -10,7 +10,7 @@ import (
 func TestABucketServesOnlyTheBlocksNeededAndEachOnce(t *testing.T) {
 	const n, needed = 1000, 100
 	s, bucket := storetest.New(t)
-	e := openEntry(t, s, "s3://bucket/work", "1")
+	e := openFolder(t, s, "s3://bucket/work", "1")
 	g := saveOnes(t, e, "inputs", n)
 	var fetched atomic.Int64
 	bucket.Hook(func(r storetest.Request) error {

@@ -11,7 +11,7 @@ import (
 
 // Checkpoint records the finished output files of a range of left's row ordinals.
 type Checkpoint struct {
-	Plan  string `json:"plan"` // the generation, and the options of the multiply and the output
+	Plan  string `json:"plan"` // the generation and [Options.Plan], joined by a hyphen
 	First int64  `json:"first"`
 	Next  int64  `json:"next"`
 	Files []File `json:"files"` // in row order; none if the rows have no entries
@@ -25,7 +25,7 @@ type Counts struct {
 	Products     int64 `json:"products"`
 	Panels       int   `json:"panels"`
 	SpilledBytes int64 `json:"spilled_bytes"`
-	Shards       int   `json:"shards,omitempty"` // N, if one of N shards did it
+	Shards       int   `json:"shards,omitempty"` // the number of shards, if a shard did the work
 }
 
 func (*Checkpoint) kind() string { return "checkpoint" }
@@ -40,73 +40,74 @@ func (c *Checkpoint) name() string {
 }
 
 func (g *Generation) newCheckpoint(first, next int64) *Checkpoint {
-	return &Checkpoint{Plan: g.Manifest.Generation + "-" + g.entry.Plan, First: first, Next: next}
+	return &Checkpoint{Plan: g.Manifest.Generation + "-" + g.folder.Plan, First: first, Next: next}
 }
 
 // Finished returns the checkpoint of a range of rows, with its files verified, or nil if there is none.
 func (g *Generation) Finished(ctx context.Context, first, next int64) (*Checkpoint, error) {
-	e, name := g.entry, g.newCheckpoint(first, next).name()
+	j, name := g.folder, g.newCheckpoint(first, next).name()
 	c := &Checkpoint{}
-	switch err := get(ctx, e.Store, e.path(name), c); {
+	switch err := get(ctx, j.Store, j.path(name), c); {
 	case isMissing(err):
 		return nil, nil //nolint:nilnil // having none is no failure
 	case err != nil:
 		return nil, err
 	case c.name() != name:
-		return nil, damaged(e.path(name), "it describes other rows")
+		return nil, damaged(j.path(name), "it describes other rows")
 	}
 	files := make([]*File, len(c.Files))
 	for i := range files {
 		files[i] = &c.Files[i]
 	}
-	if err := e.check(ctx, files, false); err != nil {
+	if err := j.check(ctx, files, false); err != nil {
 		return nil, err
 	}
 	return c, nil
 }
 
-// Strays describes the generation's checkpoints, other than the known ones: the number
-// of shards that one of this plan was made for, if any, and whether another plan has some.
-func (g *Generation) Strays(ctx context.Context, known []*Checkpoint) (shards int, otherPlan bool) {
-	e, names := g.entry, map[string]bool{}
+// OtherCheckpoints looks at the generation's checkpoints besides the known ones, to explain why some
+// are missing. Shards is the number of shards that one of this plan was made for, or 0. OtherPlan says that
+// a job with other multiply or output keys made some.
+func (g *Generation) OtherCheckpoints(ctx context.Context, known []*Checkpoint) (shards int, otherPlan bool) {
+	j, names := g.folder, map[string]bool{}
 	for _, c := range known {
 		if c != nil {
 			names[c.name()] = true
 		}
 	}
-	files, _, _ := e.children(ctx, e.Folder()) // only for a hint
+	files, _, _ := j.children(ctx, j.Folder()) // only for a hint
 	for _, file := range files {
 		var c Checkpoint
 		switch match := checkpointPattern.FindStringSubmatch(filepath.Base(file.Path)); {
 		case match == nil || match[1] != g.Manifest.Generation || names[match[0]]:
-		case match[2] != e.Plan:
+		case match[2] != j.Plan:
 			otherPlan = true
-		case shards == 0 && get(ctx, e.Store, file.Path, &c) == nil:
+		case shards == 0 && get(ctx, j.Store, file.Path, &c) == nil:
 			shards = c.Shards
 		}
 	}
 	return shards, otherPlan
 }
 
-// Publish has the files of checkpoints, given in row order, put in the output's
-// place. After that, [Entry.Sweep] removes them. If it fails because a file has
+// Publish passes the files of checkpoints, given in row order, to a function that
+// makes them the output. After that, [JobFolder.Sweep] removes them. If it fails because a file has
 // gone, the error is a [DamageError].
 func (g *Generation) Publish(ctx context.Context, checkpoints []*Checkpoint, publish func([]store.Object) error) error {
-	e := g.entry
+	j := g.folder
 	var files []File
 	var objects []store.Object
 	for _, c := range checkpoints {
 		for _, f := range c.Files {
-			files, objects = append(files, f), append(objects, store.Object{Path: e.path(f.Name), Size: f.Size, Version: f.Version})
+			files, objects = append(files, f), append(objects, store.Object{Path: j.path(f.Name), Size: f.Size, Version: f.Version})
 		}
 	}
 	failure := publish(objects)
 	if failure == nil {
-		e.published = true
+		j.published = true
 		return nil
 	}
 	for _, f := range files {
-		switch now, err := e.find(ctx, f); {
+		switch now, err := j.find(ctx, f); {
 		case IsDamage(err):
 			return err
 		case err != nil:

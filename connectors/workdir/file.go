@@ -3,8 +3,8 @@ package workdir
 import (
 	"context"
 	"hash/crc32"
-	"io"
 
+	"github.com/sage-pipe/sage-pipe/connectors/internal/byterange"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
@@ -24,14 +24,14 @@ type File struct {
 	CRC     uint32 `json:"crc"`     // CRC-32C of all of it
 }
 
-// upload is a stored file in the making.
+// upload is a file that is being stored, with its size and checksum so far.
 type upload struct {
 	to   store.Upload
 	file File
 }
 
-func (e *Entry) create(ctx context.Context, name string) (*upload, error) {
-	to, err := e.Store.Create(ctx, e.path(name))
+func (j *JobFolder) create(ctx context.Context, name string) (*upload, error) {
+	to, err := j.Store.Create(ctx, j.path(name))
 	if err != nil {
 		return nil, err
 	}
@@ -52,10 +52,10 @@ func (u *upload) commit() error {
 	return err
 }
 
-// find returns a stored file as it is now, if it is there and has its size.
-func (e *Entry) find(ctx context.Context, f File) (store.Object, error) {
-	path := e.path(f.Name)
-	object, err := e.Store.Stat(ctx, path)
+// find looks up a stored file. One that is missing or has another size is damaged.
+func (j *JobFolder) find(ctx context.Context, f File) (store.Object, error) {
+	path := j.path(f.Name)
+	object, err := j.Store.Stat(ctx, path)
 	switch {
 	case isMissing(err):
 		return object, damaged(path, "it is missing")
@@ -65,19 +65,19 @@ func (e *Entry) find(ctx context.Context, f File) (store.Object, error) {
 	return object, err
 }
 
-// check holds files against their checksums, and notes their present versions.
-// Unless it is thorough, it takes a bucket's word that an object has not changed.
-func (e *Entry) check(ctx context.Context, files []*File, thorough bool) error {
-	workers := min(e.env.Workers(e.env.Spare()/2, checkBuffer), MostChecks)
+// check verifies the files' checksums, and updates their versions. Unless thorough
+// is set, it does not read an object in a bucket whose version is unchanged.
+func (j *JobFolder) check(ctx context.Context, files []*File, thorough bool) error {
+	workers := min(j.env.Workers(j.env.Spare()/2, checkBuffer), MostChecks)
 	return work.Each(ctx, workers, len(files), func(ctx context.Context, _, i int) error {
 		f := files[i]
-		object, err := e.find(ctx, *f)
+		object, err := j.find(ctx, *f)
 		if err != nil || !thorough && store.IsURL(object.Path) && object.Version == f.Version {
 			return err
 		}
-		crc, err := e.checksum(ctx, object)
+		crc, err := j.checksum(ctx, object)
 		if err != nil {
-			if _, gone := e.find(ctx, *f); IsDamage(gone) {
+			if _, gone := j.find(ctx, *f); IsDamage(gone) {
 				return gone
 			}
 			return err
@@ -90,35 +90,19 @@ func (e *Entry) check(ctx context.Context, files []*File, thorough bool) error {
 	})
 }
 
-func (e *Entry) checksum(ctx context.Context, object store.Object) (crc uint32, err error) {
-	arena := e.env.Memory.NewArena()
+func (j *JobFolder) checksum(ctx context.Context, object store.Object) (crc uint32, err error) {
+	arena := j.env.Memory.NewArena()
 	defer arena.Free()
 	buffer := memory.Make[byte](arena, checkBuffer)
 	if err := arena.Err(); err != nil {
 		return 0, err
 	}
-	file, err := e.Store.Open(ctx, object)
+	file, err := j.Store.Open(ctx, object)
 	if err != nil {
 		return 0, err
 	}
 	defer func() { _ = file.Close() }() // only read
 	sum := crc32.New(castagnoli)
-	err = copyRange(ctx, sum, file, 0, object.Size, buffer)
+	err = byterange.Copy(ctx, sum, file, 0, object.Size, buffer)
 	return sum.Sum32(), err
-}
-
-func copyRange(ctx context.Context, to io.Writer, from io.ReaderAt, offset, size int64, buffer []byte) error {
-	for end := offset + size; offset < end; offset += int64(len(buffer)) {
-		if ctx.Err() != nil {
-			return context.Cause(ctx)
-		}
-		buffer = buffer[:min(int64(len(buffer)), end-offset)]
-		if n, err := from.ReadAt(buffer, offset); n < len(buffer) {
-			return err
-		}
-		if _, err := to.Write(buffer); err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -12,13 +12,13 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 )
 
-// A file system dates changes by a clock that ticks at least this often: the second if it shows whole seconds.
+// A file system's clock ticks at least this often. The coarse tick is assumed where a file's time is a multiple of 10 ms.
 const fineTick, coarseTick = 20 * time.Millisecond, 2 * time.Second
 
-// Fingerprint stands for the files of a job's tables.
+// Fingerprint is a hash of a job's input files, which changes whenever they do.
 type Fingerprint struct {
-	Hash    string
-	settled time.Time // any change from then on gives another hash
+	Hash     string
+	nextTick time.Time // any change from then on gives another hash
 }
 
 // NewFingerprint hashes the files' identities. For a local file it adds the time
@@ -35,35 +35,35 @@ func NewFingerprint(ctx context.Context, tables [][]lake.File) (f Fingerprint, e
 			if !store.IsURL(file.Path) {
 				changed, inode = localStatus(file.Path)
 			}
-			settled := changed.Add(fineTick)
+			nextTick := changed.Add(fineTick)
 			if changed.Nanosecond()%int(10*time.Millisecond) == 0 {
-				settled = changed.Add(coarseTick)
+				nextTick = changed.Add(coarseTick)
 			}
-			if settled.After(f.settled) && settled.Before(latest) { // a later one is by another machine's clock
-				f.settled = settled
+			if nextTick.After(f.nextTick) && nextTick.Before(latest) { // a time in the future comes from another machine's clock, and is not waited for
+				f.nextTick = nextTick
 			}
-			file.Path = Spelling(file.Path)
-			_, _ = fmt.Fprintln(hash, i, file.Identity(), changed.UnixNano(), inode) // a hash takes all
+			file.Path = KeyPath(file.Path)
+			_, _ = fmt.Fprintln(hash, i, file.Identity(), changed.UnixNano(), inode) // writing to a hash never fails
 		}
 	}
 	f.Hash = hex.EncodeToString(hash.Sum(nil))
 	return f, nil
 }
 
-// Settle waits until no file can be rewritten within the tick of its last
-// change, which would go unnoticed. The files are to be read after it.
-func (f Fingerprint) Settle(ctx context.Context) error {
+// WaitForClockTick waits until the file system's clock has moved on from the files' last changes.
+// Call it before reading them: a rewrite within the same tick would keep the time, and so the hash.
+func (f Fingerprint) WaitForClockTick(ctx context.Context) error {
 	select {
-	case <-time.After(time.Until(f.settled)):
+	case <-time.After(time.Until(f.nextTick)):
 		return nil
 	case <-ctx.Done():
 		return context.Cause(ctx)
 	}
 }
 
-// Spelling returns a path as keys hold it: the same from any current folder.
+// KeyPath returns a path in the form that keys and fingerprints hash, which is the same from any current folder.
 // A URL stays as it is, since its canonical form lacks Azure's account.
-func Spelling(path string) string {
+func KeyPath(path string) string {
 	if store.IsURL(path) {
 		return strings.TrimRight(path, "/")
 	}

@@ -26,15 +26,15 @@ func check(err error) {
 	}
 }
 
-// openEntry opens the entry whose key repeats a digit.
-func openEntry(t *testing.T, s store.Store, dir, digit string) *Entry {
+// openFolder opens the job folder whose key repeats a digit.
+func openFolder(t *testing.T, s store.Store, dir, digit string) *JobFolder {
 	e := must(Open(t.Context(), worktest.Env(t, 2, 64<<20), Options{Store: s, Path: dir, Key: strings.Repeat(digit, 32), Plan: testPlan}))
 	t.Cleanup(e.Close)
 	return e
 }
 
 // saveOnes stores the square of an n × n matrix of ones, with a block for each row, written last to first.
-func saveOnes(t *testing.T, e *Entry, inputs string, n int) *Generation {
+func saveOnes(t *testing.T, e *JobFolder, inputs string, n int) *Generation {
 	file := e.env.Scratch.NewFile()
 	defer file.Close()
 	w := block.NewWriter(file, block.Shape{Rows: int64(n), Cols: int64(n), Ones: true, BlockSize: 4*n + 64})

@@ -2,14 +2,12 @@ package workdir
 
 import (
 	"context"
-	"errors"
 	"os"
-	"strings"
 	"sync"
-	"syscall"
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/internal/process"
 )
 
 const (
@@ -19,7 +17,7 @@ const (
 	mostLeaseTries = 10
 )
 
-// A lease says that a run is using the entry.
+// A lease says that a run is using the job folder.
 type lease struct {
 	Machine string `json:"machine"` // where Process has its meaning
 	Process int    `json:"process"`
@@ -29,41 +27,27 @@ type lease struct {
 func (*lease) kind() string  { return "lease" }
 func (l *lease) valid() bool { return l.Process > 0 }
 
-// machine tells apart hosts of one name, and containers, where the system allows.
-var machine = sync.OnceValue(func() string {
-	host, _ := os.Hostname()
-	boot, _ := os.ReadFile("/proc/sys/kernel/random/boot_id")
-	namespace, _ := os.Readlink("/proc/self/ns/pid")
-	return host + " " + strings.TrimSpace(string(boot)) + " " + namespace
-})
-
-// ended reports whether the lease's process is known to be gone.
-func (l *lease) ended() bool {
-	if l.Machine != machine() {
-		return false
-	}
-	process, err := os.FindProcess(l.Process)
-	if err != nil {
-		return false
-	}
-	defer func() { _ = process.Release() }()
-	return errors.Is(process.Signal(syscall.Signal(0)), os.ErrProcessDone)
+// heldLease is this run's own lease.
+type heldLease struct {
+	store   store.Store
+	path    string
+	release func() // stops renewing it, and removes it
 }
 
-// takeLease writes the run's lease, and renews it until e.release is called.
-func (e *Entry) takeLease(ctx context.Context) error {
-	e.leasePath = e.path(newID() + ".lease")
+// takeLease writes the run's lease, and renews it until it is released.
+func takeLease(ctx context.Context, j *JobFolder) (*heldLease, error) {
+	l := &heldLease{store: j.Store, path: j.path(newID() + ".lease")}
 	write := func(ctx context.Context) error {
-		return put(ctx, e.Store, e.leasePath, &lease{Machine: machine(), Process: os.Getpid(), Plan: e.Plan})
+		return put(ctx, j.Store, l.path, &lease{Machine: process.Host(), Process: os.Getpid(), Plan: j.Plan})
 	}
-	// Any run that finds itself alone may remove the empty folder, or the lease before it has its name.
+	// Another run's sweep may remove the folder while it is empty, or the lease while it has its temporary name.
 	err := write(ctx)
 	for tries := 1; isMissing(err) && tries < mostLeaseTries; tries++ {
 		err = write(ctx)
 	}
 	if err != nil {
-		e.discard(ctx, e.leasePath) // it may have been written all the same
-		return err
+		j.discard(ctx, l.path) // it may have been written all the same
+		return nil, err
 	}
 	renewing, stop := context.WithCancel(ctx)
 	var renewer sync.WaitGroup
@@ -73,32 +57,20 @@ func (e *Entry) takeLease(ctx context.Context) error {
 			case <-renewing.Done():
 				return
 			case <-time.After(leaseRenewal):
-				_ = write(renewing) // the term outlasts many failures
+				_ = write(renewing) // the lease stays valid through many failed renewals
 			}
 		}
 	})
-	e.release = sync.OnceFunc(func() {
+	l.release = sync.OnceFunc(func() {
 		stop()
 		renewer.Wait()
-		e.discard(ctx, e.leasePath)
+		j.discard(ctx, l.path)
 	})
-	return nil
+	return l, nil
 }
 
-// now returns about the time by the store's clock, which dates all other files.
-func (e *Entry) now(ctx context.Context) (time.Time, error) {
-	own, err := e.Store.Stat(ctx, e.leasePath)
+// now returns when the lease was last renewed. That is about the present by the store's clock, which dates the other files too.
+func (l *heldLease) now(ctx context.Context) (time.Time, error) {
+	own, err := l.store.Stat(ctx, l.path)
 	return own.Modified, err
-}
-
-// readLease reports whether another run's lease still holds, and its plan. In doubt it holds, for this run's plan.
-func (e *Entry) readLease(ctx context.Context, file store.Object, now time.Time) (plan string, live bool) {
-	if now.Sub(file.Modified) > leaseTerm {
-		return "", false
-	}
-	var l lease
-	if err := get(ctx, e.Store, file.Path, &l); err != nil {
-		return e.Plan, !isMissing(err)
-	}
-	return l.Plan, !l.ended()
 }

@@ -12,12 +12,12 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
-// Generation is the open files of a manifest.
+// Generation is the open block files and id spaces of one manifest.
 type Generation struct {
 	Operands
 	Manifest *Manifest
 
-	entry      *Entry
+	folder     *JobFolder
 	stop       context.CancelFunc // ends what is being fetched ahead
 	releases   []func()
 	readFailed atomic.Bool
@@ -26,8 +26,8 @@ type Generation struct {
 
 // Load opens a generation, for as long as the context lasts. It reads only the
 // index tables: see [Generation.Diagnose] for damage elsewhere. The generation must be closed.
-func (e *Entry) Load(ctx context.Context, m *Manifest) (*Generation, error) {
-	g := &Generation{Manifest: m, entry: e}
+func (j *JobFolder) Load(ctx context.Context, m *Manifest) (*Generation, error) {
+	g := &Generation{Manifest: m, folder: j}
 	g.Notes, g.RowType, g.ColType = m.Notes, ids.ParseType(m.Rows.Output), ids.ParseType(m.Cols.Output)
 	reading, stop := context.WithCancel(ctx)
 	g.stop = stop
@@ -61,7 +61,7 @@ func (g *Generation) load(ctx context.Context) (err error) {
 		}
 	}
 	if g.Left.Rows != g.Rows.Len() || g.Left.Cols != g.Right.Rows || g.Right.Cols != g.Cols.Len() {
-		return damaged(g.entry.path(manifestName), "its files do not fit together")
+		return damaged(g.folder.path(manifestName), "its files do not fit together")
 	}
 	return nil
 }
@@ -78,9 +78,9 @@ func (g *Generation) openMatrix(ctx context.Context, f File) (*block.File, error
 	tables := 1
 	if cache != nil {
 		cache.cutByBlocks(blocks)
-		tables += piecesPerBlock // a piece weighs about as much as a line of the index
+		tables += piecesPerBlock // the cache keeps about as much for a piece as the index does for a block
 	}
-	refund, err := ingest.ChargeIndex(g.entry.env.Memory, tables*len(blocks.Index))
+	refund, err := ingest.ChargeIndex(g.folder.env.Memory, tables*len(blocks.Index))
 	if err != nil {
 		return nil, err
 	}
@@ -104,14 +104,14 @@ func (g *Generation) openSpace(ctx context.Context, s storedSpace) (*ids.Space, 
 
 // open returns a file's content, and its cache if it is in a bucket.
 func (g *Generation) open(ctx context.Context, f File) (io.ReaderAt, *cache, error) {
-	object, err := g.entry.find(ctx, f)
-	if err == nil && object.Version != f.Version { // its own checksums would pass another sound file too
-		err = g.entry.check(ctx, []*File{&f}, true)
+	object, err := g.folder.find(ctx, f)
+	if err == nil && object.Version != f.Version { // the checksums inside it would not show that another valid file took its place
+		err = g.folder.check(ctx, []*File{&f}, true)
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	file, err := g.entry.Store.Open(ctx, object)
+	file, err := g.folder.Store.Open(ctx, object)
 	if err != nil {
 		g.readFailed.Store(true)
 		return nil, nil, err
@@ -122,12 +122,12 @@ func (g *Generation) open(ctx context.Context, f File) (io.ReaderAt, *cache, err
 		g.releases = append(g.releases, func() { _ = file.Close() }) // only read
 		return watched{file, &g.readFailed, fetched}, nil, nil
 	}
-	c := newCache(ctx, file, g.entry.env.Scratch, fetched)
+	c := newCache(ctx, file, g.folder.env.Scratch, fetched)
 	g.releases = append(g.releases, c.close)
 	return watched{c, &g.readFailed, fetched}, c, nil
 }
 
-// watched notes what is read, and that a read has failed.
+// watched records which bytes are read, and whether a read has failed.
 type watched struct {
 	in     io.ReaderAt
 	failed *atomic.Bool
@@ -151,13 +151,13 @@ func (g *Generation) Fetched() (total int64) {
 	return total
 }
 
-// Diagnose returns the [DamageError] behind a failure of something that read
-// the generation's files, if there is one, and otherwise the failure.
+// Diagnose takes the failure of work that read the generation's files. If a
+// damaged file explains it, it returns that [DamageError], and otherwise the failure.
 func (g *Generation) Diagnose(ctx context.Context, failure error) error {
 	if failure == nil || ctx.Err() != nil || IsDamage(failure) || fault.KindOf(failure) != fault.Data && !g.readFailed.Load() {
 		return failure
 	}
-	if err := g.entry.Verify(ctx, g.Manifest); IsDamage(err) {
+	if err := g.folder.Verify(ctx, g.Manifest); IsDamage(err) {
 		return err
 	}
 	return failure

@@ -8,12 +8,12 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/column"
 )
 
-// Manifest describes one generation of an entry: all that one ingest made.
+// Manifest describes one generation of a job folder: all that one ingest made.
 type Manifest struct {
 	Generation string `json:"generation"`
 	Inputs     string `json:"inputs"` // their [Fingerprint]; empty if they changed while they were read
 	Notes
-	Rebuilt bool    `json:"rebuilt,omitempty"` // it took another generation's place
+	Rebuilt bool    `json:"rebuilt,omitempty"` // it replaced an earlier generation
 	Profile Profile `json:"profile,omitempty"`
 
 	// Two matrices, or two spaces, may share a file.
@@ -28,7 +28,7 @@ type Manifest struct {
 // A Profile cuts all of left's rows into consecutive ranges, each given as its rows and its products.
 type Profile [][2]int64
 
-// covers reports whether the profile, if there is one, has so many rows.
+// covers reports whether the profile is empty, or its ranges add up to this number of rows.
 func (p Profile) covers(rows int64) bool {
 	for _, part := range p {
 		if part[0] < 0 || part[0] > rows || part[1] < 0 {
@@ -39,7 +39,7 @@ func (p Profile) covers(rows int64) bool {
 	return len(p) == 0 || rows == 0
 }
 
-// Notes are what a run says of inputs that it has not read.
+// Notes are facts about the inputs, kept for the summary and warnings of runs that do not read them again.
 type Notes struct {
 	LeftInner    string `json:"left_inner"` // the columns that are matched
 	RightInner   string `json:"right_inner"`
@@ -48,7 +48,7 @@ type Notes struct {
 
 type storedMatrix struct {
 	File
-	// The extreme column ordinals, if it has entries.
+	// The lowest and highest column ordinals, if it has entries.
 	FirstCol uint32 `json:"first_col"`
 	LastCol  uint32 `json:"last_col"`
 }
@@ -96,20 +96,22 @@ func (m *Manifest) Bytes() (total int64) {
 	return total
 }
 
-// ColumnRange returns the extreme column ordinals of right, if it has entries.
+// ColumnRange returns the lowest and highest column ordinals of right, if it has entries.
 func (m *Manifest) ColumnRange() (first, last uint32) { return m.Right.FirstCol, m.Right.LastCol }
 
-// Manifest returns the entry's current generation, or nil if it has none.
-func (e *Entry) Manifest(ctx context.Context) (*Manifest, error) {
+// Manifest returns the job folder's current generation, or nil if it has none.
+func (j *JobFolder) Manifest(ctx context.Context) (*Manifest, error) {
 	m := &Manifest{}
-	if err := get(ctx, e.Store, e.path(manifestName), m); isMissing(err) {
+	if err := get(ctx, j.Store, j.path(manifestName), m); isMissing(err) {
 		return nil, nil //nolint:nilnil // having none is no failure
 	} else if err != nil {
 		return nil, err
 	}
-	e.seen = m.Generation
+	j.lastGeneration = m.Generation
 	return m, nil
 }
 
-// Verify reads all of a generation's files, and holds them against their checksums.
-func (e *Entry) Verify(ctx context.Context, m *Manifest) error { return e.check(ctx, m.files(), true) }
+// Verify reads all of a generation's files, and checks their checksums.
+func (j *JobFolder) Verify(ctx context.Context, m *Manifest) error {
+	return j.check(ctx, m.files(), true)
+}

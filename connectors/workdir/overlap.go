@@ -16,8 +16,8 @@ func (o Options) Overlaps(other string) bool {
 	if holds(dir, other) || holds(other, dir) {
 		return true
 	}
-	entry := dir + "/" + entryPrefix + o.Key
-	for below := entry + "/" + manifestName; strings.Contains(below, "/"); below = below[:strings.LastIndex(below, "/")] {
+	folder := dir + "/" + folderPrefix + o.Key
+	for below := folder + "/" + manifestName; strings.Contains(below, "/"); below = below[:strings.LastIndex(below, "/")] {
 		if matches, _ := doublestar.Match(other, below); matches {
 			return true
 		}

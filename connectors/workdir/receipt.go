@@ -24,13 +24,13 @@ type Receipt struct {
 func (*Receipt) kind() string  { return "receipt" }
 func (r *Receipt) valid() bool { return r.Shards > 0 && r.Output != "" }
 
-func (e *Entry) receiptPath(m *Manifest, plan string) string {
-	return e.path(m.Generation + "-" + plan + ".receipt")
+func (j *JobFolder) receiptPath(m *Manifest, plan string) string {
+	return j.path(m.Generation + "-" + plan + ".receipt")
 }
 
-// PutReceipt records the output, a folder, that has just been published with so many bytes.
-func (e *Entry) PutReceipt(ctx context.Context, m *Manifest, r Receipt, output string, bytes int64) error {
-	hash, found, err := e.describeOutput(ctx, output)
+// PutReceipt records that the output, a folder, has just been published. It fails unless the files there add up to bytes.
+func (j *JobFolder) PutReceipt(ctx context.Context, m *Manifest, r Receipt, output string, bytes int64) error {
+	hash, found, err := j.describeOutput(ctx, output)
 	if err != nil {
 		return err
 	}
@@ -38,38 +38,38 @@ func (e *Entry) PutReceipt(ctx context.Context, m *Manifest, r Receipt, output s
 		return errors.New("the output has changed already")
 	}
 	r.Output = hash
-	return put(ctx, e.Store, e.receiptPath(m, e.Plan), &r)
+	return put(ctx, j.Store, j.receiptPath(m, j.Plan), &r)
 }
 
-// Receipt returns the plan's receipt, or nil if it has no sound one. It stands if it is for so many
-// shards, and the output is still the one published. [Entry.Sweep] then removes the plan's checkpoints.
-func (e *Entry) Receipt(ctx context.Context, m *Manifest, shards int, output string) (r *Receipt, stands bool, err error) {
+// Receipt returns the plan's receipt, or nil if it has no valid one. It stands if it is for this number
+// of shards, and the output is still the one published. [JobFolder.Sweep] then removes the plan's checkpoints.
+func (j *JobFolder) Receipt(ctx context.Context, m *Manifest, shards int, output string) (r *Receipt, stands bool, err error) {
 	r = &Receipt{}
-	if err := get(ctx, e.Store, e.receiptPath(m, e.Plan), r); isMissing(err) || IsDamage(err) {
+	if err := get(ctx, j.Store, j.receiptPath(m, j.Plan), r); isMissing(err) || IsDamage(err) {
 		return nil, false, nil
 	} else if err != nil {
 		return nil, false, err
 	}
-	hash, _, err := e.describeOutput(ctx, output)
+	hash, _, err := j.describeOutput(ctx, output)
 	if err != nil && !isMissing(err) && store.IsURL(output) { // the output's own check explains a local path
 		return nil, false, err
 	}
 	stands = r.Shards == shards && r.Output == hash
-	e.published = e.published || stands
+	j.published = j.published || stands
 	return r, stands, nil
 }
 
 // RemoveReceipt forgets a plan's commit, if there was one.
-func (e *Entry) RemoveReceipt(ctx context.Context, m *Manifest, plan string) error {
-	path := e.receiptPath(m, plan)
-	if _, err := e.Store.Stat(ctx, path); isMissing(err) {
+func (j *JobFolder) RemoveReceipt(ctx context.Context, m *Manifest, plan string) error {
+	path := j.receiptPath(m, plan)
+	if _, err := j.Store.Stat(ctx, path); isMissing(err) {
 		return nil
 	}
-	return e.Store.Remove(ctx, path)
+	return j.Store.Remove(ctx, path)
 }
 
-func (e *Entry) describeOutput(ctx context.Context, folder string) (hash string, bytes int64, err error) {
-	files, _, err := e.children(ctx, folder)
+func (j *JobFolder) describeOutput(ctx context.Context, folder string) (hash string, bytes int64, err error) {
+	files, _, err := j.children(ctx, folder)
 	if err != nil {
 		return "", 0, err
 	}

@@ -19,7 +19,7 @@ import (
 //
 //	CRC-32C of all after the space, as 8 hex digits | " sage-pipe " kind " " version "\n" | JSON
 const (
-	// version covers all stored files, and what ingest and the writers make of their input.
+	// version is that of all stored files. It must also rise when ingest or a writer gives other bytes for the same input.
 	version       = 1
 	largestRecord = 16 << 20
 	crcWidth      = len("01234567 ")
@@ -96,7 +96,7 @@ func get(ctx context.Context, s store.Store, path string, r record) error {
 		if err == nil {
 			return decode(path, content, r)
 		}
-		if tries == mostTries { // before that, a rival may have replaced or removed it
+		if tries == mostTries { // before that, another run may have replaced or removed it
 			return err
 		}
 	}

@@ -26,20 +26,20 @@ type Operands struct {
 
 // saving is the state of one call of Save.
 type saving struct {
-	*Entry
+	*JobFolder
 	generation string
 	matrices   map[*block.File]*storedMatrix
 	paths      []string // of all files begun
 	err        error    // the first failure, after which nothing is written
 }
 
-// Save stores operands as the entry's new generation. If a rival has stored one
-// of the same inputs since [Entry.Manifest] was called, it returns that one
+// Save stores operands as the job folder's new generation. If another run has stored one
+// of the same inputs since [JobFolder.Manifest] was called, it returns that one
 // instead, so that the two runs share their checkpoints.
-func (e *Entry) Save(ctx context.Context, inputs string, o Operands, profile Profile) (*Manifest, error) {
-	s := &saving{Entry: e, generation: newID(), matrices: map[*block.File]*storedMatrix{}}
+func (j *JobFolder) Save(ctx context.Context, inputs string, o Operands, profile Profile) (*Manifest, error) {
+	s := &saving{JobFolder: j, generation: newID(), matrices: map[*block.File]*storedMatrix{}}
 	m := &Manifest{
-		Generation: s.generation, Inputs: inputs, Notes: o.Notes, Rebuilt: e.seen != "", Profile: profile,
+		Generation: s.generation, Inputs: inputs, Notes: o.Notes, Rebuilt: j.lastGeneration != "", Profile: profile,
 		Left: s.matrix(ctx, "left", o.Left), Right: s.matrix(ctx, "right", o.Right),
 		Mask: s.matrix(ctx, "mask", o.Mask), Exclude: s.matrix(ctx, "exclude", o.Exclude),
 		Rows: s.space(ctx, "rows", o.Rows),
@@ -49,20 +49,20 @@ func (e *Entry) Save(ctx context.Context, inputs string, o Operands, profile Pro
 	}
 	m.Rows.Output, m.Cols.Output = o.RowType.String(), o.ColType.String()
 	if s.err != nil {
-		e.discard(ctx, s.paths...)
+		j.discard(ctx, s.paths...)
 		return nil, fmt.Errorf("cannot store the block files in engine.work_dir: %w", s.err)
 	}
-	seen := e.seen
-	rival, err := e.Manifest(ctx)
+	seen := j.lastGeneration
+	other, err := j.Manifest(ctx)
 	if err != nil && !IsDamage(err) {
-		e.discard(ctx, s.paths...)
+		j.discard(ctx, s.paths...)
 		return nil, err
 	}
-	if rival != nil && rival.Generation != seen && rival.Inputs == inputs && inputs != "" {
-		e.discard(ctx, s.paths...)
-		return rival, nil
+	if other != nil && other.Generation != seen && other.Inputs == inputs && inputs != "" {
+		j.discard(ctx, s.paths...)
+		return other, nil
 	}
-	if err := put(ctx, e.Store, e.path(manifestName), m); err != nil {
+	if err := put(ctx, j.Store, j.path(manifestName), m); err != nil {
 		return nil, fmt.Errorf("cannot store the manifest in engine.work_dir: %w", err)
 	}
 	return m, nil
@@ -99,19 +99,19 @@ func (s *saving) space(ctx context.Context, role string, space *ids.Space) store
 }
 
 // matrix stores a block file with its blocks in row order, so that a range of
-// rows is a range of bytes. An upload cannot go back to write the header, which
-// comes last, so a first pass only works that out.
+// rows is a range of bytes. The header starts the file but is known last, and an
+// upload cannot go back, so a first pass that stores nothing works it out.
 func (s *saving) matrix(ctx context.Context, role string, f *block.File) *storedMatrix {
 	if f == nil || s.matrices[f] != nil {
 		return s.matrices[f]
 	}
 	m := &storedMatrix{FirstCol: math.MaxUint32}
 	m.File = s.file(ctx, role+".blocks", func(out io.Writer) error {
-		rehearsal := &inOrder{out: io.Discard}
-		if err := s.copyBlocks(ctx, f, rehearsal, m.widen); err != nil {
+		firstPass := &inOrder{out: io.Discard}
+		if err := s.copyBlocks(ctx, f, firstPass, m.widen); err != nil {
 			return err
 		}
-		if _, err := out.Write(rehearsal.header); err != nil {
+		if _, err := out.Write(firstPass.header); err != nil {
 			return err
 		}
 		return s.copyBlocks(ctx, f, &inOrder{out: out}, func(*block.Rows) {})
@@ -152,7 +152,7 @@ func (s *saving) copyBlocks(ctx context.Context, f *block.File, out io.WriterAt,
 	return err
 }
 
-// inOrder passes on all that follows a block file's header, and keeps that.
+// inOrder turns a block writer's writes into a stream. It holds back the header, and passes on the rest.
 type inOrder struct {
 	out    io.Writer
 	header []byte

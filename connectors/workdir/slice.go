@@ -16,7 +16,7 @@ const commitsAtOnce = 4
 // sync or an upload. It ends with [Slice.Record] or [Slice.Discard].
 type Slice struct {
 	ctx        context.Context // of the uploads
-	entry      *Entry
+	folder     *JobFolder
 	checkpoint *Checkpoint
 	uploads    []*upload
 	commits    errgroup.Group
@@ -24,16 +24,16 @@ type Slice struct {
 
 var _ publish.Stage = (*Slice)(nil)
 
-// NewSlice starts a range of rows, whose writes the context bounds. Other runs may be at the same range.
+// NewSlice starts a range of rows. Its writes fail once the context has ended. Other runs may work on the same range.
 func (g *Generation) NewSlice(ctx context.Context, first, next int64) *Slice {
-	s := &Slice{ctx: ctx, entry: g.entry, checkpoint: g.newCheckpoint(first, next)}
+	s := &Slice{ctx: ctx, folder: g.folder, checkpoint: g.newCheckpoint(first, next)}
 	s.commits.SetLimit(commitsAtOnce)
 	return s
 }
 
 // Create implements [publish.Stage].
 func (s *Slice) Create() (publish.File, error) {
-	u, err := s.entry.create(s.ctx, s.checkpoint.Plan+"-"+newID()+".part")
+	u, err := s.folder.create(s.ctx, s.checkpoint.Plan+"-"+newID()+".part")
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +42,7 @@ func (s *Slice) Create() (publish.File, error) {
 }
 
 // Memory implements [publish.Stage].
-func (s *Slice) Memory() int64 { return commitsAtOnce * s.entry.Store.UploadMemory(s.entry.Path) }
+func (s *Slice) Memory() int64 { return commitsAtOnce * s.folder.Store.UploadMemory(s.folder.Path) }
 
 // Publish implements [publish.Stage]. The files stay where they are.
 func (*Slice) Publish(context.Context) (skipped bool, err error) { return false, nil }
@@ -61,7 +61,7 @@ func (s *Slice) Record(counts Counts) (*Checkpoint, error) {
 	for _, u := range s.uploads {
 		c.Files = append(c.Files, u.file)
 	}
-	if err := put(s.ctx, s.entry.Store, s.entry.path(c.name()), c); err != nil {
+	if err := put(s.ctx, s.folder.Store, s.folder.path(c.name()), c); err != nil {
 		return nil, fmt.Errorf("cannot store a checkpoint in engine.work_dir: %w", err)
 	}
 	return c, nil
@@ -72,9 +72,9 @@ func (s *Slice) Discard() {
 	_ = s.commits.Wait() // the writer's failure is the one to report
 	var paths []string
 	for _, u := range s.uploads {
-		paths = append(paths, s.entry.path(u.file.Name))
+		paths = append(paths, s.folder.path(u.file.Name))
 	}
-	s.entry.discard(s.ctx, paths...)
+	s.folder.discard(s.ctx, paths...)
 }
 
 type sliceFile struct {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/process"
 )
 
 func age(folder string, by time.Duration) {
@@ -25,21 +26,21 @@ func age(folder string, by time.Duration) {
 func TestSweepExpiresOnlyOurOwnOldFiles(t *testing.T) {
 	dir := t.TempDir()
 	used := func(digit string, ago time.Duration) string {
-		e := openEntry(t, store.Local{}, dir, digit)
+		e := openFolder(t, store.Local{}, dir, digit)
 		finishSlice(t, saveOnes(t, e, "inputs", 3), 0, 3)
 		e.Close()
 		age(e.Folder(), ago)
 		return e.Folder()
 	}
-	recent, idle, expired := used("1", time.Hour), used("2", checkpointLife+time.Hour), used("3", entryLife+time.Hour)
-	shared, newer, resumed := used("4", 0), used("5", 0), used("6", 2*entryLife)
+	recent, idle, expired := used("1", time.Hour), used("2", checkpointLife+time.Hour), used("3", folderLife+time.Hour)
+	shared, newer, resumed := used("4", 0), used("5", 0), used("6", 2*folderLife)
 	check(os.WriteFile(filepath.Join(shared, "notes.part"), nil, 0o600))
 	check(os.WriteFile(filepath.Join(newer, manifestName), frame([]byte("sage-pipe manifest 2\n?")), 0o600))
-	age(shared, 2*entryLife)
-	age(newer, 2*entryLife)
+	age(shared, 2*folderLife)
+	age(newer, 2*folderLife)
 	check(os.Mkdir(filepath.Join(dir, "sage-pipe-results"), 0o700))
 
-	check(openEntry(t, store.Local{}, dir, "6").Sweep(t.Context()))
+	check(openFolder(t, store.Local{}, dir, "6").Sweep(t.Context()))
 	wantFiles(t, recent, "*", 4)
 	wantFiles(t, idle, "*", 2)
 	wantFiles(t, dir, filepath.Base(expired), 0)
@@ -49,19 +50,19 @@ func TestSweepExpiresOnlyOurOwnOldFiles(t *testing.T) {
 	wantFiles(t, resumed, "*.part", 1)
 	wantFiles(t, dir, "sage-pipe-results", 1)
 
-	_, err := Open(t.Context(), openEntry(t, store.Local{}, dir, "6").env, Options{Store: store.Local{}, Path: dir, Key: strings.Repeat("5", 32)})
+	_, err := Open(t.Context(), openFolder(t, store.Local{}, dir, "6").env, Options{Store: store.Local{}, Path: dir, Key: strings.Repeat("5", 32)})
 	if err == nil || fault.KindOf(err) != fault.Job || !strings.Contains(err.Error(), "format version 2") {
-		t.Errorf("a newer entry gives %v", err)
+		t.Errorf("a newer job folder gives %v", err)
 	}
 	wantFiles(t, newer, "*", 4)
 }
 
 func TestSweepSparesALiveRun(t *testing.T) {
 	dir := t.TempDir()
-	slow := openEntry(t, store.Local{}, dir, "1")
+	slow := openFolder(t, store.Local{}, dir, "1")
 	finishSlice(t, saveOnes(t, slow, "old inputs", 3), 0, 3)
 
-	fast := openEntry(t, store.Local{}, dir, "1")
+	fast := openFolder(t, store.Local{}, dir, "1")
 	g := saveOnes(t, fast, "new inputs", 3)
 	check(g.Publish(t.Context(), []*Checkpoint{finishSlice(t, g, 0, 3)}, func([]store.Object) error { return nil }))
 	check(fast.Sweep(t.Context()))
@@ -82,24 +83,24 @@ func TestALeaseEndsWithItsProcessOrItsTerm(t *testing.T) {
 		age  time.Duration
 		left int
 	}{
-		{lease{Machine: machine(), Process: child.Process.Pid}, 0, 0},
-		{lease{Machine: machine(), Process: os.Getpid()}, 0, 1},
+		{lease{Machine: process.Host(), Process: child.Process.Pid}, 0, 0},
+		{lease{Machine: process.Host(), Process: os.Getpid()}, 0, 1},
 		{lease{Machine: "another", Process: child.Process.Pid}, 0, 1},
 		{lease{Machine: "another", Process: os.Getpid()}, leaseTerm + time.Minute, 0},
 	} {
-		e := openEntry(t, store.Local{}, t.TempDir(), "1")
+		e := openFolder(t, store.Local{}, t.TempDir(), "1")
 		e.Close()
 		check(put(t.Context(), e.Store, e.path(newID()+".lease"), &c.lease))
 		check(os.WriteFile(e.path(newID()+"-left.blocks"), nil, 0o600))
 		age(e.Folder(), c.age)
-		openEntry(t, e.Store, e.Path, "1")
+		openFolder(t, e.Store, e.Path, "1")
 		wantFiles(t, e.Folder(), "*.blocks", c.left)
 	}
 }
 
 func TestRivalsShareAGeneration(t *testing.T) {
 	dir := t.TempDir()
-	a, b := openEntry(t, store.Local{}, dir, "1"), openEntry(t, store.Local{}, dir, "1")
+	a, b := openFolder(t, store.Local{}, dir, "1"), openFolder(t, store.Local{}, dir, "1")
 	first, second := saveOnes(t, a, "inputs", 3), saveOnes(t, b, "inputs", 3)
 	finishSlice(t, first, 0, 2)
 	if must(second.Finished(t.Context(), 0, 2)) == nil || must(second.Finished(t.Context(), 0, 3)) != nil {
@@ -120,11 +121,11 @@ func (s afterListing) Children(ctx context.Context, folder string) ([]store.Obje
 }
 
 func TestAShardThatEndsDuringASweepKeepsItsFile(t *testing.T) {
-	shard := openEntry(t, store.Local{}, t.TempDir(), "1")
+	shard := openFolder(t, store.Local{}, t.TempDir(), "1")
 	g := saveOnes(t, shard, "inputs", 3)
 	c := finishSlice(t, g, 0, 3)
 	check(os.Remove(shard.path(c.name())))
-	openEntry(t, afterListing{once: sync.OnceFunc(func() {
+	openFolder(t, afterListing{once: sync.OnceFunc(func() {
 		check(put(t.Context(), shard.Store, shard.path(c.name()), c))
 		shard.Close()
 	})}, shard.Path, "1")
@@ -145,5 +146,5 @@ func (s *sweptPuts) Put(ctx context.Context, path string, content []byte, expect
 }
 
 func TestALeaseOutlastsTheSweepsOfRunsThatStartWithIt(t *testing.T) {
-	wantFiles(t, openEntry(t, &sweptPuts{lost: 4}, t.TempDir(), "1").Folder(), "*.lease", 1)
+	wantFiles(t, openFolder(t, &sweptPuts{lost: 4}, t.TempDir(), "1").Folder(), "*.lease", 1)
 }

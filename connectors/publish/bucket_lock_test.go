@@ -12,6 +12,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
+	"github.com/sage-pipe/sage-pipe/internal/process"
 )
 
 const lockURL = "s3://bucket/lock"
@@ -34,9 +35,9 @@ func TestRenewedLockIsNotTakenOver(t *testing.T) {
 func TestLockOfAKilledRunIsTakenOver(t *testing.T) {
 	const noProcess = math.MaxInt32
 	for holder, atOnce := range map[claim]bool{
-		{Host: thisHost(), Process: noProcess}:   thisHost() != "",
-		{Host: thisHost(), Process: os.Getpid()}: false,
-		{Host: "elsewhere", Process: noProcess}:  false,
+		{Host: process.UniqueHost(), Process: noProcess}:   process.UniqueHost() != "",
+		{Host: process.UniqueHost(), Process: os.Getpid()}: false,
+		{Host: "elsewhere", Process: noProcess}:            false,
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			p, _ := newBucket(t)
@@ -80,12 +81,12 @@ func (s frozenCopy) Copy(ctx context.Context, from store.Object, to string) erro
 	return s.Store.Copy(context.WithoutCancel(ctx), from, to)
 }
 
-func TestLateCopyUnseals(t *testing.T) {
+func TestLateCopyRemovesSuccess(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, _ := newBucket(t)
 		o := p.options("out", "overwrite")
 		o.Store = frozenCopy{p.store, func() {
-			_ = p.store.Remove(t.Context(), o.lockPath())
+			_ = p.store.Remove(t.Context(), newOutput(o).lockPath())
 			if _, err := newResult("second", 2).publish(t.Context(), p.options("out", "overwrite")); err != nil {
 				t.Error(err)
 			}

@@ -2,12 +2,9 @@ package publish
 
 import (
 	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
-	"io"
 	"io/fs"
-	"os"
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
@@ -26,22 +23,10 @@ const (
 
 var errLockLost = fault.Storage.Errorf("this run lost its lock on it")
 
-// claim says whose a lock is, or some staged files.
-type claim struct {
-	Run     string `json:"run"`
-	Renewal int    `json:"renewal"` // makes each version differ
-	Host    string `json:"host"`    // within which Process has a meaning; empty if unknown
-	Process int    `json:"process"`
-}
-
-func newClaim() claim { return claim{Run: rand.Text(), Host: thisHost(), Process: os.Getpid()} }
-
-func (c claim) isDead() bool { return c.Host != "" && c.Host == thisHost() && hasEnded(c.Process) }
-
-// lock is a lease on an output.
+// lock gives one run the right to change an output in a bucket, for as long as it keeps renewing it.
 type lock struct {
-	held      context.Context // ends when the lease is lost or released, and only then
-	inherited bool            // from a run that did not finish
+	held      context.Context // ends when the lock is lost or released, and only then
+	inherited bool            // taken over from a run that did not finish
 
 	store   store.Store
 	path    string
@@ -71,7 +56,7 @@ func acquire(ctx context.Context, s store.Store, path string) (*lock, error) {
 		cancel()
 		if err == nil {
 			l.inherited = !expect.Absent
-			l.keep(ctx, sent)
+			l.keepRenewing(ctx, sent)
 			return l, nil
 		}
 		if !errors.Is(err, fs.ErrExist) {
@@ -132,21 +117,8 @@ func (l *lock) read(ctx context.Context) (holder claim, version string, err erro
 	return readClaim(ctx, l.store, object), object.Version, nil
 }
 
-func readClaim(ctx context.Context, s store.Source, object store.Object) (c claim) {
-	const longestClaim = 4 << 10
-	file, err := s.Open(ctx, object)
-	if err != nil { // it may just have been renewed
-		return claim{}
-	}
-	defer file.Close() // only read
-	if json.NewDecoder(io.NewSectionReader(file, 0, min(object.Size, longestClaim))).Decode(&c) != nil {
-		return claim{}
-	}
-	return c
-}
-
-// keep renews the lease until it is lost or released.
-func (l *lock) keep(ctx context.Context, sent time.Time) {
+// keepRenewing renews the lock until it is lost or released.
+func (l *lock) keepRenewing(ctx context.Context, sent time.Time) {
 	l.held, l.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	l.stop, l.stopped = make(chan struct{}), make(chan struct{})
 	expiry := time.AfterFunc(giveUpAfter-time.Since(sent), func() { l.end(errLockLost) })
@@ -172,7 +144,7 @@ func (l *lock) keep(ctx context.Context, sent time.Time) {
 	}()
 }
 
-// isLost reports whether the lease has ended. It looks at the lock, rather than wait for the next renewal.
+// isLost reports whether this run has lost the lock. It reads the lock now, and does not wait for the next renewal.
 func (l *lock) isLost() bool {
 	ctx, cancel := context.WithTimeout(l.held, cleanUpTimeout)
 	defer cancel()
@@ -182,7 +154,8 @@ func (l *lock) isLost() bool {
 	return l.held.Err() != nil
 }
 
-// release ends the lease. The lock stays if it is to mark an unfinished swap, or may be another run's by now.
+// release stops renewing and removes the lock's file. The file stays if leave is set, to mark
+// an unfinished swap, or if the lock was lost and may be another run's by now.
 func (l *lock) release(leave bool) {
 	if l.store == nil {
 		return
