@@ -9,10 +9,11 @@ import (
 
 // CreateDry is [Create] for a writer that encodes and counts, but stores nothing.
 func CreateDry(env work.Env, o Options, s Schema, budget int64) (*Writer, error) {
-	if err := o.validate(); err != nil {
+	out, err := o.parse()
+	if err != nil {
 		return nil, err
 	}
-	return newWriter(env, o, s, budget, &files{stage: discard{}})
+	return newWriter(env, out, s, budget, &files{stage: discard{}})
 }
 
 // discard is a stage, and each of its files.

@@ -40,7 +40,7 @@ type part struct {
 
 // run returns when every file is committed, or abandoned after a failure of the window.
 func (f *files) run() {
-	f.writers.SetLimit(f.window.plan.groupsQueued + 1)
+	f.writers.SetLimit(f.window.limits.groupsQueued + 1)
 	if err := f.layOut(); err != nil {
 		f.window.fail(err)
 	}
@@ -101,7 +101,7 @@ func (f *files) start() error {
 		close(f.newest.groups)
 	}
 	p := &part{
-		file: file, groups: make(chan *pageSets, f.window.plan.groupsQueued),
+		file: file, groups: make(chan *pageSets, f.window.limits.groupsQueued),
 		layout: f.format.NewFile(f.scratch),
 	}
 	f.newest = p

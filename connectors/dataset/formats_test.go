@@ -7,10 +7,11 @@ import (
 	"testing"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 func TestBucketGetsTheLocalBytesAgainAndAgain(t *testing.T) {
-	for format := range formats {
+	for _, format := range option.OutputFormats.Words() {
 		for _, name := range []string{"out", "out." + format} {
 			j := integerJob(t, slices.Repeat([]int{100}, 200)...)
 			j.schema.Rows, j.schema.Cols = 200, 100

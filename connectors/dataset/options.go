@@ -4,15 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/publish"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
-	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
 // Options are a job's output keys. A zero value stands for the default.
@@ -52,27 +51,30 @@ type Stats struct {
 // Check reports whether the output may be written, or is to be skipped because
 // it exists. It changes nothing.
 func Check(ctx context.Context, o Options) (skip bool, err error) {
-	if err := o.validate(); err != nil {
+	out, err := o.parse()
+	if err != nil {
 		return false, err
 	}
-	return publish.Check(ctx, o.target())
+	return publish.Check(ctx, out.target())
 }
 
-func (o Options) target() publish.Options {
-	return publish.Options{
-		Store: o.Store, Path: o.Path, SingleFile: o.SingleFile(), Suffix: o.suffix(), IfExists: o.IfExists, Inputs: o.Inputs,
-		IsOurs: o.isOurs,
-	}
-}
+// FormatName returns the output's format: as set, or from its name, or else "parquet".
+func (o Options) FormatName() string { return string(newOutput(o).format) }
+
+// SingleFile reports whether the output is one file, not a folder.
+func (o Options) SingleFile() bool { return formatOfName(o.Path) != "" }
 
 // Names returns the names that the output's columns get.
 func (o Options) Names() [3]string {
 	col, value := "cols", "vals"
-	if o.coo() {
+	if newOutput(o).isCOO() {
 		col, value = "col", "value"
 	}
 	return [...]string{cmp.Or(o.RowName, "row"), cmp.Or(o.ColName, col), cmp.Or(o.ValueName, value)}
 }
+
+// parse returns the output if the options are valid.
+func (o Options) parse() (output, error) { return newOutput(o), o.validate() }
 
 func (o Options) validate() error {
 	if o.Path == "" {
@@ -81,19 +83,14 @@ func (o Options) validate() error {
 	if o.RowGroupSize < 0 || o.FileSize < 0 {
 		return fault.Job.Errorf("output.row_group_size and output.file_size cannot be negative")
 	}
-	for _, choice := range []struct {
-		key, value string
-		allowed    []string
-	}{
-		{"value_type", o.ValueType, []string{"float32", "float64"}},
-		{"format", o.Format, slices.Sorted(maps.Keys(formats))},
-		{"layout", o.Layout, []string{"csr", "coo"}},
-		{"compression", o.Compression, slices.Sorted(maps.Keys(result.Codecs))},
-		{"if_exists", o.IfExists, []string{"error", "overwrite", "skip"}},
-	} {
-		if choice.value != "" && !slices.Contains(choice.allowed, choice.value) {
-			return fault.Job.Errorf("output.%s is %q (use one of %s)", choice.key, choice.value, strings.Join(choice.allowed, ", "))
-		}
+	if err := cmp.Or(
+		checkWord(option.ValueTypes, "value_type", o.ValueType),
+		checkWord(option.OutputFormats, "format", o.Format),
+		checkWord(option.Layouts, "layout", o.Layout),
+		checkWord(option.Codecs, "compression", o.Compression),
+		checkWord(option.IfExistsRules, "if_exists", o.IfExists),
+	); err != nil {
+		return err
 	}
 	names := o.Names()
 	for i, name := range names {
@@ -108,13 +105,19 @@ func (o Options) validate() error {
 	return nil
 }
 
+func checkWord[T ~string](set option.Set[T], key, word string) error {
+	_, err := set.Parse("output."+key, word)
+	return err
+}
+
 // Conflict is an output key that cannot apply.
 type Conflict struct{ Key, Reason string }
 
 // Conflicts returns the keys that do not suit the output's name or format.
 // It passes over a value that suits no output at all.
 func (o Options) Conflicts() (all []Conflict) {
-	name, named, f := o.FormatName(), formatOfName(o.Path), o.format()
+	out := newOutput(o)
+	name, named, f := out.format, formatOfName(o.Path), out.traits
 	refuse := func(wrong bool, key, reason string, args ...any) {
 		if wrong {
 			all = append(all, Conflict{key, fmt.Sprintf(reason, args...)})
@@ -127,23 +130,15 @@ func (o Options) Conflicts() (all []Conflict) {
 	if !known || len(all) > 0 {
 		return all
 	}
-	_, known = result.Codecs[o.Compression]
-	takes := slices.Contains(f.codecs, o.codec())
-	refuse(known && !takes, "compression", "%s cannot be compressed with %s (use one of %s)", name, o.Compression, strings.Join(f.codecs, ", "))
-	refuse(takes && f.text && named != "" && o.codec() != "none", "compression",
+	known = slices.Contains(option.Codecs.All, out.codec)
+	takes := slices.Contains(f.codecs.All, out.codec)
+	refuse(known && !takes, "compression", "%s cannot be compressed with %s (use one of %s)", name, o.Compression, strings.Join(f.codecs.Words(), ", "))
+	refuse(takes && f.text && named != "" && out.codec != option.Uncompressed, "compression",
 		"a file that ends in .%s is plain text (name a folder and set output.format: %[1]s, or remove this key)", name)
-	refuse(f.text && o.Layout == "csr", "layout", "%s has no lists, and so no csr layout (use coo, or another format)", name)
+	refuse(f.text && out.layout == option.CSR, "layout", "%s has no lists, and so no csr layout (use coo, or another format)", name)
 	refuse(f.text && o.RowGroupSize > 0, "row_group_size", "%s has no row groups (remove this key)", name)
 	refuse(named != "" && o.FileSize > 0, "file_size", "output.path names one file, of any size (name a folder, or remove this key)")
-	refuse(name == "mtx" && o.RowName+o.ColName+o.ValueName != "", "columns", "mtx has no column names (remove this key)")
-	refuse(name != "csv" && o.NoFormulaGuard, "formula_guard", "only csv has a formula guard, and the output is %s (remove this key)", name)
+	refuse(name == option.MTX && o.RowName+o.ColName+o.ValueName != "", "columns", "mtx has no column names (remove this key)")
+	refuse(name != option.CSV && o.NoFormulaGuard, "formula_guard", "only csv has a formula guard, and the output is %s (remove this key)", name)
 	return all
-}
-
-func (o Options) resultSchema(s Schema) *result.Schema {
-	return &result.Schema{
-		COO: o.coo(), Names: o.Names(), Row: s.Row, Col: s.Col, ColsSorted: s.ColsSorted, Float: s.Float,
-		FloatBits: map[string]int{"float32": 32, "float64": 64}[o.ValueType], Codec: o.codec(),
-		Shuffled: s.Shuffled, NoValues: s.NoValues,
-	}
 }

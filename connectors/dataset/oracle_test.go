@@ -217,7 +217,7 @@ func (j *job) verify(t *testing.T, stats Stats) (groups int) {
 				if found.Entries == 0 || j.entries[found.Entries-1].row != row {
 					found.Rows, inRow = found.Rows+1, 0
 				}
-				if size := starts[record+1] - starts[record]; size > 1<<20 || !j.options.coo() && inRow%(1<<20) != 0 {
+				if size := starts[record+1] - starts[record]; size > 1<<20 || !newOutput(j.options).isCOO() && inRow%(1<<20) != 0 {
 					t.Fatalf("a record of %d entries starts %d entries into its row", size, inRow)
 				}
 				for i := starts[record]; i < starts[record+1]; i++ {

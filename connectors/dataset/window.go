@@ -30,8 +30,8 @@ type pageSets struct {
 
 // window puts page sets in task order and cuts them into row groups.
 type window struct {
-	plan plan
-	pool *pool
+	limits limits
+	pool   *pool
 
 	mu      sync.Mutex
 	changed sync.Cond
@@ -57,8 +57,8 @@ type taskState struct {
 	done  bool
 }
 
-func newWindow(p plan, pages *pool) *window {
-	w := &window{plan: p, pool: pages, tasks: map[int]*taskState{}, open: new(pageSets)}
+func newWindow(p limits, pages *pool) *window {
+	w := &window{limits: p, pool: pages, tasks: map[int]*taskState{}, open: new(pageSets)}
 	w.changed.L, w.queued.L = &w.mu, &w.mu
 	w.running, w.stop = context.WithCancelCause(context.Background())
 	return w
@@ -99,7 +99,7 @@ func (w *window) task(task int) *taskState {
 }
 
 func (w *window) queueHasRoom() bool {
-	return w.unwrittenGroups < w.plan.groupsQueued && w.unwrittenSets < mostSetsQueued
+	return w.unwrittenGroups < w.limits.groupsQueued && w.unwrittenSets < mostSetsQueued
 }
 
 // reserve returns room for a task's page, once it is that task's turn or the window has room.
@@ -111,7 +111,7 @@ func (w *window) reserve(ctx context.Context, task int, cursor *span, size int64
 		if task == w.earliest {
 			return w.unwrittenGroups == 0 || fits && w.queueHasRoom()
 		}
-		return fits && w.waitingBytes+size <= w.plan.windowBytes && w.waitingSets < mostSetsWaiting
+		return fits && w.waitingBytes+size <= w.limits.windowBytes && w.waitingSets < mostSetsWaiting
 	})
 	if err != nil {
 		return nil, err
@@ -168,8 +168,8 @@ func (w *window) done(ctx context.Context, task int) error {
 
 // commit appends the next page set in row order to a row group.
 func (w *window) commit(set *pageSets) {
-	if !set.MidRecord && (w.open.Bytes()+set.Bytes() > w.plan.groupBytes || w.open.RawBytes()+set.RawBytes() > w.plan.groupRawBytes ||
-		w.open.Entries+set.Entries > w.plan.groupEntries || w.open.sets >= mostSetsInGroup) {
+	if !set.MidRecord && (w.open.Bytes()+set.Bytes() > w.limits.groupBytes || w.open.RawBytes()+set.RawBytes() > w.limits.groupRawBytes ||
+		w.open.Entries+set.Entries > w.limits.groupEntries || w.open.sets >= mostSetsInGroup) {
 		w.closeGroup()
 	}
 	w.open.Add(&set.Summary)

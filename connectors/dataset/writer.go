@@ -17,7 +17,7 @@ import (
 // Writer takes a result from several workers at once, by the task protocol of
 // block.Sink. After any error it can only be closed.
 type Writer struct {
-	plan       plan
+	limits     limits
 	arena      *memory.Arena
 	workers    []*worker
 	pool       *pool
@@ -36,31 +36,33 @@ type worker struct {
 // Create starts an output that never holds more than budget bytes of the ledger.
 // The writer must be closed.
 func Create(ctx context.Context, env work.Env, o Options, s Schema, budget int64) (*Writer, error) {
-	if err := o.validate(); err != nil {
-		return nil, err
-	}
-	stage, err := publish.Begin(ctx, o.target(), budget/3)
+	out, err := o.parse()
 	if err != nil {
 		return nil, err
 	}
-	return newWriter(env, o, s, budget, &files{stage: stage})
+	stage, err := publish.Begin(ctx, out.target(), budget/3)
+	if err != nil {
+		return nil, err
+	}
+	return newWriter(env, out, s, budget, &files{stage: stage})
 }
 
 // CreateSlice is [Create] for some of an output's rows, whose files go to a
 // stage of the caller's, and from there to [PublishFiles]. No rows make no file.
 func CreateSlice(env work.Env, o Options, s Schema, budget int64, stage publish.Stage) (*Writer, error) {
-	if err := o.validate(); err != nil {
+	out, err := o.parse()
+	if err != nil {
 		return nil, err
 	}
-	return newWriter(env, o, s, budget, &files{stage: stage, mayBeNone: true})
+	return newWriter(env, out, s, budget, &files{stage: stage, mayBeNone: true})
 }
 
 // PublishFiles makes the files of slices the output, and leaves them where they are. There must be one at least.
 func PublishFiles(ctx context.Context, o Options, files []store.Object) (skipped bool, err error) {
-	return publish.Files(ctx, o.target(), files)
+	return publish.Files(ctx, newOutput(o).target(), files)
 }
 
-func newWriter(env work.Env, o Options, s Schema, budget int64, f *files) (_ *Writer, err error) {
+func newWriter(env work.Env, o output, s Schema, budget int64, f *files) (_ *Writer, err error) {
 	format := o.resultFormat(s)
 	w := &Writer{arena: env.Memory.NewArena(), stage: f.stage, files: f}
 	defer func() {
@@ -69,31 +71,31 @@ func newWriter(env work.Env, o Options, s Schema, budget int64, f *files) (_ *Wr
 			w.arena.Free()
 		}
 	}()
-	if w.plan, err = newPlan(env, o, format.EncoderMemory()+gatherMemory(s), budget-w.stage.Memory()); err != nil {
+	if w.limits, err = newLimits(env, o, format.EncoderMemory()+gatherMemory(s), budget-w.stage.Memory()); err != nil {
 		return nil, err
 	}
-	w.pool = newPool(w.arena, w.plan.poolBytes, env.Scratch)
-	for range w.plan.workers {
-		w.workers = append(w.workers, &worker{gather: newGather(w.arena, s), encoder: format.NewEncoder(w.arena, w.plan.groupBytes)})
+	w.pool = newPool(w.arena, w.limits.poolBytes, env.Scratch)
+	for range w.limits.workers {
+		w.workers = append(w.workers, &worker{gather: newGather(w.arena, s), encoder: format.NewEncoder(w.arena, w.limits.groupBytes)})
 	}
 	if err := w.arena.Err(); err != nil {
 		return nil, err
 	}
-	w.window = newWindow(w.plan, w.pool)
-	f.capacity, f.format, f.scratch, f.window, f.fileSize = o.target().Capacity(), format, env.Scratch, w.window, w.plan.fileSize
+	w.window = newWindow(w.limits, w.pool)
+	f.capacity, f.format, f.scratch, f.window, f.fileSize = o.target().Capacity(), format, env.Scratch, w.window, w.limits.fileSize
 	w.background.Go(w.files.run)
 	return w, nil
 }
 
 // Memory returns the most bytes that the writer holds of the ledger.
-func (w *Writer) Memory() int64 { return w.plan.memory + w.stage.Memory() }
+func (w *Writer) Memory() int64 { return w.limits.memory + w.stage.Memory() }
 
 // UploadMemory returns the part of Memory that is taken only once files are
 // written. Whoever plans on the ledger in between must leave it free.
 func (w *Writer) UploadMemory() int64 { return w.stage.Memory() }
 
 // MaxWorkers returns how many workers, numbered from 0, may call the writer.
-func (w *Writer) MaxWorkers() int { return w.plan.workers }
+func (w *Writer) MaxWorkers() int { return w.limits.workers }
 
 // Write takes a task's next rows. It may wait for earlier tasks.
 func (w *Writer) Write(ctx context.Context, worker, task int, rows *column.Rows) error {

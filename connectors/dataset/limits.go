@@ -24,9 +24,9 @@ const (
 	smallestPool         = 16 * chunkSize
 )
 
-// plan is the split of a writer's budget. The pool holds the window, the row
+// limits are the split of a writer's budget. The pool holds the window, the row
 // group being filled and one being written. More of those borrow from the window.
-type plan struct {
+type limits struct {
 	workers                            int
 	groupsQueued                       int // the most full row groups that wait to be written
 	poolBytes, windowBytes             int64
@@ -35,38 +35,38 @@ type plan struct {
 	memory                             int64
 }
 
-func newPlan(env work.Env, o Options, workerBytes, budget int64) (plan, error) {
-	p := plan{
+func newLimits(env work.Env, o output, workerBytes, budget int64) (limits, error) {
+	l := limits{
 		groupBytes:    folderGroupBytes,
 		groupEntries:  defaultGroupEntries,
-		groupRawBytes: o.format().largestGroup,
+		groupRawBytes: o.traits.largestGroup,
 		fileSize:      cmp.Or(o.FileSize, defaultFileBytes),
 	}
 	if o.RowGroupSize != 0 {
-		p.groupBytes, p.groupEntries = o.RowGroupSize, math.MaxInt64
-	} else if o.SingleFile() && !o.format().text {
-		p.groupBytes = singleFileGroupBytes
+		l.groupBytes, l.groupEntries = o.RowGroupSize, math.MaxInt64
+	} else if o.SingleFile() && !o.traits.text {
+		l.groupBytes = singleFileGroupBytes
 	}
 	// A worker's pages leave two chunks partly used: its oldest and its newest.
 	const slack = 2 * chunkSize
 	each := workerBytes + slack
-	p.workers = env.Workers(budget/2, each)
-	p.groupsQueued = max(2, p.workers)
-	fixed := int64(p.workers)*each + chunkSize
+	l.workers = env.Workers(budget/2, each)
+	l.groupsQueued = max(2, l.workers)
+	fixed := int64(l.workers)*each + chunkSize
 	room := budget - fixed
 	if room < smallestPool {
-		return p, fault.Resource.Errorf("writing the output needs %s of memory and %s is left (raise engine.memory)",
+		return l, fault.Resource.Errorf("writing the output needs %s of memory and %s is left (raise engine.memory)",
 			humanize.IBytes(uint64(fixed+smallestPool)), humanize.IBytes(uint64(max(0, budget))))
 	}
-	p.windowBytes = min(room/3, int64(p.workers+2)*windowBytesPerWorker)
-	p.groupBytes = min(p.groupBytes, (room-p.windowBytes)/2)
+	l.windowBytes = min(room/3, int64(l.workers+2)*windowBytesPerWorker)
+	l.groupBytes = min(l.groupBytes, (room-l.windowBytes)/2)
 	if o.SingleFile() {
-		p.fileSize = math.MaxInt64
+		l.fileSize = math.MaxInt64
 	} else { // whole row groups fill a file
-		p.groupBytes = p.fileSize / ((p.fileSize-1)/p.groupBytes + 1)
+		l.groupBytes = l.fileSize / ((l.fileSize-1)/l.groupBytes + 1)
 	}
-	pages := max(smallestPool, p.windowBytes+2*p.groupBytes) / chunkSize * chunkSize
-	p.poolBytes = pages + int64(p.workers)*slack
-	p.memory = fixed + pages
-	return p, nil
+	pages := max(smallestPool, l.windowBytes+2*l.groupBytes) / chunkSize * chunkSize
+	l.poolBytes = pages + int64(l.workers)*slack
+	l.memory = fixed + pages
+	return l, nil
 }
