@@ -1,24 +1,32 @@
 // Package engine multiplies two block files within a memory budget, by the SAGE
 // method (Jang, Ko et al., CIKM 2023). It knows only dense ordinals.
 //
-// The method's storage layer is formats/block and internal/spill, its in-memory
-// layer is internal/buffer, and its operation layer is internal/kernel. This
-// package schedules them:
+// [Prepare] gives a [Schedule], which can be read, or run into a sink. [Multiply] does both.
+// [Cut], [Draw] and [Hubs] say what a multiplication would cost, from counts alone.
 //
-//  1. Count each row's products (count.go).
-//  2. Split the memory between left, right and output buffers (memory.go), and
-//     cut right into panels that fit.
-//  3. Cut the blocks of left into tasks of about equal work (tasks.go).
-//  4. For each panel but the last, run every task and spill its partial sums.
-//     With the last, merge those in and hand finished rows to the sink (worker.go).
+// Each step is a package under internal/ that takes values and returns one:
 //
-// internal/selection thins terms and finished rows (selection.go).
+//  1. count finds the products of each row.
+//  2. schedule picks a method, splits the memory, and cuts right into panels and left into tasks.
+//  3. worker does every task once for each panel. It spills the partial sums of all panels
+//     but the last, merges them in with the last, and hands finished rows to the sink.
 //
-// layout.go, sample.go and hubs.go say beforehand what a multiplication will cost.
+// The paper's storage layer is formats/block and internal/spill, its in-memory layer is
+// internal/buffer, and its operation layer is internal/kernel. internal/selection decides
+// which entries are kept.
 //
-// A row is long if it spans blocks, has a great many products, or may not fit
-// the output buffer. Workers share it in pieces, which an external sort then
-// merges (longrows.go) and, if need be, ranks (longranks.go).
+// # Words
+//
+//	entry    a stored value of a matrix, with its position
+//	product  an entry of left times an entry of right; "the product" is left × right
+//	term     a row of right, scaled by an entry of left
+//	work     a row's products or, with a mask, an upper bound on those under it
+//	panel    the part of right that is in memory at one time
+//	task     some rows of one block of left, for one worker
+//	run      partial sums that a task spilled, as sorted rows
+//	piece    a part of a row that is too long for one block or one task
+//
+// # Repeatability
 //
 // Products are added in ascending inner ordinal, and rows are shared at places
 // that the data and the block size decide. So float results depend on threads

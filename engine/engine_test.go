@@ -11,6 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
 )
@@ -38,12 +39,12 @@ func drawSetup(t *rapid.T, left matrix) setup {
 		Options: Options{
 			Alpha:    rapid.SampledFrom([]float64{0.0625, 0.125, 1}).Draw(t, "alpha"),
 			Ablation: Ablation{rapid.IntRange(0, 15).Draw(t, "by row") == 15 && left.Rows < 500, rapid.IntRange(0, 15).Draw(t, "bare") == 15},
-			tuning: tuning{
-				sharedProducts: rapid.SampledFrom([]int64{1 << 24, 2000}).Draw(t, "shared"),
-				denseCols:      rapid.SampledFrom([]int64{1 << 21, 1}).Draw(t, "dense"),
-				ampleRow:       rapid.SampledFrom([]int64{1 << 20, 300}).Draw(t, "ample"),
+			tuning: schedule.Tuning{
+				SharedWork: rapid.SampledFrom([]int64{1 << 24, 2000}).Draw(t, "shared"),
+				DenseCols:  rapid.SampledFrom([]int64{1 << 21, 1}).Draw(t, "dense"),
+				AmpleRow:   rapid.SampledFrom([]int64{1 << 20, 300}).Draw(t, "ample"),
 
-				readsPerProduct: rapid.SampledFrom([]int64{1000, 4}).Draw(t, "reads"),
+				ReadsPerProduct: rapid.SampledFrom([]int64{1000, 4}).Draw(t, "reads"),
 			},
 		},
 	}
@@ -152,8 +153,8 @@ func TestFloatsRepeatUnlessSpilled(t *testing.T) {
 		left, right := drawOperands(t, true, func(r *rand.Rand) float64 { return r.Float64() + 0.1 })
 		want, _, _ := reference(left, right, query{})
 		s := drawSetup(t, left)
-		ample := setup{Threads: 1, Budget: 32 << 20, Options: Options{tuning: defaultTuning}}
-		ample.Options.tuning.sharedProducts = s.Options.tuning.sharedProducts
+		ample := setup{Threads: 1, Budget: 32 << 20, Options: Options{tuning: schedule.DefaultTuning}}
+		ample.Options.tuning.SharedWork = s.Options.tuning.SharedWork
 		unspilled, _, err := ample.multiply(t, left, right, query{})
 		must(t, err)
 		got, stats, err := s.multiply(t, left, right, query{})

@@ -53,7 +53,7 @@ func TestSampleHasWholeRowsOfTheProduct(t *testing.T) {
 	must(t, err)
 	defer sample.Close()
 	sink := newCollector()
-	stats, err := Multiply(t.Context(), env, sample.Left, storedRight, sink, Options{Tap: sample.Tally})
+	stats, err := Multiply(t.Context(), env, sample.Left, storedRight, sample.Tally(sink), Options{})
 	must(t, err)
 
 	if stats.Products != sample.Work || sample.AllWork != products || sample.Work > products/2 {

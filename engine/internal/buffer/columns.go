@@ -11,7 +11,7 @@ import (
 )
 
 // CutColumns cuts a panel by columns into panels of at most capacity bytes,
-// counting perColumn more for each column that one spans. It returns nil if that cannot be done.
+// counting perColumn bytes more for each column that a panel spans. It returns nil if that cannot be done.
 func CutColumns(ctx context.Context, ledger *memory.Ledger, workers int, right *block.File, whole Panel, capacity, perColumn int64) ([]Panel, error) {
 	shift, histogram, err := countColumns(ctx, ledger, workers, right, whole.Blocks, min(1<<14, capacity/8/int64(workers)))
 	if err != nil {
@@ -64,45 +64,6 @@ func countColumns(ctx context.Context, ledger *memory.Ledger, workers int, right
 			total[i] += int64(count)
 		}
 		clear(counts)
-	})
-}
-
-// loadColumns fills r with the entries in a panel's columns. It reads the blocks twice, to count and to copy.
-func (r *Right) loadColumns(ctx context.Context, ledger *memory.Ledger, workers int, file *block.File, panel Panel) error {
-	offsets := make([]uint32, len(panel.Blocks)+1)
-	err := eachBlock(ctx, ledger, workers, file, panel.Blocks, func(_, i int, rows *block.Rows) {
-		entries := 0
-		for _, col := range rows.Cols {
-			if col-panel.FirstCol <= panel.LastCol-panel.FirstCol {
-				entries++
-			}
-		}
-		offsets[i+1] = uint32(entries)
-	})
-	if err != nil {
-		return err
-	}
-	for i := range panel.Blocks {
-		offsets[i+1] += offsets[i]
-	}
-	return eachBlock(ctx, ledger, workers, file, panel.Blocks, func(_, i int, rows *block.Rows) {
-		kept, j := 0, 0
-		for row, end := range rows.Ends {
-			for ; j < int(end); j++ {
-				col := rows.Cols[j]
-				if rows.Cols[kept] = col; !file.Ones {
-					rows.Values[kept] = rows.Values[j]
-				}
-				if col-panel.FirstCol <= panel.LastCol-panel.FirstCol {
-					kept++
-				}
-			}
-			rows.Ends[row] = uint32(kept)
-		}
-		if copy(r.Cols[offsets[i]:], rows.Cols[:kept]); !file.Ones {
-			copy(r.Values[offsets[i]:], rows.Values[:kept])
-		}
-		r.setStarts(file, panel, i, rows, offsets[i])
 	})
 }
 

@@ -7,7 +7,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/block"
 )
 
-// Panel is blocks of right that fit in the right buffer together: whole rows,
+// Panel is the part of right that is in memory at one time: whole rows,
 // pieces of a single row that does not fit, or a range of their columns.
 type Panel struct {
 	Blocks            []int // the buffer index table
@@ -29,7 +29,8 @@ func (p Panel) Size(right *block.File) int64 {
 	return p.Entries*int64(right.EntrySize()) + 4*(int64(p.LastRow-p.FirstRow)+2)
 }
 
-// with returns the panel extended by blocks that come before its own. It shares the list of blocks, which it keeps backwards.
+// with returns the panel extended by blocks that come before its own. While a panel
+// grows, its Blocks are in descending order, and share their array with the receiver's.
 func (p Panel) with(right *block.File, blocks []int) Panel {
 	for _, i := range slices.Backward(blocks) {
 		if len(p.Blocks) == 0 {
@@ -50,8 +51,8 @@ func Join(right *block.File, blocks []int) Panel {
 }
 
 // CutPanels groups the given blocks of right into panels of at most capacity
-// bytes, or of one block. It works from the end, because the last panel's sums
-// are not spilled, and so that one should be full.
+// bytes, or of one block. It works from the end, so that the last panel,
+// whose sums are not spilled, is a full one.
 func CutPanels(right *block.File, blocks []int, capacity int64) []Panel {
 	var panels []Panel
 	var open Panel

@@ -44,8 +44,47 @@ func LoadRight(ctx context.Context, ledger *memory.Ledger, workers int, file *bl
 	})
 }
 
-// setStarts fills in the starts from after the last row of the block before the
-// panel's i-th, whose entries lie at offset.
+// loadColumns fills r with the entries in a panel's columns. It reads the blocks twice, to count and to copy.
+func (r *Right) loadColumns(ctx context.Context, ledger *memory.Ledger, workers int, file *block.File, panel Panel) error {
+	offsets := make([]uint32, len(panel.Blocks)+1)
+	err := eachBlock(ctx, ledger, workers, file, panel.Blocks, func(_, i int, rows *block.Rows) {
+		entries := 0
+		for _, col := range rows.Cols {
+			if col-panel.FirstCol <= panel.LastCol-panel.FirstCol {
+				entries++
+			}
+		}
+		offsets[i+1] = uint32(entries)
+	})
+	if err != nil {
+		return err
+	}
+	for i := range panel.Blocks {
+		offsets[i+1] += offsets[i]
+	}
+	return eachBlock(ctx, ledger, workers, file, panel.Blocks, func(_, i int, rows *block.Rows) {
+		kept, j := 0, 0
+		for row, end := range rows.Ends {
+			for ; j < int(end); j++ {
+				col := rows.Cols[j]
+				if rows.Cols[kept] = col; !file.Ones {
+					rows.Values[kept] = rows.Values[j]
+				}
+				if col-panel.FirstCol <= panel.LastCol-panel.FirstCol {
+					kept++
+				}
+			}
+			rows.Ends[row] = uint32(kept)
+		}
+		if copy(r.Cols[offsets[i]:], rows.Cols[:kept]); !file.Ones {
+			copy(r.Values[offsets[i]:], rows.Values[:kept])
+		}
+		r.setStarts(file, panel, i, rows, offsets[i])
+	})
+}
+
+// setStarts sets the starts of the rows of the panel's i-th block, whose entries lie
+// at offset, and of the empty rows between that block and the one before.
 func (r *Right) setStarts(file *block.File, panel Panel, i int, rows *block.Rows, offset uint32) {
 	next, start := 0, offset
 	if i > 0 {
@@ -83,8 +122,8 @@ func EachRowList(ctx context.Context, ledger *memory.Ledger, workers int, file *
 }
 
 // Lookup turns entries of left, given by their inner ordinals and values, into
-// terms. Without values, every scale is one. It sets products[j+1] to the total
-// length of terms 0 to j. No step waits for another, so cache misses overlap.
+// terms. Without values, every scale is the argument one. It sets products[j+1] to the total
+// length of terms 0 to j. No lookup depends on another, so their cache misses overlap.
 func (r *Right) Lookup(inner []uint32, values []uint64, one uint64, terms []kernel.Term, products []int) {
 	terms, products = terms[:len(inner)], products[:len(inner)+1]
 	total, rows := 0, uint32(len(r.starts)-1)

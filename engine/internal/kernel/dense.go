@@ -10,11 +10,17 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/simd"
 )
 
+// denseAccumulator sums a row in an array with a slot for each column.
+type denseAccumulator[T number, Add, Mul operation] struct {
+	denseBuffers
+	neverIdentity bool
+}
+
 // Between rows, every sum is the identity and every mark is 0. Marks are bytes,
 // not bits: setting a bit must first read its neighbours, which stalls where columns are close together.
 type denseBuffers struct {
 	sums   []uint64
-	dirty  bool     // but not at first, nor after a masked row
+	dirty  bool     // sums and marks must be reset before use: at first, and after a masked row
 	marks  []byte   // by column: 1 if it is in use
 	groups []byte   // by group of 64 columns: 1 if any may be
 	listed []uint32 // room to list the groups in use
@@ -22,7 +28,7 @@ type denseBuffers struct {
 
 const groupCols = 64
 
-// marking is what a product sets beside its sum.
+// marking says which marks are set when a product is added to its sum.
 type marking uint8
 
 const (
@@ -58,16 +64,15 @@ func (d *denseBuffers) clean(identity uint64) {
 	d.dirty = false
 }
 
-func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []uint64) (n int) {
-	a.usage.Masked++
-	a.dense.dirty = true
-	sums, marks, unused := &a.dense.sums[0], &a.dense.marks[0], toWord(identity[Add, T]())
+func (a *denseAccumulator[T, Add, Mul]) sumMasked(row *Row, cols []uint32, values []uint64) (n int) {
+	a.dirty = true
+	sums, marks, unused := &a.sums[0], &a.marks[0], toWord(identity[Add, T]())
 	for _, col := range row.Mask {
-		if *at(sums, col) = unused; !a.Solid {
+		if *at(sums, col) = unused; !a.neverIdentity {
 			*at(marks, col) = 0
 		}
 	}
-	if a.Solid {
+	if a.neverIdentity {
 		a.scatter(row, noMarks)
 	} else {
 		a.scatter(row, columnMarks)
@@ -77,7 +82,7 @@ func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []u
 		if sum != unused {
 			used = 1
 		}
-		if !a.Solid {
+		if !a.neverIdentity {
 			used = int(*at(marks, col))
 		}
 		cols[n], values[n] = col, sum
@@ -86,12 +91,12 @@ func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []u
 	return n
 }
 
-// With this many products for each group, marking the groups costs more than visiting them all.
+// With at least this many products for each group, marking the groups costs more than visiting them all.
 const groupRatio = 2
 
-// sumDense takes the groups to visit, or nil to have the products mark them.
-func (a *accumulator[T, Add, Mul]) sumDense(row *Row, groups []uint64, cols []uint32, values []uint64) int {
-	a.dense.clean(toWord(identity[Add, T]()))
+// sum looks for the columns in use within the given groups. With nil, the products mark their groups.
+func (a *denseAccumulator[T, Add, Mul]) sum(row *Row, groups []uint64, cols []uint32, values []uint64) int {
+	a.clean(toWord(identity[Add, T]()))
 	if groups == nil {
 		a.scatter(row, groupMarks)
 	} else {
@@ -100,8 +105,8 @@ func (a *accumulator[T, Add, Mul]) sumDense(row *Row, groups []uint64, cols []ui
 			groups[i] = 0x0101010101010101
 		}
 	}
-	n := a.dense.takeColumns(cols)
-	gather(first[T](a.dense.sums), cols[:n], first[T](values), identity[Add, T]())
+	n := a.takeColumns(cols)
+	gather(first[T](a.sums), cols[:n], first[T](values), identity[Add, T]())
 	return n
 }
 
@@ -130,9 +135,9 @@ func (d *denseBuffers) groupsOf(row *Row) []uint64 {
 // Marking costs a product about as much as sweeping costs this many columns: 3 to 6 measure alike, and 10 is slower.
 const sweepRatio = 4
 
-func (a *accumulator[T, Add, Mul]) sumSweep(row *Row, cols []uint32, values []uint64) (n int) {
-	sums, unused := a.dense.sums, toWord(identity[Add, T]())
-	a.dense.clean(unused)
+func (a *denseAccumulator[T, Add, Mul]) sumSweep(row *Row, cols []uint32, values []uint64) (n int) {
+	sums, unused := a.sums, toWord(identity[Add, T]())
+	a.clean(unused)
 	a.scatter(row, noMarks)
 	switch simd.Best {
 	case simd.AVX512:
@@ -149,7 +154,7 @@ func (a *accumulator[T, Add, Mul]) sumSweep(row *Row, cols []uint32, values []ui
 	return n
 }
 
-func (a *accumulator[T, Add, Mul]) scatter(row *Row, mark marking) {
+func (a *denseAccumulator[T, Add, Mul]) scatter(row *Row, mark marking) {
 	if len(row.Earlier.List) > 0 {
 		a.scatterTerms(&row.Earlier, mark)
 	}
@@ -158,8 +163,8 @@ func (a *accumulator[T, Add, Mul]) scatter(row *Row, mark marking) {
 	}
 }
 
-func (a *accumulator[T, Add, Mul]) scatterTerms(terms *Terms, mark marking) {
-	d := &a.dense
+func (a *denseAccumulator[T, Add, Mul]) scatterTerms(terms *Terms, mark marking) {
+	d := &a.denseBuffers
 	if simd.Best != simd.Portable && is[Add, plus]() {
 		scatterPlusTimes(terms, d, isFloat[T](), mark)
 		return

@@ -6,7 +6,8 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/simd"
 )
 
-func (a *accumulator[T, Add, Mul]) Expand(terms *Terms, cols []uint32, values []uint64) int {
+// expand writes the terms' products one after another, and returns their number.
+func expand[T number, Mul operation](terms *Terms, cols []uint32, values []uint64) int {
 	if len(terms.List) == 0 {
 		return 0
 	}
@@ -35,4 +36,11 @@ func (a *accumulator[T, Add, Mul]) Expand(terms *Terms, cols []uint32, values []
 		n += int(term.Len)
 	}
 	return n
+}
+
+func expandRow[T number, Mul operation](row *Row, out products) (n int) {
+	if len(row.Earlier.List) > 0 {
+		n = expand[T, Mul](&row.Earlier, out.cols, out.values)
+	}
+	return n + expand[T, Mul](&row.Own, out.cols[n:], out.values[n:])
 }

@@ -8,9 +8,9 @@
 //	copy    one term: scale it
 //	small   few products: expand them, sort them, add up equal columns
 //	dense   an array with a slot for each column, and a map of the slots in use
-//	sweep   products for a good part of the columns: the array alone, read from end to end
+//	sweep   products for over a quarter of the columns: that array without the map, read from end to end
 //	masked  the array again, of which only the mask's slots are set and read
-//	wide    too many columns for that: buckets by column range, each small or dense
+//	wide    too many columns for an array: buckets by column range, each small or dense
 //
 // Integer arithmetic wraps. The caller rules out overflow beforehand.
 //
@@ -53,12 +53,12 @@ type Row struct {
 
 // Config describes an accumulator.
 type Config struct {
-	Semiring Semiring
-	Float    bool
-	Cols     int64 // the number of columns
-	MaxRow   int   // the most products of a row, unless Dense
-	Solid    bool  // no sum is the semiring's identity, so a slot in use can be told by its content
-	Dense    bool  // use the dense accumulator, not the wide one
+	Semiring      Semiring
+	Float         bool
+	Cols          int64 // the number of columns
+	MaxRow        int   // the most products of a row, unless Dense
+	NeverIdentity bool  // no sum equals the semiring's identity, so a slot that does is unused
+	Dense         bool  // use the dense accumulator, not the wide one
 }
 
 // Memory returns the bytes that [New] takes from its arena.
@@ -89,23 +89,41 @@ type Accumulator interface {
 	Usage() Usage
 }
 
+// New returns an accumulator whose buffers come from the arena. Check the arena's error before using it.
+func New(c Config, arena *memory.Arena) Accumulator {
+	if c.Float {
+		return newFor[float64](c, arena)
+	}
+	return newFor[int64](c, arena)
+}
+
+func newFor[T number](c Config, arena *memory.Arena) Accumulator {
+	return [...]func(Config, *memory.Arena) Accumulator{
+		PlusTimes: newAccumulator[T, plus, times],
+		MinPlus:   newAccumulator[T, minimum, plus],
+		MaxPlus:   newAccumulator[T, maximum, plus],
+		MaxTimes:  newAccumulator[T, maximum, times],
+		MaxMin:    newAccumulator[T, maximum, minimum],
+	}[c.Semiring](c, arena)
+}
+
+// accumulator picks, for each row, the one of its parts that suits the row best.
 type accumulator[T number, Add, Mul operation] struct {
 	Config
 	colBits int
 	usage   Usage
-	small   smallBuffers
-	dense   denseBuffers
-	wide    wideBuffers
+	small   smallAccumulator[T, Add, Mul]
+	dense   denseAccumulator[T, Add, Mul]
+	wide    wideAccumulator[T, Add, Mul]
 	_       work.Pad
 }
 
 func newAccumulator[T number, Add, Mul operation](c Config, arena *memory.Arena) Accumulator {
 	a := &accumulator[T, Add, Mul]{Config: c, colBits: bits.Len64(uint64(c.Cols - 1))}
 	if c.Dense {
-		a.dense = newDenseBuffers(c.Cols, arena)
+		a.dense = denseAccumulator[T, Add, Mul]{newDenseBuffers(c.Cols, arena), c.NeverIdentity}
 	} else if c.MaxRow > smallRow {
-		a.wide = newWideBuffers(c.MaxRow, arena)
-		a.dense = newDenseBuffers(1<<a.wide.windowBits, arena)
+		a.wide = newWideAccumulator(c.MaxRow, &a.small, arena)
 	}
 	return a
 }
@@ -118,26 +136,37 @@ func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64)
 		return 0
 	case len(row.Own.List) == 1 && len(row.Earlier.List) == 0:
 		a.usage.Copy++
-		return a.Expand(&row.Own, cols, values)
+		return expand[T, Mul](&row.Own, cols, values)
 	case row.Products <= smallRow:
 		a.usage.Small++
-		return a.sumSmall(row, cols, values)
+		return a.small.sum(row, a.colBits, cols, values)
 	case !a.Dense:
 		a.usage.Wide++
-		return a.sumWide(row, cols, values)
-	case a.Solid && int64(row.Products)*sweepRatio > a.Cols:
+		return a.wide.sum(row, a.colBits, cols, values)
+	case a.NeverIdentity && int64(row.Products)*sweepRatio > a.Cols:
 		a.usage.Sweep++
-		return a.sumSweep(row, cols, values)
+		return a.dense.sumSweep(row, cols, values)
 	default:
 		a.usage.Dense++
-		return a.sumDense(row, a.dense.groupsOf(row), cols, values)
+		return a.dense.sum(row, a.dense.groupsOf(row), cols, values)
 	}
 }
+
+func (a *accumulator[T, Add, Mul]) SumMasked(row *Row, cols []uint32, values []uint64) int {
+	a.usage.Masked++
+	return a.dense.sumMasked(row, cols, values)
+}
+
+func (a *accumulator[T, Add, Mul]) Expand(terms *Terms, cols []uint32, values []uint64) int {
+	return expand[T, Mul](terms, cols, values)
+}
+
+func (a *accumulator[T, Add, Mul]) Neutral() uint64 { return toWord(identity[Mul, T]()) }
 
 // at returns the address of element i of the array at p, unchecked.
 func at[T any, I int | uint32 | uint64](p *T, i I) *T {
 	return (*T)(unsafe.Add(unsafe.Pointer(p), uintptr(i)*unsafe.Sizeof(*p)))
 }
 
-// first returns the address of the first of some words, as numbers.
+// first returns the address of words[0], as a pointer to T.
 func first[T number](words []uint64) *T { return (*T)(unsafe.Pointer(unsafe.SliceData(words))) }

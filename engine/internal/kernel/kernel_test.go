@@ -23,7 +23,7 @@ func randomTerms(r *rand.Rand, c Config, terms, longest int, ones bool) (out Ter
 		if c.Float {
 			return math.Float64bits(r.NormFloat64())
 		}
-		if c.Solid {
+		if c.NeverIdentity {
 			return 1 + r.Uint64N(1000)
 		}
 		return uint64(r.Int64N(2000) - 1000)
@@ -90,11 +90,11 @@ func checkRows[T number](t *testing.T, c Config) Usage {
 
 func TestSumMatchesPlainLoop(t *testing.T) {
 	eachImplementation(t, func(t *testing.T) {
-		for _, c := range []Config{{Cols: 63, Dense: true}, {Cols: 70_001, Dense: true}, {Cols: 1501, Dense: true, Solid: true}, {Cols: 1000}, {Cols: 1 << 20}, {Cols: math.MaxUint32}} {
+		for _, c := range []Config{{Cols: 63, Dense: true}, {Cols: 70_001, Dense: true}, {Cols: 1501, Dense: true, NeverIdentity: true}, {Cols: 1000}, {Cols: 1 << 20}, {Cols: math.MaxUint32}} {
 			c.MaxRow = 1 << 13
 			checkRows[int64](t, c)
 			c.Float = true
-			if used := checkRows[float64](t, c); used.Copy == 0 || used.Small == 0 || used.Dense+used.Wide == 0 || c.Solid && used.Sweep == 0 {
+			if used := checkRows[float64](t, c); used.Copy == 0 || used.Small == 0 || used.Dense+used.Wide == 0 || c.NeverIdentity && used.Sweep == 0 {
 				t.Errorf("%+v: only %+v were reached", c, used)
 			}
 		}

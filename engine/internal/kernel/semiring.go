@@ -2,10 +2,10 @@ package kernel
 
 import (
 	"math"
+	"math/bits"
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/internal/fold"
-	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
 // Semiring is a pair of operations: how products are summed, and how they are formed.
@@ -19,24 +19,6 @@ const (
 	MaxTimes
 	MaxMin
 )
-
-// New returns an accumulator whose buffers come from the arena. Check the arena's error before using it.
-func New(c Config, arena *memory.Arena) Accumulator {
-	if c.Float {
-		return newFor[float64](c, arena)
-	}
-	return newFor[int64](c, arena)
-}
-
-func newFor[T number](c Config, arena *memory.Arena) Accumulator {
-	return [...]func(Config, *memory.Arena) Accumulator{
-		PlusTimes: newAccumulator[T, plus, times],
-		MinPlus:   newAccumulator[T, minimum, plus],
-		MaxPlus:   newAccumulator[T, maximum, plus],
-		MaxTimes:  newAccumulator[T, maximum, times],
-		MaxMin:    newAccumulator[T, maximum, minimum],
-	}[c.Semiring](c, arena)
-}
 
 // Fold returns the semiring's sum, for partial sums that are merged by sorting.
 func (s Semiring) Fold(float bool) fold.Op {
@@ -53,7 +35,31 @@ func (s Semiring) Fold(float bool) fold.Op {
 	return ops[0]
 }
 
-func (a *accumulator[T, Add, Mul]) Neutral() uint64 { return toWord(identity[Mul, T]()) }
+// Bound returns the greatest magnitude that an integer sum or product can have. It takes the
+// largest and the total magnitude of a row of left, and the largest of right.
+func (s Semiring) Bound(leftLargest, leftTotal, rightLargest float64) float64 {
+	return [...]float64{
+		PlusTimes: leftTotal * rightLargest,
+		MinPlus:   leftLargest + rightLargest,
+		MaxPlus:   leftLargest + rightLargest,
+		MaxTimes:  leftLargest * rightLargest,
+		MaxMin:    0,
+	}[s]
+}
+
+// Product returns the product of two integers, and whether it fits in int64.
+func (s Semiring) Product(a, b int64) (product int64, fits bool) {
+	switch s {
+	case MinPlus, MaxPlus:
+		return a + b, b >= 0 && a <= math.MaxInt64-b || b < 0 && a >= math.MinInt64-b
+	case MaxMin:
+		return min(a, b), true
+	default:
+		high, low := bits.Mul64(uint64(a), uint64(b))
+		signedHigh := int64(high) - (a>>63)&b - (b>>63)&a
+		return int64(low), signedHigh == int64(low)>>63
+	}
+}
 
 type number interface{ int64 | float64 }
 
@@ -86,7 +92,7 @@ func apply[Op operation, T number](a, b T) T {
 	return T(a * b) //nolint:unconvert // the conversion keeps any platform from fusing it with an addition
 }
 
-// identity returns the value that Op leaves any other unchanged by.
+// identity returns Op's identity element.
 func identity[Op operation, T number]() T {
 	lowest, highest := T(math.MinInt64), T(math.MaxInt64)
 	if isFloat[T]() {

@@ -8,33 +8,27 @@ import (
 )
 
 const (
-	// A sort key is a product's column above its position, which keeps the sort stable.
+	// A sort key has a product's column in its high bits and its position in the low ones, which keeps the sort stable.
 	positionBits = 8
 	smallRow     = 1 << positionBits
 )
 
-type smallBuffers struct {
+// smallAccumulator sums a row of few products by sorting them.
+type smallAccumulator[T number, Add, Mul operation] struct {
 	cols   [smallRow + Slack]uint32
 	values [smallRow + Slack]uint64
 	keys   [smallRow]uint32
 }
 
-func (a *accumulator[T, Add, Mul]) sumSmall(row *Row, cols []uint32, values []uint64) int {
-	in := products{a.small.cols[:], a.small.values[:]}
-	return a.sumSorted(in.slice(0, uint32(a.expandRow(row, in))), a.colBits, cols, values)
+func (a *smallAccumulator[T, Add, Mul]) sum(row *Row, colBits int, cols []uint32, values []uint64) int {
+	in := products{a.cols[:], a.values[:]}
+	return a.sumSorted(in.slice(0, uint32(expandRow[T, Mul](row, in))), colBits, cols, values)
 }
 
-func (a *accumulator[T, Add, Mul]) expandRow(row *Row, out products) (n int) {
-	if len(row.Earlier.List) > 0 {
-		n = a.Expand(&row.Earlier, out.cols, out.values)
-	}
-	return n + a.Expand(&row.Own, out.cols[n:], out.values[n:])
-}
-
-// sumSorted adds up 1 to smallRow products, whose columns differ in their low bits alone.
-func (a *accumulator[T, Add, Mul]) sumSorted(in products, lowBits int, cols []uint32, values []uint64) int {
-	sortKeys(&a.small.keys, in.cols, lowBits)
-	return addNeighbours[T, Add](a.small.keys[:len(in.cols)], &in.cols[0], first[T](in.values), unsafe.SliceData(cols), first[T](values))
+// sumSorted sorts and adds up 1 to smallRow products, whose columns differ only in their lowest lowBits bits.
+func (a *smallAccumulator[T, Add, Mul]) sumSorted(in products, lowBits int, cols []uint32, values []uint64) int {
+	sortKeys(&a.keys, in.cols, lowBits)
+	return addNeighbours[T, Add](a.keys[:len(in.cols)], &in.cols[0], first[T](in.values), unsafe.SliceData(cols), first[T](values))
 }
 
 //go:noinline

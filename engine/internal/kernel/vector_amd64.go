@@ -14,7 +14,7 @@ func Prefetch(terms *Terms, list []Term)
 //go:noescape
 func scatterPlusTimes(terms *Terms, d *denseBuffers, float bool, mark marking)
 
-// expandTimes is Expand for a semiring that multiplies.
+// expandTimes is expand for a semiring that multiplies.
 
 //go:noescape
 func expandTimesAVX2(terms *Terms, cols *uint32, values *uint64, float bool) int

@@ -24,9 +24,11 @@ func (p products) slice(from, to uint32) products {
 	return products{p.cols[from:to], p.values[from:to]}
 }
 
-// wideBuffers are two sets of products, which buckets move between.
-type wideBuffers struct {
-	first, second products
+// wideAccumulator sums a row with too many columns for a dense array, by splitting its products into buckets by column.
+type wideAccumulator[T number, Add, Mul operation] struct {
+	first, second products // each split moves products from one to the other
+	small         *smallAccumulator[T, Add, Mul]
+	dense         denseAccumulator[T, Add, Mul] // of one window of columns
 	windowBits    int
 	window        [1]Term
 }
@@ -37,29 +39,30 @@ func wideMemory(maxRow int) int64 {
 	return 24*int64(maxRow+Slack) + denseMemory(1<<windowBits(maxRow))
 }
 
-func newWideBuffers(maxRow int, arena *memory.Arena) wideBuffers {
+func newWideAccumulator[T number, Add, Mul operation](maxRow int, small *smallAccumulator[T, Add, Mul], arena *memory.Arena) wideAccumulator[T, Add, Mul] {
 	side := func() products {
 		return products{memory.Make[uint32](arena, maxRow+Slack), memory.Make[uint64](arena, maxRow+Slack)}
 	}
-	return wideBuffers{first: side(), second: side(), windowBits: windowBits(maxRow)}
+	a := wideAccumulator[T, Add, Mul]{first: side(), second: side(), small: small, windowBits: windowBits(maxRow)}
+	a.dense.denseBuffers = newDenseBuffers(1<<a.windowBits, arena)
+	return a
 }
 
-func (a *accumulator[T, Add, Mul]) sumWide(row *Row, cols []uint32, values []uint64) int {
-	w := &a.wide
-	n := uint32(a.expandRow(row, w.first))
-	return a.sumBucket(w.first.slice(0, n), w.second.slice(0, n), a.colBits, cols, values)
+func (a *wideAccumulator[T, Add, Mul]) sum(row *Row, colBits int, cols []uint32, values []uint64) int {
+	n := uint32(expandRow[T, Mul](row, a.first))
+	return a.sumBucket(a.first.slice(0, n), a.second.slice(0, n), colBits, cols, values)
 }
 
-// sumBucket adds up products whose columns differ in their low bits alone. It
-// splits them by the highest of those until they are few, or fit the dense window.
-func (a *accumulator[T, Add, Mul]) sumBucket(in, spare products, lowBits int, cols []uint32, values []uint64) (n int) {
+// sumBucket adds up products whose columns differ only in their lowest lowBits bits. It splits
+// them by the highest of those bits until they are few, or fit the dense window.
+func (a *wideAccumulator[T, Add, Mul]) sumBucket(in, spare products, lowBits int, cols []uint32, values []uint64) (n int) {
 	if len(in.cols) <= smallRow {
-		return a.sumSorted(in, lowBits, cols, values)
+		return a.small.sumSorted(in, lowBits, cols, values)
 	}
-	if lowBits <= a.wide.windowBits {
+	if lowBits <= a.windowBits {
 		return a.sumWindow(in, cols, values)
 	}
-	digitBits := min(mostDigitBits, lowBits-a.wide.windowBits, bits.Len(uint(len(in.cols)/bucketProducts)))
+	digitBits := min(mostDigitBits, lowBits-a.windowBits, bits.Len(uint(len(in.cols)/bucketProducts)))
 	var ends [1 << mostDigitBits]uint32
 	partition(in, spare, lowBits-digitBits, ends[:1<<digitBits])
 	start := uint32(0)
@@ -90,13 +93,13 @@ func partition(in, out products, shift int, ends []uint32) {
 	}
 }
 
-func (a *accumulator[T, Add, Mul]) sumWindow(in products, cols []uint32, values []uint64) int {
-	base := in.cols[0] >> a.wide.windowBits << a.wide.windowBits
+func (a *wideAccumulator[T, Add, Mul]) sumWindow(in products, cols []uint32, values []uint64) int {
+	base := in.cols[0] >> a.windowBits << a.windowBits
 	for j := range in.cols {
 		in.cols[j] -= base
 	}
-	a.wide.window[0] = Term{Len: uint32(len(in.cols)), Scale: a.Neutral()}
-	n := a.sumDense(&Row{Own: Terms{a.wide.window[:], in.cols, in.values}, Products: len(in.cols)}, nil, cols, values)
+	a.window[0] = Term{Len: uint32(len(in.cols)), Scale: toWord(identity[Mul, T]())}
+	n := a.dense.sum(&Row{Own: Terms{a.window[:], in.cols, in.values}, Products: len(in.cols)}, nil, cols, values)
 	for j := range cols[:n] {
 		cols[j] += base
 	}

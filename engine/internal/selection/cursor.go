@@ -64,7 +64,7 @@ func (c *Cursor) Each(row, lowest, highest uint32, visit func(cols []uint32) err
 	return nil
 }
 
-// first is [block.File.Find], which the block held mostly spares.
+// first is [block.File.Find], without the search if the row lies in the block held.
 func (c *Cursor) first(row uint32) int {
 	if c.index >= 0 && c.file.Index[c.index].FirstRow < row && row <= c.file.Index[c.index].LastRow {
 		return c.index

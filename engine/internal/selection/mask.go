@@ -6,57 +6,29 @@ import (
 	"slices"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
-	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
-
-// Clip shortens a row's terms to the rule's triangle, and returns the products left.
-func (r *Rule) Clip(row uint32, terms *kernel.Terms) (products int) {
-	edge := row // the first column above the cut
-	if (r.Triangle == Upper) == r.NoDiagonal {
-		edge++
-	}
-	for i := range terms.List {
-		term := &terms.List[i]
-		below, _ := slices.BinarySearch(terms.Cols[term.Start:][:term.Len], edge)
-		if r.Triangle == Upper {
-			term.Start, term.Len = term.Start+uint32(below), term.Len-uint32(below)
-		} else {
-			term.Len = uint32(below)
-		}
-		products += int(term.Len)
-	}
-	return products
-}
 
 // A term this many times as long as the mask's row is searched, not scanned.
 const searchRatio = 48
 
 // Masker cuts a row's terms down to the mask.
 type Masker struct {
-	// Overflows counts the times that the copy did not fit, and was passed on in shares.
+	// Overflows counts the times that a row's entries under the mask did not fit the buffer, and were visited in portions.
 	Overflows int64
 
 	positions
-	hits [256]uint32  // entries of from that wait to be kept
-	from kernel.Terms // the row's terms, as given
-	kept kernel.Terms
-	pass func() error
-	_    work.Pad
+	hits  [256]uint32  // positions in from of entries that are under the mask
+	from  kernel.Terms // the row's terms, as given
+	kept  kernel.Terms // a copy of their entries under the mask
+	flush func() error // visits kept, and empties it
+	_     work.Pad
 }
 
 func keptMemory(room Room) int64 { return int64(16*room.Terms + 28*room.Entries) }
 
-// NewMasker returns a masker for the rule's mask, with buffers from the arena.
-func (r *Rule) NewMasker(arena *memory.Arena, room Room) *Masker {
-	return &Masker{positions: newPositions(arena, r.Mask, room), kept: kernel.Terms{
-		List: memory.Make[kernel.Term](arena, room.Terms+room.Entries),
-		Cols: memory.Make[uint32](arena, room.Entries), Values: memory.Make[uint64](arena, room.Entries),
-	}}
-}
-
-// Attach gives a row its mask, for an accumulator that applies it. Terms that
-// are far longer than the mask give way to a term for each entry under it.
+// Attach sets a row's mask, for an accumulator that applies it. A term that is far longer
+// than the mask is replaced by one term for each of its entries under the mask.
 func (m *Masker) Attach(id uint32, row *kernel.Row) (err error) {
 	if row.Mask, err = m.Row(id); err != nil || row.Products <= searchRatio*len(row.Mask) {
 		return err
@@ -80,7 +52,7 @@ func (m *Masker) Attach(id uint32, row *kernel.Row) (err error) {
 func (m *Masker) Restrict(id uint32, row *kernel.Row, visit func(id uint32) error) error {
 	products := row.Products
 	m.from = row.Own
-	m.pass = func() error {
+	m.flush = func() error {
 		row.Own, row.Products = m.kept, len(m.kept.Cols)
 		m.clear()
 		if row.Products == 0 {
@@ -104,7 +76,7 @@ func (m *Masker) Restrict(id uint32, row *kernel.Row, visit func(id uint32) erro
 				return err
 			}
 		}
-		return m.pass()
+		return m.flush()
 	})
 	row.Own = m.from
 	return err
@@ -142,6 +114,7 @@ func findMarked(marks []uint64, cols []uint32, start uint32, hits *[256]uint32) 
 	return n
 }
 
+// search finds a term's entries under the mask by galloping through both.
 func (m *Masker) search(term kernel.Term, mask []uint32) error {
 	fresh := true
 	for j := range intersect(m.from.Cols, term, mask) {
@@ -172,12 +145,12 @@ func intersect(cols []uint32, term kernel.Term, mask []uint32) iter.Seq[uint32] 
 	}
 }
 
-// keep copies entries of one term. Fresh says that they are its first.
+// keep copies entries of one term. Fresh says that none of that term has been kept yet.
 func (m *Masker) keep(hits []uint32, scale uint64, fresh bool) error {
 	for kept := &m.kept; len(hits) > 0; {
 		if len(kept.Cols) == cap(kept.Cols) {
 			m.Overflows++
-			if err := m.pass(); err != nil {
+			if err := m.flush(); err != nil {
 				return err
 			}
 		}

@@ -15,7 +15,7 @@ import (
 // is added up in ascending inner ordinal, whatever the threads and the memory.
 type Norms struct {
 	kind   Similarity
-	rounds bool
+	rounds bool   // sums and norms may have been rounded
 	rows   vector // for each row, its norm and its number of entries
 	cols   vector
 }
@@ -33,28 +33,6 @@ func (c *ColumnNorms) Close() {
 		c.file.Close()
 	}
 	*c = ColumnNorms{}
-}
-
-// NewNorms computes, within the budget, the norms of left's rows from first to
-// next-1, and those of right's columns unless kept has them. They must be closed.
-func (r *Rule) NewNorms(ctx context.Context, env work.Env, budget int64, left *block.File, first, next int64, right *block.File, kept *ColumnNorms) (*Norms, error) {
-	if kept.of != right {
-		kept.Close()
-		kept.file = env.Scratch.NewFile()
-		if err := (&vector{file: kept.file, end: right.Cols}).fill(ctx, env, budget, right, addCols); err != nil {
-			return nil, err
-		}
-		kept.of = right
-	}
-	n := &Norms{
-		kind: r.Similarity, rounds: !left.Ones || !right.Ones,
-		rows: vector{file: env.Scratch.NewFile(), start: 2 * first, end: 2 * next}, cols: vector{file: kept.file, end: right.Cols},
-	}
-	if err := n.rows.fill(ctx, env, budget, left, addRows); err != nil {
-		n.Close()
-		return nil, err
-	}
-	return n, nil
 }
 
 // Hold loads the norms of as many columns from first on as the buffer takes.
@@ -84,7 +62,7 @@ type vector struct {
 	held       []float64
 }
 
-// An adder adds a matrix's share to a window of a vector, which starts at element first.
+// An adder adds the squares of a matrix's values to a window of a vector, which starts at element first.
 type adder func(ctx context.Context, matrix *block.File, buffers [][]byte, first int64, window []float64) error
 
 func (v *vector) fill(ctx context.Context, env work.Env, budget int64, matrix *block.File, add adder) error {
@@ -142,7 +120,7 @@ func addRows(ctx context.Context, left *block.File, buffers [][]byte, first int6
 
 // addCols reads a block into each buffer, and then gives each worker a range of columns to add in all of them.
 func addCols(ctx context.Context, right *block.File, buffers [][]byte, first int64, window []float64) error {
-	shares := min(len(buffers), 8) // more would only repeat the scanning
+	parts := min(len(buffers), 8) // more would only repeat the scanning
 	for from := 0; from < len(right.Index); from += len(buffers) {
 		blocks := make([]block.Rows, min(len(buffers), len(right.Index)-from))
 		if err := work.Each(ctx, len(blocks), len(blocks), func(_ context.Context, _, i int) (err error) {
@@ -151,9 +129,9 @@ func addCols(ctx context.Context, right *block.File, buffers [][]byte, first int
 		}); err != nil {
 			return err
 		}
-		if err := work.Each(ctx, shares, shares, func(_ context.Context, _, share int) error {
-			start := len(window) * share / shares
-			own, base := window[start:len(window)*(share+1)/shares], first+int64(start)
+		if err := work.Each(ctx, parts, parts, func(_ context.Context, _, part int) error {
+			start := len(window) * part / parts
+			own, base := window[start:len(window)*(part+1)/parts], first+int64(start)
 			for _, rows := range blocks {
 				for j, col := range rows.Cols {
 					if at := uint64(int64(col) - base); at < uint64(len(own)) {
@@ -169,8 +147,8 @@ func addCols(ctx context.Context, right *block.File, buffers [][]byte, first int
 	return nil
 }
 
-// square keeps a finite value's square finite, and a nonzero value's above zero,
-// so that a norm that is out of range shows as such.
+// square returns values[j]², clamped so that it neither overflows to infinity nor underflows
+// to zero. Otherwise a norm that is out of range could pass for a valid one.
 func square(values []uint64, j int) float64 {
 	if len(values) == 0 {
 		return 1
@@ -186,14 +164,14 @@ func square(values []uint64, j int) float64 {
 	return squared
 }
 
-// vectorReader is one worker's view of a vector. Its first failure sticks.
+// vectorReader is one worker's view of a vector. After an error it reads no more, and keeps the error in err.
 type vectorReader struct {
 	*vector
 	page      [256]float64
 	pageStart int64
 	pageEnd   int64
 	err       error
-	stopped   func() error // a single row may take millions of reads
+	stopped   func() error // checked before each read, as a single row may take millions
 	_         work.Pad
 }
 

@@ -31,7 +31,7 @@ func newPositions(arena *memory.Arena, file *block.File, room Room) positions {
 	}
 }
 
-// worthMarking reports whether marking a row costs less than searching it so many times.
+// worthMarking reports whether marking a row in the bitmap costs less than one binary search for each test.
 func worthMarking(row []uint32, tests int) bool { return len(row) < 8*tests }
 
 func (p *positions) mark(row []uint32) {

@@ -19,24 +19,13 @@ type Ranker struct {
 
 // Order maps values to scores, which compare as integers: the higher, the better.
 type Order struct {
-	magnitude uint64 // the bits that count backwards in a negative value
-	flip      int64
-}
-
-// Order returns the rule's order for values of a type.
-func (r *Rule) Order(float bool) (o Order) {
-	if float {
-		o.magnitude = math.MaxInt64
-	}
-	if r.Smallest {
-		o.flip = -1
-	}
-	return o
+	magnitude uint64 // for floats, all bits but the sign, which are inverted in a negative value; 0 for integers
+	flip      int64  // -1 if the smallest values are the best, else 0
 }
 
 const negativeZero = 1 << 63
 
-// rough is score, but for -0, which is off by one, and NaN.
+// rough is a faster score that is wrong for two values: NaN, and -0, which it puts just below 0.
 func (o Order) rough(value uint64) int64 {
 	return int64(value^uint64(int64(value)>>63)&o.magnitude) ^ o.flip
 }
@@ -69,7 +58,8 @@ func (o Order) Unpack(key, payload uint64) (col uint32, value uint64) {
 // candidates returns how many entries Best collects before it cuts them to k.
 func candidates(k int) int { return 2*k + 16 }
 
-func (r *Rule) rankingWords(room Room) int {
+// rankingWords returns the size of a ranker's buffer.
+func rankingWords(r *Rule, room Room) int {
 	k, words := int(min(r.TopK, int64(room.Entries))), 0
 	if k > 0 {
 		words = 2 * min(room.Entries, candidates(k))
@@ -78,11 +68,6 @@ func (r *Rule) rankingWords(room Room) int {
 		words = 2 * room.Entries
 	}
 	return words
-}
-
-// NewRanker returns a ranker with buffers from the arena.
-func (r *Rule) NewRanker(arena *memory.Arena, room Room, float bool) *Ranker {
-	return &Ranker{Order: r.Order(float), k: int(min(r.TopK, int64(room.Entries))), words: memory.Make[uint64](arena, r.rankingWords(room))}
 }
 
 // Best keeps the k best of entries in column order, and returns the number left. It takes linear
@@ -107,6 +92,7 @@ func (r *Ranker) Best(cols []uint32, values []uint64) int {
 	return r.k
 }
 
+// firstAbove returns the position of the first value whose rough score exceeds bar, or len(values).
 func (o Order) firstAbove(values []uint64, bar int64) int {
 	j := 0
 	switch simd.Best {
@@ -121,7 +107,7 @@ func (o Order) firstAbove(values []uint64, bar int64) int {
 	return j
 }
 
-// cut keeps the k best of more entries, and returns the lowest score among them.
+// cut keeps the k best of more than k entries, and returns the lowest score among them.
 func (r *Ranker) cut(cols []uint32, values []uint64) int64 {
 	words := memory.Cast[int64](r.words)
 	scores, spare := words[:len(cols)], words[len(cols):][:len(cols)]
@@ -175,7 +161,7 @@ func highest(scores []int64, k int) int64 {
 	}
 }
 
-// Sort puts entries that Best has seen in rank order.
+// Sort puts the entries that Best has kept in rank order.
 func (r *Ranker) Sort(cols []uint32, values []uint64) {
 	type packed struct{ key, payload uint64 }
 	entries := memory.Cast[packed](r.words[:2*len(cols)])

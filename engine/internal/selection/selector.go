@@ -1,7 +1,6 @@
 package selection
 
 import (
-	"context"
 	"math"
 	"slices"
 
@@ -16,19 +15,8 @@ type Selector struct {
 	scorer   scorer
 }
 
-// NewSelector returns a selector with buffers from the arena. Only a similarity needs norms.
-func (r *Rule) NewSelector(ctx context.Context, arena *memory.Arena, room Room, float bool, norms *Norms) *Selector {
-	s := &Selector{rule: r, float: float}
-	if r.Exclude != nil {
-		s.excluded = newPositions(arena, r.Exclude, room)
-	}
-	if r.Similarity != NoSimilarity {
-		s.scorer = norms.newScorer(ctx)
-	}
-	return s
-}
-
-// Thin scores final sums of one row, drops those that the rule refuses, and returns the number left.
+// Thin turns final sums of one row into similarities if the rule has one, drops the
+// entries that the rule refuses, and returns the number left.
 func (s *Selector) Thin(row uint32, cols []uint32, values []uint64) (int, error) {
 	n, err := s.DropPositions(row, cols, values)
 	if err == nil && s.rule.Similarity != NoSimilarity {
@@ -60,7 +48,7 @@ func (s *Selector) DropPositions(row uint32, cols []uint32, values []uint64) (in
 	return n, err
 }
 
-// threshold applies DropZeros and MinValue. Least gives the smallest T that passes, if there is one.
+// threshold applies DropZeros and MinValue. The function least returns the smallest T that reaches a minimum, if there is one.
 func threshold[T int64 | float64](r *Rule, cols []uint32, values []T, least func(float64) (T, bool)) int {
 	n := len(cols)
 	if r.DropZeros {
@@ -91,7 +79,7 @@ func leastInteger(bound float64) (int64, bool) {
 	return int64(math.Ceil(max(bound, math.MinInt64))), bound < 1<<63
 }
 
-// count compiles to no branch.
+// count returns 1 for true and 0 for false. It compiles without a branch.
 func count(condition bool) int {
 	if condition {
 		return 1

@@ -87,12 +87,12 @@ func (e *RangeError) Error() string {
 // Between these norms no sum overflows, and what underflows is far below its rounding error.
 const leastNorm, greatestNorm = 1e-280, 1e280
 
-// outOfRange passes the norms of infinities and NaNs, whose cosines follow IEEE 754.
+// outOfRange is false for infinite and NaN norms, whose cosines follow IEEE 754.
 func outOfRange(norm float64) bool {
 	return norm < leastNorm || norm > greatestNorm && !math.IsInf(norm, 1)
 }
 
-// moderate reports whether the products and quotients of four such numbers are normal.
+// moderate reports whether x is so near 1 that no product or quotient of four such numbers overflows or underflows.
 func moderate(x float64) bool { return 0x1p-250 < x && x < 0x1p250 }
 
 // cosine gives equal ratios of whole numbers the same bits, so that ties stay

@@ -18,11 +18,11 @@ type Merger struct {
 	lengths  []uint32 // by row from firstRow: the entries of its terms
 }
 
-// MergerMemory returns the bytes that a merger takes for tasks of up to so
-// many spilled entries and so wide a range of row ordinals.
+// MergerMemory returns the bytes that a merger takes. Its capacity limits both
+// the partial sums that a task spills and the row ordinals that it spans.
 func MergerMemory(capacity int) int64 { return 44*int64(capacity) + 4 }
 
-// NewMerger returns a merger for rows of so many columns, whose buffers come from the arena.
+// NewMerger returns a merger for a product with cols columns. Its buffers come from the arena.
 func NewMerger(arena *memory.Arena, capacity int, cols int64) *Merger {
 	return &Merger{
 		cols: cols,
@@ -36,16 +36,16 @@ func NewMerger(arena *memory.Arena, capacity int, cols int64) *Merger {
 	}
 }
 
-// Load reads the run latest and all before it, whose rows lie between firstRow
+// Load reads a task's latest run and all before it, whose rows lie between firstRow
 // and lastRow. Their terms get the scale neutral.
 func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, neutral uint64) error {
-	var pieces, entries uint32
+	var rows, entries uint32
 	for run := latest; run != (Run{}); {
 		if run.rows > run.entries || int(run.entries) > len(m.runs.Cols)-int(entries) {
 			return Damaged("a run is longer than its task allows")
 		}
 		into := block.Rows{
-			IDs: m.runs.IDs[pieces:][:run.rows], Ends: m.runs.Ends[pieces:][:run.rows],
+			IDs: m.runs.IDs[rows:][:run.rows], Ends: m.runs.Ends[rows:][:run.rows],
 			Cols: m.runs.Cols[entries:][:run.entries], Values: m.runs.Values[entries:][:run.entries],
 		}
 		previous, err := run.read(file, &into)
@@ -58,7 +58,7 @@ func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, 
 		for i := range into.Ends {
 			into.Ends[i] += entries
 		}
-		pieces, entries, run = pieces+run.rows, entries+run.entries, previous
+		rows, entries, run = rows+run.rows, entries+run.entries, previous
 	}
 
 	// A counting sort by row. It fills each row backwards, which puts the earliest run first.
@@ -67,14 +67,14 @@ func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, 
 	bounds, lengths := m.bounds[:span+1], m.lengths[:span]
 	clear(bounds)
 	clear(lengths)
-	for _, id := range m.runs.IDs[:pieces] {
+	for _, id := range m.runs.IDs[:rows] {
 		bounds[id-firstRow]++
 	}
 	for row := range span {
 		bounds[row+1] += bounds[row]
 	}
 	start := uint32(0)
-	for i, id := range m.runs.IDs[:pieces] {
+	for i, id := range m.runs.IDs[:rows] {
 		row, end := id-firstRow, m.runs.Ends[i]
 		bounds[row]--
 		m.terms[bounds[row]] = kernel.Term{Start: start, Len: end - start, Scale: neutral}

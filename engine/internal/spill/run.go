@@ -1,6 +1,6 @@
 // Package spill keeps partial sums in scratch until they can be merged.
 //
-// A run is what one task made of one panel: sorted rows of partial sums. It
+// A run is a batch of partial sums that one task made of one panel, as sorted rows. It
 // links to the task's previous run, so a task needs to remember only its latest.
 // A link has the CRC-32C of all of the run that it points to.
 //
@@ -26,9 +26,9 @@ type Record struct {
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-// Checksum returns what a record of the parts has for its CRC.
+// Checksum returns the CRC of a record made of the parts.
 func Checksum(parts ...[]byte) uint32 {
-	crc := uint32(1) // so that a link that was wiped is no record of nothing
+	crc := uint32(1) // not 0, so that a zeroed link is not a valid empty record
 	for _, part := range parts {
 		crc = crc32.Update(crc, castagnoli, part)
 	}
@@ -42,7 +42,7 @@ func Write(file *scratch.File, parts ...[]byte) (Record, error) {
 	return Record{Offset: extent.Offset, CRC: crc}, err
 }
 
-// Read fills parts that are as long as the record together.
+// Read reads the record into parts, whose lengths must add up to its own, and checks it.
 func (r Record) Read(file *scratch.File, parts ...[]byte) error {
 	room := file.Size()
 	for _, part := range parts {

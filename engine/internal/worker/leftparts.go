@@ -1,4 +1,4 @@
-package engine
+package worker
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
+	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
 	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -13,9 +14,8 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
-// leftParts is left cut by panel, once, so that each pass reads only the
-// entries that point into its panel. Panels that are pieces of one row share a
-// strip; otherwise a strip is a panel.
+// leftParts is a copy of left in which each block is cut into a part for each strip,
+// so that a pass reads only the entries that point into its panel.
 type leftParts struct {
 	left   *block.File
 	file   *scratch.File
@@ -26,33 +26,34 @@ type leftParts struct {
 	coarse []uint32 // by inner ordinal >> shift: the first strip that may hold it
 }
 
+// A strip is the range of inner ordinals of a panel. Panels that are pieces of the same row of right share one.
 type strip struct{ first, last uint32 }
 
-// A leftPart is laid out as a block.
+// A leftPart is the entries of one block that lie in one strip, laid out as a block.
 type leftPart struct {
 	spill.Record
 	rows, entries uint32
 }
 
-// splitLeft returns the loader of left's blocks for each panel.
-func (p *product) splitLeft(ctx context.Context) (leftFor func(panel int) buffer.Loader, done func(), err error) {
-	if len(p.panels) == 1 || p.byColumn {
-		return func(int) buffer.Loader { return p.left.Read }, func() {}, nil
+// splitLeft returns the loader of left's blocks for each panel, and a function that frees their scratch.
+func splitLeft(ctx context.Context, env work.Env, s *schedule.Schedule) (leftOf func(panel int) buffer.Loader, done func(), err error) {
+	if !s.SplitsLeft() {
+		return func(int) buffer.Loader { return s.Left.Read }, func() {}, nil
 	}
-	l := &leftParts{left: p.left, file: p.env.Scratch.NewDiskFile(), tables: make([]int64, len(p.left.Index))}
-	stripOf := make([]int, len(p.panels))
-	for i, panel := range p.panels {
-		if i == 0 || panel.FirstRow != p.panels[i-1].LastRow {
+	l := &leftParts{left: s.Left, file: env.Scratch.NewDiskFile(), tables: make([]int64, len(s.Left.Index))}
+	stripOf := make([]int, len(s.Panels))
+	for i, panel := range s.Panels {
+		if i == 0 || panel.FirstRow != s.Panels[i-1].LastRow {
 			l.strips = append(l.strips, strip{panel.FirstRow, panel.LastRow})
 		}
 		stripOf[i] = len(l.strips) - 1
 	}
-	l.shift = max(0, bits.Len64(uint64(p.left.Cols))-12)
-	l.coarse = make([]uint32, p.left.Cols>>l.shift+1)
+	l.shift = max(0, bits.Len64(uint64(s.Left.Cols))-12)
+	l.coarse = make([]uint32, s.Left.Cols>>l.shift+1)
 	for i := range l.coarse {
-		l.coarse[i] = uint32(sort.Search(len(l.strips), func(s int) bool { return int(l.strips[s].last>>l.shift) >= i }))
+		l.coarse[i] = uint32(sort.Search(len(l.strips), func(j int) bool { return int(l.strips[j].last>>l.shift) >= i }))
 	}
-	if err := l.write(ctx, p.env, p.budget()); err != nil {
+	if err := l.write(ctx, env, s.Budget(env)); err != nil {
 		l.file.Close()
 		return nil, nil, err
 	}
@@ -82,6 +83,7 @@ func (part leftPart) layout(buffer []byte, left *block.File) block.Rows {
 	return block.Layout(buffer, int(part.rows), int(part.entries), !left.Ones)
 }
 
+// write cuts all blocks, and stores each one's parts followed by their descriptions.
 func (l *leftParts) write(ctx context.Context, env work.Env, budget int64) error {
 	mostEntries := 0
 	for _, info := range l.left.Index {
@@ -142,7 +144,7 @@ func (l *leftParts) measure(rows *block.Rows, parts []leftPart, stripOf []uint32
 			}
 			stripOf[j] = s
 			parts[s].entries++
-			parts[s].rows += min(1, s^previous)
+			parts[s].rows += min(1, s^previous) // 1 for the row's first entry in this strip, without a branch
 			previous = s
 		}
 	}

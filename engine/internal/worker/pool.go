@@ -1,0 +1,128 @@
+package worker
+
+import (
+	"context"
+
+	"github.com/sage-pipe/sage-pipe/engine/internal/buffer"
+	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
+	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
+	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// A pool spreads tasks over the workers, and keeps their partial sums from one panel to the next.
+type pool struct {
+	ledger   *memory.Ledger
+	schedule *schedule.Schedule
+	workers  []*worker
+	outlet   *outlet
+	long     *longMerger
+
+	runs   *scratch.File // the partial sums of ordinary rows
+	latest []spill.Run   // by task: its latest run; nil with one panel
+	keyed  *keyedStore   // the partial sums of long rows
+}
+
+// newPool returns a pool with buffers from the arena. Check the arena's error before using it.
+func newPool(ctx context.Context, env work.Env, arena *memory.Arena, s *schedule.Schedule, norms *selection.Norms, sink block.Sink) *pool {
+	p := &pool{
+		ledger: env.Memory, schedule: s, outlet: &outlet{sink: sink, workers: s.Split.Workers},
+		runs: env.Scratch.NewDiskFile(), keyed: &keyedStore{space: env.Scratch},
+	}
+	if len(s.Panels) > 1 {
+		p.latest = memory.Make[spill.Run](arena, len(s.Tasks))
+	}
+	p.long = &longMerger{env: env, schedule: s, outlet: p.outlet, colBits: colBits(s)}
+	for range s.Split.Workers {
+		w := newWorker(ctx, arena, s, norms)
+		p.workers, p.long.batchers = append(p.workers, w), append(p.long.batchers, &w.batcher)
+	}
+	return p
+}
+
+// multiplyPanel does all tasks for one loaded panel. The last panel finishes the rows.
+func (p *pool) multiplyPanel(ctx context.Context, left buffer.Loader, right *buffer.Right, done *meter, last bool) error {
+	s, arena := p.schedule, p.ledger.NewArena()
+	defer arena.Free()
+	in := pass{left: buffer.NewLeft(arena, len(p.workers), s.Left.BufferSize(), left), right: right, meter: done}
+	if err := arena.Err(); err != nil {
+		return err
+	}
+	if !last {
+		return p.spillTasks(ctx, in, 0, len(s.Tasks))
+	}
+	for first := 0; first < len(s.Tasks); {
+		next, finish := s.GroupEnd(first), p.finishRows
+		if s.Tasks[first].Long() {
+			finish = p.finishLongRows
+		}
+		if err := finish(ctx, in, first, next); err != nil {
+			return err
+		}
+		first = next
+	}
+	return nil
+}
+
+// spillTasks does tasks first to next-1, and keeps their partial sums.
+func (p *pool) spillTasks(ctx context.Context, in pass, first, next int) error {
+	return work.Each(ctx, len(p.workers), next-first, func(ctx context.Context, worker, i int) (err error) {
+		w, index := p.workers[worker], first+i
+		if t := &p.schedule.Tasks[index]; t.Long() {
+			err = w.keyer.spill(ctx, in, index, p.keyed)
+		} else {
+			p.latest[index], err = w.spillRows(ctx, in, t, p.runs, p.latest[index])
+		}
+		return err
+	})
+}
+
+// finishRows delivers the rows of tasks first to next-1, none of which is long.
+func (p *pool) finishRows(ctx context.Context, in pass, first, next int) error {
+	return p.outlet.each(ctx, next-first, func(ctx context.Context, worker, i int, deliver func(*block.Rows) error) error {
+		var latest spill.Run
+		if p.latest != nil {
+			latest = p.latest[first+i]
+		}
+		return p.workers[worker].finishRows(ctx, in, &p.schedule.Tasks[first+i], p.runs, latest, deliver)
+	})
+}
+
+// finishLongRows delivers the rows of tasks first to next-1, all of which are long.
+func (p *pool) finishLongRows(ctx context.Context, in pass, first, next int) error {
+	if err := p.spillTasks(ctx, in, first, next); err != nil {
+		return err
+	}
+	s := p.schedule
+	if len(s.Panels) == 1 {
+		defer p.keyed.close() // it holds nothing of later tasks
+	}
+	sums := p.keyed.take(first, next, s.Tasks[first].FirstRow, s.Tasks[next-1].LastRow)
+	if s.Rule.Ranks() {
+		return deliverRanked(ctx, p.long, sums)
+	}
+	return p.long.deliver(ctx, sums, selects(s.Rule))
+}
+
+func (p *pool) result() Result {
+	r := Result{SpilledBytes: p.runs.Size() + p.keyed.spilled}
+	for _, w := range p.workers {
+		usage := w.summer.accumulator.Usage()
+		r.Overflows += w.keyer.overflowCount()
+		r.Kernels.Copy += usage.Copy
+		r.Kernels.Small += usage.Small
+		r.Kernels.Dense += usage.Dense
+		r.Kernels.Sweep += usage.Sweep
+		r.Kernels.Masked += usage.Masked
+		r.Kernels.Wide += usage.Wide
+	}
+	return r
+}
+
+func (p *pool) close() {
+	p.runs.Close()
+	p.keyed.close()
+}

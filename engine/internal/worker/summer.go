@@ -1,0 +1,83 @@
+package worker
+
+import (
+	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
+	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+)
+
+// summer adds up the terms of rows, applies the selection, and collects the rows in the output buffer.
+type summer struct {
+	schedule    *schedule.Schedule
+	selects     bool
+	accumulator kernel.Accumulator
+	masker      *selection.Masker // nil without a mask
+	chooser     chooser
+	out         block.Rows // the output buffer; its slices have the lengths in use
+}
+
+// add sums a row into the output buffer, and gives the buffer to emit once it holds a batch.
+// Last says that the row's terms are those of the last panel.
+func (s *summer) add(id uint32, row *kernel.Row, last bool, emit func(*block.Rows) error) (err error) {
+	out, byColumn := &s.out, s.schedule.Method == schedule.ColumnPanels
+	used := len(out.Cols)
+	cols, values := out.Cols[used:cap(out.Cols)], out.Values[used:cap(out.Values)]
+	earlier := 0
+	if byColumn { // the sums of earlier panels are final and in other columns, so they are only copied
+		earlier = s.accumulator.Expand(&row.Earlier, cols, values)
+		row.Earlier.List, row.Products = nil, row.Products-earlier
+	}
+	var n int
+	if s.masker == nil || !s.schedule.Split.Dense {
+		n = s.accumulator.Sum(row, cols[earlier:], values[earlier:])
+	} else if err := s.masker.Attach(id, row); err != nil {
+		return err
+	} else if n = s.accumulator.SumMasked(row, cols, values); n == 0 {
+		return nil
+	}
+	if n += earlier; s.selects && (last || byColumn) {
+		if n, err = s.chooser.choose(id, cols[:n], values[:n], earlier); err != nil || n == 0 {
+			return err
+		}
+		if last && s.schedule.Rule.RankOrder {
+			s.chooser.ranker.Sort(cols[:n], values[:n])
+		}
+	}
+	used += n
+	out.IDs, out.Ends = append(out.IDs, id), append(out.Ends, uint32(used))
+	out.Cols, out.Values = out.Cols[:used], out.Values[:used]
+	if used < s.schedule.Split.Batch {
+		return nil
+	}
+	return s.flush(emit)
+}
+
+// flush gives emit the rows in the output buffer, if any, and empties it.
+func (s *summer) flush(emit func(*block.Rows) error) error {
+	if len(s.out.IDs) == 0 {
+		return nil
+	}
+	defer s.clear()
+	return emit(&s.out)
+}
+
+func (s *summer) clear() {
+	s.out = block.Rows{IDs: s.out.IDs[:0], Ends: s.out.Ends[:0], Cols: s.out.Cols[:0], Values: s.out.Values[:0]}
+}
+
+// selects reports whether the rule asks for more than a mask, which acts before the sum.
+func selects(rule selection.Rule) bool { return rule != selection.Rule{Mask: rule.Mask} }
+
+// chooser applies the selection to final sums.
+type chooser struct {
+	selector *selection.Selector
+	ranker   *selection.Ranker
+}
+
+// choose keeps, in place, those of one row's final sums that the selection wants, and returns their
+// number. The first passed of them have been through the selector already, and are only ranked.
+func (c chooser) choose(id uint32, cols []uint32, values []uint64, passed int) (int, error) {
+	n, err := c.selector.Thin(id, cols[passed:], values[passed:])
+	return c.ranker.Best(cols[:passed+n], values), err
+}

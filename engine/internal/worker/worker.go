@@ -1,0 +1,111 @@
+package worker
+
+import (
+	"context"
+
+	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
+	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
+	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// A worker does one task at a time, in buffers of its own.
+type worker struct {
+	reader rowReader
+	summer summer
+	merger *spill.Merger // nil if right is whole
+
+	// For long rows. They borrow the summer's output buffer.
+	keyer   keyer
+	batcher batcher
+
+	_ work.Pad
+}
+
+// newWorker takes from the arena the buffers that the schedule has set memory aside for.
+func newWorker(ctx context.Context, arena *memory.Arena, s *schedule.Schedule, norms *selection.Norms) *worker {
+	var masker *selection.Masker
+	if s.Rule.Mask != nil {
+		masker = s.Rule.NewMasker(arena, s.Room)
+	}
+	choose := chooser{s.Rule.NewSelector(ctx, arena, s.Room, s.Left.Float, norms), s.Rule.NewRanker(arena, s.Room, s.Left.Float)}
+	batch, entries := s.Split.Batch, s.Split.Row+s.Split.Batch+kernel.Slack
+	out := block.Rows{
+		IDs: memory.Make[uint32](arena, batch), Ends: memory.Make[uint32](arena, batch),
+		Cols: memory.Make[uint32](arena, entries), Values: memory.Make[uint64](arena, entries),
+	}
+	accumulator := kernel.New(s.Kernel, arena)
+	w := &worker{
+		reader:  newRowReader(arena, s, masker),
+		summer:  summer{schedule: s, selects: selects(s.Rule), accumulator: accumulator, masker: masker, chooser: choose, out: out},
+		batcher: batcher{chooser: choose, rankOrder: s.Rule.RankOrder, colBits: colBits(s), size: batch, buffer: out},
+	}
+	w.summer.clear()
+	w.keyer = keyer{
+		schedule: s, reader: &w.reader, accumulator: accumulator, selector: choose.selector,
+		keys: memory.Make[uint64](arena, batch), cols: out.Cols, values: out.Values,
+	}
+	if s.Split.Merge > 0 {
+		w.merger = spill.NewMerger(arena, s.Split.Merge, s.Right.Cols)
+	}
+	return w
+}
+
+// spillRows appends a task's partial sums to the file, as runs that follow latest, and returns the new latest.
+func (w *worker) spillRows(ctx context.Context, in pass, t *schedule.Task, file *scratch.File, latest spill.Run) (spill.Run, error) {
+	appendRun := func(rows *block.Rows) (err error) {
+		latest, err = spill.Append(file, latest, rows)
+		return err
+	}
+	err := w.reader.each(ctx, in, t, func(id uint32) error { return w.summer.add(id, &w.reader.row, false, appendRun) })
+	if err == nil {
+		err = w.summer.flush(appendRun)
+	}
+	return latest, err
+}
+
+// finishRows adds the last panel's products to a task's runs, if it has any, and delivers its rows.
+func (w *worker) finishRows(ctx context.Context, in pass, t *schedule.Task, file *scratch.File, latest spill.Run, deliver func(*block.Rows) error) (err error) {
+	if latest == (spill.Run{}) {
+		err = w.reader.each(ctx, in, t, func(id uint32) error { return w.summer.add(id, &w.reader.row, true, deliver) })
+	} else if err = w.merger.Load(file, latest, t.FirstRow, t.LastRow, w.summer.accumulator.Neutral()); err == nil {
+		err = w.mergeRows(ctx, in, t, deliver)
+	}
+	if err != nil {
+		return err
+	}
+	return w.summer.flush(deliver)
+}
+
+// mergeRows sums each row's terms together with its partial sums, which the merger has loaded.
+func (w *worker) mergeRows(ctx context.Context, in pass, t *schedule.Task, deliver func(*block.Rows) error) error {
+	row, next := &w.reader.row, t.FirstRow
+	// catchUp sums the rows before end that have nothing in the last panel.
+	catchUp := func(end uint32) error {
+		for row.Own.List = nil; next < end; next++ {
+			if row.Products = w.merger.Terms(next, &row.Earlier); row.Products > 0 {
+				if err := w.summer.add(next, row, true, deliver); err != nil {
+					return err
+				}
+			}
+		}
+		return nil
+	}
+	err := w.reader.each(ctx, in, t, func(id uint32) error {
+		own, products := row.Own.List, row.Products
+		if err := catchUp(id); err != nil {
+			return err
+		}
+		next++
+		row.Own.List, row.Products = own, products+w.merger.Terms(id, &row.Earlier)
+		return w.summer.add(id, row, true, deliver)
+	})
+	if err != nil {
+		return err
+	}
+	return catchUp(t.LastRow + 1)
+}

@@ -1,0 +1,40 @@
+package engine
+
+import (
+	"fmt"
+
+	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
+)
+
+// Layout is what a [Schedule] will take when it runs.
+type Layout struct {
+	Products int64
+	Work     int64 // the products, or with a mask an upper bound on those that lie under it
+	Workers  int
+	Panels   int
+	// The bytes of memory for right's largest panel, and for all workers.
+	RightMemory, WorkerMemory int64
+	// Bounds on the bytes of scratch: for the partial sums that wait for the last
+	// panel, and for all else, which is left cut by panel and long rows being merged.
+	MostSpilled, OtherScratch int64
+}
+
+// Stats describe a finished multiplication.
+type Stats struct {
+	Float        bool // the values were float64, not int64
+	Products     int64
+	Panels       int
+	ByColumn     bool // the panels were cut by column
+	SpilledBytes int64
+	Workers      int
+	SharedPieces int64 // pieces of rows that several workers shared
+	Overflows    int64 // times that a row overflowed the output buffer
+	Kernels      kernel.Usage
+}
+
+// OverflowError reports an entry of the product that does not fit in int64.
+type OverflowError struct{ Row, Col uint32 }
+
+func (e *OverflowError) Error() string {
+	return fmt.Sprintf("the entry at row ordinal %d, column ordinal %d overflows int64", e.Row, e.Col)
+}
