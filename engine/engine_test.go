@@ -3,10 +3,8 @@ package engine
 import (
 	"context"
 	"errors"
-	"flag"
 	"math"
 	"math/rand/v2"
-	"os"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -15,14 +13,6 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
 )
-
-// The seed is fixed, so that the paths reached are too. Pass -rapid.seed=0 to explore.
-func TestMain(m *testing.M) {
-	if err := flag.Set("rapid.seed", "2023"); err != nil {
-		panic(err)
-	}
-	os.Exit(m.Run())
-}
 
 // setup is the resources of one multiplication.
 type setup struct {
@@ -83,7 +73,13 @@ func drawOperands(t *rapid.T, float bool, value func(*rand.Rand) float64) (left,
 	return left, right
 }
 
-func (s setup) multiply(t *rapid.T, left, right matrix, q query) ([]entry, Stats, error) {
+// tester is what [testing.T] and [rapid.T] have in common.
+type tester interface {
+	rapid.TB
+	worktest.T
+}
+
+func (s setup) multiply(t tester, left, right matrix, q query) ([]entry, Stats, error) {
 	if q.mask != nil || q.exclude != nil {
 		s.Budget += 8 * int64(left.BlockSize)
 	}
@@ -102,37 +98,9 @@ func (s setup) multiply(t *rapid.T, left, right matrix, q query) ([]entry, Stats
 	return sink.entries(t), stats, nil
 }
 
-// reached counts the runs that took each path.
-type reached map[string]int
-
-func (r reached) note(s Stats) {
-	for path, count := range map[string]int64{
-		"copy": s.Kernels.Copy, "small": s.Kernels.Small, "dense": s.Kernels.Dense, "sweep": s.Kernels.Sweep, "wide": s.Kernels.Wide,
-		"panels": int64(s.Panels - 1), "row overflow": s.Overflows, "shared rows": s.SharedPieces, "several workers": int64(s.Workers - 1),
-	} {
-		r.noteIf(path, count > 0)
-	}
-}
-
-func (r reached) noteIf(path string, taken bool) {
-	if r[path] += 0; taken {
-		r[path]++
-	}
-}
-
-func (r reached) requireAll(t *testing.T) {
-	t.Log(r)
-	for path, runs := range r {
-		if runs == 0 {
-			t.Errorf("no run reached %s", path)
-		}
-	}
-}
-
 // Small whole numbers add up exactly in any order, as floats too.
 func TestMatchesReference(t *testing.T) {
-	paths := reached{}
-	rapid.Check(t, func(t *rapid.T) {
+	check(t, func(t *rapid.T, paths reached) {
 		left, right := drawOperands(t, rapid.Bool().Draw(t, "float"), func(r *rand.Rand) float64 { return float64(r.IntN(9) - 4) })
 		want, products, _ := reference(left, right, query{})
 		for range 3 {
@@ -145,11 +113,10 @@ func TestMatchesReference(t *testing.T) {
 			paths.note(stats)
 		}
 	})
-	paths.requireAll(t)
 }
 
 func TestFloatsRepeatUnlessSpilled(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	check(t, func(t *rapid.T, _ reached) {
 		left, right := drawOperands(t, true, func(r *rand.Rand) float64 { return r.Float64() + 0.1 })
 		want, _, _ := reference(left, right, query{})
 		s := drawSetup(t, left)
@@ -172,8 +139,7 @@ func TestFloatsRepeatUnlessSpilled(t *testing.T) {
 }
 
 func TestOverflowIsExact(t *testing.T) {
-	outcomes := reached{"overflow": 0, "none": 0}
-	rapid.Check(t, func(t *rapid.T) {
+	check(t, func(t *rapid.T, outcomes reached) {
 		largest := rapid.SampledFrom([]float64{1 << 28, 1 << 31, 1 << 33, 1<<62 + 1<<61}).Draw(t, "largest")
 		left, right := drawOperands(t, false, func(r *rand.Rand) float64 { return (2*r.Float64() - 1) * largest })
 		q := drawPlaces(t, left, right)
@@ -182,14 +148,12 @@ func TestOverflowIsExact(t *testing.T) {
 		if len(overflows) == 0 {
 			must(t, err)
 			compareEntries(t, got, want, sameBits)
-			outcomes["none"]++
-		} else if overflow, ok := errors.AsType[*OverflowError](err); ok && overflows[*overflow] {
-			outcomes["overflow"]++
-		} else {
+		} else if overflow, ok := errors.AsType[*OverflowError](err); !ok || !overflows[*overflow] {
 			t.Fatalf("got %v, want one of %d overflows", err, len(overflows))
 		}
+		outcomes.noteIf("overflow", len(overflows) > 0)
+		outcomes.noteIf("no overflow", len(overflows) == 0)
 	})
-	outcomes.requireAll(t)
 }
 
 func TestPartialSumMayLeaveInt64(t *testing.T) {
@@ -203,4 +167,43 @@ func TestPartialSumMayLeaveInt64(t *testing.T) {
 	_, err := Multiply(t.Context(), env, left.store(t, env), right.store(t, env), sink, Options{})
 	must(t, err)
 	compareEntries(t, sink.entries(t), []entry{{0, 0, math.MaxInt64}}, sameBits)
+}
+
+func TestScheduleIsReadBeforeItTakesMemory(t *testing.T) {
+	left, right := skewedOperands()
+	want, products, _ := reference(left, right, query{})
+	env, sink := worktest.Env(t, 2, 32<<20), newCollector()
+	storedLeft, storedRight := left.store(t, env), right.store(t, env)
+	held := func() int64 { return 32<<20 - env.Memory.Available() - env.Scratch.Resident() }
+	before := held()
+	s, err := Prepare(t.Context(), env, storedLeft, storedRight, Options{})
+	must(t, err)
+	defer s.Close()
+	layout, prepared := s.Layout(), held()
+	if layout.Products != products || prepared-before >= layout.RightMemory {
+		t.Errorf("%+v for %d products, with %d bytes taken", layout, products, prepared-before)
+	}
+	stats, err := s.Run(t.Context(), sink)
+	must(t, err)
+	compareEntries(t, sink.entries(t), want, sameBits)
+	if stats.Workers != layout.Workers || stats.Panels != layout.Panels || held() != prepared {
+		t.Errorf("%+v after %+v, with %d more bytes taken", stats, layout, held()-prepared)
+	}
+}
+
+func TestMultiplyCallsPlannedAndTap(t *testing.T) {
+	left, right := skewedOperands()
+	want, products, _ := reference(left, right, query{})
+	env, tapped, refusal := worktest.Env(t, 2, 32<<20), newCollector(), errors.New("refused")
+	for _, answer := range []error{refusal, nil} {
+		var seen Layout
+		_, err := Multiply(t.Context(), env, left.store(t, env), right.store(t, env), nil, Options{
+			Planned: func(l Layout) error { seen = l; return answer },
+			Tap:     func(block.Sink) block.Sink { return tapped },
+		})
+		if !errors.Is(err, answer) || seen.Products != products {
+			t.Fatalf("got %v after %+v, want %v after %d products", err, seen, answer, products)
+		}
+	}
+	compareEntries(t, tapped.entries(t), want, sameBits)
 }

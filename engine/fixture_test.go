@@ -19,11 +19,12 @@ import (
 // matrix is a plain sparse matrix of int64 or float64 words.
 type matrix struct {
 	block.Shape
-	rows map[uint32]map[uint32]uint64
+	rows   map[uint32]map[uint32]uint64
+	sorted *block.Rows // filled by the first write, after which the matrix must not change
 }
 
 func newMatrix(shape block.Shape) matrix {
-	return matrix{shape, map[uint32]map[uint32]uint64{}}
+	return matrix{shape, map[uint32]map[uint32]uint64{}, new(block.Rows)}
 }
 
 func (m matrix) set(row, col uint32, value uint64) {
@@ -33,7 +34,11 @@ func (m matrix) set(row, col uint32, value uint64) {
 	m.rows[row][col] = value
 }
 
-func sortedKeys[V any](m map[uint32]V) []uint32 { return slices.Sorted(maps.Keys(m)) }
+func sortedKeys[V any](m map[uint32]V) []uint32 {
+	keys := slices.AppendSeq(make([]uint32, 0, len(m)), maps.Keys(m))
+	slices.Sort(keys)
+	return keys
+}
 
 func (m matrix) word(v float64) uint64 {
 	if m.Float {
@@ -58,17 +63,37 @@ func randomMatrix(r *rand.Rand, shape block.Shape, entries int, rowSkew, colSkew
 	return m
 }
 
-func (m matrix) write(t rapid.TB, env work.Env) (io.ReaderAt, int64) {
-	var rows block.Rows
-	for _, id := range sortedKeys(m.rows) {
-		for _, col := range sortedKeys(m.rows[id]) {
-			rows.Cols, rows.Values = append(rows.Cols, col), append(rows.Values, m.rows[id][col])
+// addPositions stores a 1 at about the given share of the positions of left × right.
+func (m matrix) addPositions(r *rand.Rand, left, right matrix, share float64) {
+	for _, i := range sortedKeys(left.rows) {
+		var cols []uint32
+		for k := range left.rows[i] {
+			cols = slices.AppendSeq(cols, maps.Keys(right.rows[k]))
 		}
-		rows.IDs, rows.Ends = append(rows.IDs, id), append(rows.Ends, uint32(len(rows.Cols)))
+		slices.Sort(cols)
+		for _, j := range slices.Compact(cols) {
+			if r.Float64() < share {
+				m.set(i, j, 1)
+			}
+		}
+	}
+}
+
+func (m matrix) write(t rapid.TB, env work.Env) (io.ReaderAt, int64) {
+	rows := m.sorted
+	if rows.IDs == nil {
+		for _, id := range sortedKeys(m.rows) {
+			row := m.rows[id]
+			for _, col := range sortedKeys(row) {
+				rows.Cols, rows.Values = append(rows.Cols, col), append(rows.Values, row[col])
+			}
+			rows.IDs, rows.Ends = append(rows.IDs, id), append(rows.Ends, uint32(len(rows.Cols)))
+		}
 	}
 	file := env.Scratch.NewFile()
 	writer := block.NewWriter(file, m.Shape)
-	must(t, writer.Write(&rows))
+	// The writer may overwrite what it is given.
+	must(t, writer.Write(&block.Rows{IDs: slices.Clone(rows.IDs), Ends: slices.Clone(rows.Ends), Cols: slices.Clone(rows.Cols), Values: slices.Clone(rows.Values)}))
 	size, err := writer.Close()
 	must(t, err)
 	return file, size

@@ -26,8 +26,7 @@ func drawEdges(t *rapid.T, left matrix) []int64 {
 }
 
 func TestRangesMakeUpTheWhole(t *testing.T) {
-	paths := reached{}
-	rapid.Check(t, func(t *rapid.T) {
+	check(t, func(t *rapid.T, paths reached) {
 		rounds := rapid.Bool().Draw(t, "rounds")
 		left, right := drawOperands(t, rounds || rapid.Bool().Draw(t, "float"), func(r *rand.Rand) float64 {
 			if rounds {
@@ -59,10 +58,9 @@ func TestRangesMakeUpTheWhole(t *testing.T) {
 			paths.noteIf("rounded shared rows", rounds && whole.SharedPieces > 0)
 		}
 	})
-	paths.requireAll(t)
 }
 
-// leastLargest tries every way to cut weights into n runs.
+// leastLargest tries every way to cut weights into n ranges.
 func leastLargest(weights []int64, n int) int64 {
 	best := slices.Repeat([]int64{math.MaxInt64}, len(weights)+1) // by the number of weights taken
 	best[0] = 0
@@ -78,7 +76,7 @@ func leastLargest(weights []int64, n int) int64 {
 }
 
 func TestCutIsOptimal(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	check(t, func(t *rapid.T, _ reached) {
 		left, right := drawOperands(t, false, func(*rand.Rand) float64 { return 2 })
 		n, within := rapid.SampledFrom([]int{3, 32, 2, 1, 7, 100}).Draw(t, "n"), RowRange{0, left.Rows}
 		if sometimes(t, "within") {

@@ -12,9 +12,11 @@ import (
 func reference(left, right matrix, q query) (entries []entry, products int64, overflows map[OverflowError]bool) {
 	overflows = map[OverflowError]bool{}
 	colNorms := map[uint32]float64{}
-	for _, row := range right.rows {
-		for j, b := range row {
-			colNorms[j] += math.Pow(math.Float64frombits(b), 2)
+	if q.Similarity != 0 {
+		for _, row := range right.rows {
+			for j, b := range row {
+				colNorms[j] += math.Pow(math.Float64frombits(b), 2)
+			}
 		}
 	}
 	for _, i := range sortedKeys(left.rows) {

@@ -20,13 +20,8 @@ func drawPositions(t *rapid.T, name string, left, right matrix) *matrix {
 	r := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, name+" seed"), 0))
 	shape := block.Shape{Rows: left.Rows, Cols: right.Cols, Ones: r.IntN(2) == 0, BlockSize: left.BlockSize}
 	m := randomMatrix(r, shape, 500, 3, 1, func() float64 { return 0 })
-	product, _, _ := reference(left, right, query{})
 	share := rapid.SampledFrom([]float64{0.5, 0.02, 1}).Draw(t, name+" share")
-	for _, e := range product {
-		if r.Float64() < share {
-			m.set(e.row, e.col, 1)
-		}
-	}
+	m.addPositions(r, left, right, share)
 	return &m
 }
 
@@ -55,8 +50,7 @@ func drawQuery(t *rapid.T, left, right matrix) query {
 }
 
 func TestSelectionMatchesReference(t *testing.T) {
-	paths := reached{}
-	rapid.Check(t, func(t *rapid.T) {
+	check(t, func(t *rapid.T, paths reached) {
 		float := rapid.Bool().Draw(t, "float")
 		special := float && sometimes(t, "special")
 		left, right := drawOperands(t, float, func(r *rand.Rand) float64 {
@@ -84,12 +78,11 @@ func TestSelectionMatchesReference(t *testing.T) {
 			paths.noteIf("ranked long rows", long && q.Ranks())
 		}
 	})
-	paths.requireAll(t)
 }
 
 // Left's rows are right's columns, so the diagonal holds the cosines of identical rows.
 func TestIdenticalRowsHaveCosineOne(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	check(t, func(t *rapid.T, _ reached) {
 		r := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		left := randomMatrix(r, block.Shape{Rows: 3, Cols: 6000, Float: true, BlockSize: 4 << 10}, 8000, 1, 1, r.NormFloat64)
 		right := newMatrix(block.Shape{Rows: 6000, Cols: 3, Float: true, BlockSize: 4 << 10})

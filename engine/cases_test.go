@@ -1,0 +1,5 @@
+//go:build !race
+
+package engine
+
+const fixedCases, usualFreshCases, fixedCasesReachAll = 100, 15, true
