@@ -132,8 +132,11 @@ release-check: dist build-windows test-arm64 $(call venv_ready,interop)
 clean:
 	rm -rf bin dist .tools
 
-bin/multiply bin/parse:
-	$(GO) build -o $@ ./bench/$(@F)
+bin/multiply:
+	$(GO_TEST) -c -o $@ ./pipeline
+
+bin/parse:
+	$(GO) build -o $@ ./bench/parse
 
 .tools/golangci-lint-%/golangci-lint:
 	GOBIN='$(abspath $(@D))' $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*

@@ -66,8 +66,9 @@ class OurMultiply(_Ours):
     runs: int = WARM_RUNS
 
     def __call__(self, trial: Trial) -> Sample:
-        finished = self._run_job([process.ROOT / "bin" / "multiply", "-repeat", str(self.runs), *self.flags], trial)
-        answer = finished.summary()
+        benchmark = ["-test.run=^$", "-test.bench=^BenchmarkMultiply$", f"-test.benchtime={self.runs}x"]
+        finished = self._run_job([process.ROOT / "bin" / "multiply", *benchmark, *self.flags, "-job"], trial)
+        answer, _ = json.JSONDecoder().raw_decode(finished.stdout, finished.stdout.index('{"seconds"'))
         details = {key: answer[key] for key in ("panels", "spilled_bytes")}
         return Sample(
             min(answer["seconds"]), finished.peak_bytes, Digest(answer["entries"], answer["checksum"]), details

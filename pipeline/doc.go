@@ -8,7 +8,8 @@
 //  3. Publish puts the complete output in its place, in one step.
 //
 // With a work_dir, ingest stores what it makes, which [Prepare] does alone, and
-// the multiply runs in slices that outlive a killed run.
+// the multiply runs in slices that outlive a killed run. [RunShard] and [Commit]
+// spread those slices over processes, and [Plan] says what a job would cost.
 //
 // Errors say what is wrong, where, and what to do next. [ExitCode] tells their kinds apart.
 package pipeline

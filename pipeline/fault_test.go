@@ -17,13 +17,15 @@ import (
 	"sync"
 	"syscall"
 	"testing"
-	"time"
 
 	"github.com/parquet-go/parquet-go"
 
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/disk"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
 )
 
 // troubles are the failures of a disk, with the operations that can meet them and the exit code that they deserve.
@@ -132,27 +134,24 @@ func mustWork(t *testing.T, err error) {
 // run is [Run] with all scratch on disk, and with f.spare bytes left once the multiply
 // begins. It calls fail from one goroutine at a time.
 func (f *faultyJob) run(ctx context.Context, fail func(op, path string) error) (Summary, error) {
-	r := newRun(f.Job, nil)
 	ledger := memory.NewLedger(12 << 20)
+	s := &session.Session{
+		Config: session.Config{TempDir: f.dir}, Store: store.Router{},
+		Env: work.Env{Memory: ledger, Scratch: scratch.NewSpace(ledger, scratch.Options{Dir: f.dir})},
+	}
 	ballast := ledger.NewArena()
 	defer ballast.Free()
-	cramp := sync.OnceFunc(func() { memory.Make[byte](ballast, int(r.env.Memory.Available()-f.spare)) })
+	cramp := sync.OnceFunc(func() { memory.Make[byte](ballast, int(ledger.Available()-f.spare)) })
+	var mu sync.Mutex
 	defer disk.Intercept(func(op, path string) error {
-		r.meter.mu.Lock()
-		defer r.meter.mu.Unlock()
-		if r.meter.now.Stage == "multiply" {
+		mu.Lock()
+		defer mu.Unlock()
+		if s.Progress().Stage == "multiply" {
 			cramp()
 		}
 		return fail(op, path)
 	})()
-	return r.summarize(func(start time.Time) error {
-		r.env.Memory = ledger
-		r.env.Scratch = scratch.NewSpace(r.env.Memory, scratch.Options{Dir: f.dir})
-		if f.Engine.WorkDir != "" {
-			return r.executeStored(ctx, start)
-		}
-		return r.withInputs(ctx, func(in *inputs) error { return r.execute(ctx, in, start) })
-	})
+	return run(ctx, s, f.parse())
 }
 
 // failOperation runs the job with the first untried of some operations failing, and then

@@ -3,122 +3,141 @@ package pipeline
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"os"
 	"slices"
 
-	"github.com/sage-pipe/sage-pipe/connectors/ingest"
-	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/table"
-	"github.com/sage-pipe/sage-pipe/formats/block"
-	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/jobfile"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/survey"
 )
+
+// Inspection is what [Inspect] finds.
+type Inspection struct {
+	Status    string        `json:"status"`
+	Files     int           `json:"files"`
+	Bytes     int64         `json:"bytes"`
+	Columns   []TableColumn `json:"columns,omitempty"` // of a table's first file
+	BlockFile *BlockFile    `json:"block_file,omitempty"`
+	// Matrix is nil if the columns that hold it were neither picked nor recognised.
+	Matrix   *Profile `json:"matrix"`
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// TableColumn is a column of a table.
+type TableColumn struct {
+	Name      string   `json:"name"`
+	Type      string   `json:"type"` // in the format's own words; of delimited text, what its first lines allow
+	Partition bool     `json:"partition,omitempty"`
+	Roles     []string `json:"roles,omitempty"` // "row", "col" or "value"
+}
+
+// BlockFile is how a block file stores its matrix.
+type BlockFile struct {
+	Blocks    int    `json:"blocks"`
+	BlockSize int    `json:"block_size"`
+	Values    string `json:"values"` // "int64" or "float64"
+}
+
+// Profile is the shape of a matrix. Its figures are exact.
+type Profile struct {
+	Entries      int64       `json:"entries"`      // distinct positions, after the matrix's options
+	EntriesRead  int64       `json:"entries_read"` // with duplicates, without nulls
+	SkippedNulls int64       `json:"skipped_nulls"`
+	Rows         AxisProfile `json:"rows"`
+	Cols         AxisProfile `json:"cols"`
+
+	grid [][]int64
+}
+
+// AxisProfile describes the rows, or the columns, that have entries. Ids are spelt
+// as in messages: strings are quoted, and cut at 100 bytes. A block file has ordinals for ids.
+type AxisProfile struct {
+	IDType   string        `json:"id_type"`
+	Distinct int64         `json:"distinct"`
+	Min      string        `json:"min,omitempty"`
+	Max      string        `json:"max,omitempty"`
+	Degrees  []DegreeClass `json:"degrees"`  // 1, 2 to 3, 4 to 7, and so on
+	Heaviest []HeavyID     `json:"heaviest"` // up to five; of equals, the lesser ids
+}
+
+// DegreeClass counts the ids that have From to To entries.
+type DegreeClass struct {
+	From int64 `json:"from"`
+	To   int64 `json:"to"`
+	IDs  int64 `json:"ids"`
+}
+
+// HeavyID is an id with its degree.
+type HeavyID struct {
+	ID      string `json:"id"`
+	Entries int64  `json:"entries"`
+}
+
+// Density counts the entries in a grid of equal cells, by row and then by column,
+// with ids ascending. It has at most height × width cells, and at most 512 a side.
+func (p *Profile) Density(height, width int) [][]int64 { return survey.Coarsen(p.grid, height, width) }
 
 // Inspect describes a table or a block file, within the engine's bounds. It skips
 // nulls unless m.Nulls says otherwise, and makes no use of a work_dir. Its errors
 // call the matrix left. A table whose matrix cannot be told is no error: see [Inspection.Matrix].
 func Inspect(ctx context.Context, m Matrix, engine Engine, options ...Option) (Inspection, error) {
+	failed := Inspection{Status: StatusError}
 	m.Nulls, m.Binary, engine.WorkDir = cmp.Or(m.Nulls, "skip"), true, ""
-	// This product is never computed. It is one that does not compare row ids with column ids.
-	r := newRun(Job{Left: m, Right: Matrix{Ref: "left.T"}, Output: Output{Path: os.DevNull}, Engine: engine}, options)
-	found := Inspection{Status: StatusOK}
-	err := r.within(func() error {
-		if file := r.openIfBlocks(ctx, m.Paths); file != nil {
-			defer func() { _ = file.Close() }() // it was only read
-			if err := r.inspectBlocks(ctx, file, &found); err != nil {
-				return fmt.Errorf("%s: %w", m.Paths[0], err)
-			}
-			return nil
+	r := rules{new(jobfile.Mistakes)}
+	if r.matrix(leftKey, m); m.Ref != "" {
+		r.Add(leftKey, "there is no other matrix to refer to: give it a path")
+	}
+	if r.engine(engine); r.Err() != nil {
+		return failed, r.Err()
+	}
+	s, err := engine.open(m.Paths, options)
+	if err != nil {
+		return failed, err
+	}
+	defer s.Close()
+	found, err := survey.Inspect(ctx, s, m.table(leftKey), engine.blockSize())
+	if err != nil {
+		return failed, err
+	}
+	i := newInspection(found)
+	if found.Table != nil {
+		i.markRoles(m.Columns, found.Table)
+	}
+	i.Warnings = s.Close()
+	return i, nil
+}
+
+func newInspection(found survey.Findings) Inspection {
+	i := Inspection{Status: StatusOK, Files: found.Files, Bytes: found.Bytes}
+	for _, field := range found.Fields {
+		i.Columns = append(i.Columns, TableColumn{Name: field.Name, Type: cmp.Or(field.Declared, field.Type.String()), Partition: field.Partition})
+	}
+	if f := found.BlockFile; f != nil {
+		i.BlockFile = &BlockFile{Blocks: len(f.Index), BlockSize: f.BlockSize, Values: "int64"}
+		if f.Float {
+			i.BlockFile.Values = "float64"
 		}
-		return r.inspectTable(ctx, &found)
-	})
-	if err != nil {
-		return Inspection{Status: StatusError}, err
 	}
-	found.Warnings = r.summary.Warnings
-	return found, nil
+	if m := found.Matrix; m != nil {
+		i.Matrix = &Profile{
+			Entries: m.Entries, EntriesRead: m.EntriesRead, SkippedNulls: m.SkippedNulls,
+			Rows: axisProfile(m.Rows, m.RowIDs), Cols: axisProfile(m.Cols, m.ColIDs), grid: m.Grid.Counts,
+		}
+	}
+	return i
 }
 
-// openIfBlocks returns nil unless the paths name one block file. What is wrong with them shows when they are read as a table.
-func (r *run) openIfBlocks(ctx context.Context, paths []string) store.File {
-	if len(paths) != 1 {
-		return nil
+func axisProfile(d survey.Degrees, ids survey.IDs) AxisProfile {
+	a := AxisProfile{IDType: ids.Type, Distinct: d.Count, Degrees: []DegreeClass{}, Heaviest: []HeavyID{}}
+	if d.Count > 0 {
+		a.Min, a.Max = ids.Spelt[d.First], ids.Spelt[d.Last]
 	}
-	object, err := r.store.Stat(ctx, paths[0])
-	if err != nil || object.Size == 0 {
-		return nil
+	for class, count := range d.Histogram {
+		a.Degrees = append(a.Degrees, DegreeClass{From: 1 << class, To: 2<<class - 1, IDs: count})
 	}
-	file, err := r.store.Open(ctx, object)
-	if err != nil {
-		return nil
+	for _, line := range d.Heaviest {
+		a.Heaviest = append(a.Heaviest, HeavyID{ids.Spelt[line.Ordinal], line.Entries})
 	}
-	if !block.HasMagic(file) {
-		_ = file.Close() // it was only read
-		return nil
-	}
-	return file
-}
-
-func (r *run) inspectBlocks(ctx context.Context, file store.File, found *Inspection) error {
-	if r.job.Left.Columns != (Columns{}) {
-		return fault.Job.Errorf("a block file has no columns to pick (leave out %s.columns)", leftKey)
-	}
-	f, err := block.Open(file, file.Size())
-	if err != nil {
-		return err
-	}
-	refund, err := ingest.ChargeIndex(r.env.Memory, len(f.Index))
-	if err != nil {
-		return err
-	}
-	defer refund()
-	found.Files, found.Bytes = 1, file.Size()
-	found.BlockFile = &BlockFile{Blocks: len(f.Index), BlockSize: f.BlockSize, Values: "int64"}
-	if f.Float {
-		found.BlockFile.Values = "float64"
-	}
-	ordinal := func(o uint32) string { return fmt.Sprint(o) }
-	found.Matrix, err = r.profile(ctx, f, ordinal, ordinal)
-	return err
-}
-
-func (r *run) inspectTable(ctx context.Context, found *Inspection) error {
-	m := r.job.Left
-	d, err := table.Describe(ctx, r.env, r.tableSpec(leftKey, m))
-	if err != nil {
-		return err
-	}
-	found.Files, found.Bytes = d.Files, d.Bytes
-	for _, field := range d.Fields {
-		found.Columns = append(found.Columns, TableColumn{Name: field.Name, Type: cmp.Or(field.Declared, field.Type.String()), Partition: field.Partition})
-	}
-	in, err := r.openInputs(ctx)
-	if errors.Is(err, table.ErrUnclearColumns) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	defer in.close()
-	if _, err := r.stage(ctx, in); err != nil {
-		return err
-	}
-	if err := r.seal(ctx, in); err != nil {
-		return err
-	}
-	in.right = in.left // so that no transpose is expected, and the staged entries are given up
-	f, err := r.blocks(ctx, in, in.left, ingest.Ones, false)
-	if err != nil {
-		return err
-	}
-	found.markRoles(m.Columns, in.left.table)
-	rows, cols := in.left.axes()
-	if found.Matrix, err = r.profile(ctx, f, rows.space.Describe, cols.space.Describe); err != nil {
-		return err
-	}
-	found.Matrix.EntriesRead, found.Matrix.SkippedNulls = in.left.staged.Entries(), r.summary.SkippedNulls
-	found.Matrix.Rows.IDType, found.Matrix.Cols.IDType = rows.space.Type().String(), cols.space.Type().String()
-	return nil
+	return a
 }
 
 // markRoles notes which of the columns hold a table's matrix.

@@ -1,12 +1,16 @@
 package pipeline
 
 import (
+	"encoding/json"
 	"maps"
 	"slices"
 	"strconv"
 
 	"github.com/sage-pipe/sage-pipe/engine"
+	"github.com/sage-pipe/sage-pipe/internal/option"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/jobfile"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
 )
 
 // LoadJob reads a job file, YAML or JSON, and validates it. Each override is
@@ -27,25 +31,36 @@ func LoadJob(path string, overrides ...string) (Job, error) {
 	return job, nil
 }
 
-// The words that keys take, for validation and the schema alike.
+// JobSchema returns a JSON Schema of a job file, for editors. It knows each key
+// alone: [LoadJob] also holds keys against each other.
+func JobSchema() ([]byte, error) {
+	schema, err := json.MarshalIndent(new(Job).decoder().Schema("sage-pipe job"), "", "  ")
+	return append(schema, '\n'), err
+}
+
+// JobKey describes a key of a job file.
+type JobKey struct {
+	Name        string // dotted, as in an override
+	Description string
+	Choices     []string // the words that it takes, if they are few
+	Default     any      // nil if there is none, or if it depends on the job or the machine
+}
+
+// JobKeys lists every key of a job file, each mapping before its own keys.
+func JobKeys() (keys []JobKey) {
+	for _, key := range new(Job).decoder().List("") {
+		keys = append(keys, JobKey(key))
+	}
+	return keys
+}
+
+// The words that keys take, for validation and the schema alike. Those of other keys are in package option.
 var (
-	referenceChoices    = []string{"left", "left.T", "right", "right.T"}
-	inputFormatChoices  = []string{"parquet", "arrow", "delta", "csv", "mtx"}
-	encodingChoices     = []string{"utf-8", "utf-16le", "utf-16be", "windows-1252"}
-	decimalChoices      = []string{".", ","}
-	idTypeChoices       = []string{"integer", "string"}
-	nullsChoices        = []string{"error", "skip"}
-	duplicatesChoices   = []string{"sum", "min", "max", "error"}
-	triangleChoices     = []string{"all", "upper", "lower"}
-	semiringChoices     = slices.Sorted(maps.Keys(semirings))
-	similarityChoices   = slices.Sorted(maps.Keys(similarities))
-	rankChoices         = []string{"largest", "smallest"}
-	outputFormatChoices = []string{"parquet", "arrow", "csv", "mtx"}
-	layoutChoices       = []string{"csr", "coo"}
-	sortChoices         = []string{"col", "rank"}
-	valueTypeChoices    = []string{"float32", "float64"}
-	compressionChoices  = []string{"snappy", "zstd", "gzip", "none"}
-	ifExistsChoices     = []string{"error", "overwrite", "skip"}
+	referenceChoices  = []string{"left", "left.T", "right", "right.T"}
+	triangleChoices   = []string{"all", "upper", "lower"}
+	semiringChoices   = slices.Sorted(maps.Keys(graph.Semirings))
+	similarityChoices = slices.Sorted(maps.Keys(graph.Similarities))
+	rankChoices       = []string{"largest", "smallest"}
 )
 
 // The decoders tie each key to its field, and describe it for [JobSchema]. Refusing a value is up to [Job.Validate].
@@ -63,7 +78,7 @@ func (j *Job) decoder() jobfile.Decoder {
 func (m *Matrix) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
 		"path":   jobfile.Patterns(&m.Paths).Required().About("A file, folder, glob or bucket URL, or a list of them."),
-		"format": jobfile.Choice(&m.Format, inputFormatChoices).About("The files' format. By default from the content, then the name."),
+		"format": jobfile.Choice(&m.Format, option.InputFormats.Words()).About("The files' format. By default from the content, then the name."),
 		"columns": jobfile.Mapping(jobfile.Keys{
 			"row":   m.Columns.Row.decoder().Required().About("The column of row ids: a name, or a position from 1."),
 			"col":   m.Columns.Col.decoder().Required().About("The column of column ids: a name, or a position from 1."),
@@ -73,12 +88,12 @@ func (m *Matrix) decoder() jobfile.Decoder {
 		"version":    jobfile.Index(&m.Version).About("The version of a Delta table. By default the newest."),
 		"delimiter":  jobfile.Text(&m.Text.Delimiter).About("What parts the fields of text: one character, tab or whitespace."),
 		"header":     jobfile.Optional(&m.Text.Header, jobfile.Bool).About("Whether a line of the text names the columns."),
-		"encoding":   jobfile.Choice(&m.Text.Encoding, encodingChoices).About("The encoding of text."),
-		"decimal":    jobfile.Choice(&m.Text.Decimal, decimalChoices).About("The decimal mark of text."),
-		"id_type":    jobfile.Choice(&m.Text.IDType, idTypeChoices).About("How the ids of text are read."),
-		"nulls":      jobfile.Choice(&m.Nulls, nullsChoices).Default("error").About("What an entry with a null id or value leads to."),
+		"encoding":   jobfile.Choice(&m.Text.Encoding, option.Encodings.Words()).About("The encoding of text."),
+		"decimal":    jobfile.Choice(&m.Text.Decimal, option.Decimals.Words()).About("The decimal mark of text."),
+		"id_type":    jobfile.Choice(&m.Text.IDType, option.IDTypes.Words()).About("How the ids of text are read."),
+		"nulls":      jobfile.Choice(&m.Nulls, option.NullRules.Words()).Default("error").About("What an entry with a null id or value leads to."),
 		"symmetrize": jobfile.Bool(&m.Symmetrize).Default(false).About("Add (j, i) for every (i, j) off the diagonal."),
-		"duplicates": jobfile.Choice(&m.Duplicates, duplicatesChoices).Default("sum").About("How entries at one position combine."),
+		"duplicates": jobfile.Choice(&m.Duplicates, option.DuplicateRules.Words()).Default("sum").About("How entries at one position combine."),
 		"binary":     jobfile.Bool(&m.Binary).Default(false).About("Make every distinct entry 1."),
 		"transpose":  jobfile.Bool(&m.Transpose).Default(false).About("Swap rows and columns."),
 		"triangle":   triangleDecoder(&m.Triangle),
@@ -127,26 +142,26 @@ func (c *Column) decoder() jobfile.Decoder {
 func (o *Output) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
 		"path":   jobfile.Path(&o.Path).Required().About("A folder, or one file. A file ends in .parquet, .arrow, .csv or .mtx."),
-		"format": jobfile.Choice(&o.Format, outputFormatChoices).About("The files' format. By default from the name, or else parquet."),
-		"layout": jobfile.Choice(&o.Layout, layoutChoices).About("A record for each row (csr) or entry (coo). By default csr, and coo for text."),
+		"format": jobfile.Choice(&o.Format, option.OutputFormats.Words()).About("The files' format. By default from the name, or else parquet."),
+		"layout": jobfile.Choice(&o.Layout, option.Layouts.Words()).About("A record for each row (csr) or entry (coo). By default csr, and coo for text."),
 		"columns": jobfile.Mapping(jobfile.Keys{
 			"row":   jobfile.Text(&o.Columns.Row).About("The name of the row ids. By default row."),
 			"col":   jobfile.Text(&o.Columns.Col).About("The name of the column ids. By default cols, and col in coo."),
 			"value": jobfile.Text(&o.Columns.Value).About("The name of the values. By default vals, and value in coo."),
 		}).About("Other names for the output's columns."),
-		"sort":           jobfile.Choice(&o.Sort, sortChoices).Default("col").About("The order within a row: by column id, or the best first."),
-		"value_type":     jobfile.Choice(&o.ValueType, valueTypeChoices).About("The type of the values. By default as computed."),
-		"compression":    jobfile.Choice(&o.Compression, compressionChoices).About("The codec. By default snappy for Parquet, or else none."),
+		"sort":           jobfile.Choice(&o.Sort, option.Sorts.Words()).Default("col").About("The order within a row: by column id, or the best first."),
+		"value_type":     jobfile.Choice(&o.ValueType, option.ValueTypes.Words()).About("The type of the values. By default as computed."),
+		"compression":    jobfile.Choice(&o.Compression, option.Codecs.Words()).About("The codec. By default snappy for Parquet, or else none."),
 		"row_group_size": jobfile.Size(&o.RowGroupSize).About("A target for each row group. By default 8MiB, and 64MiB in a single file."),
 		"file_size":      jobfile.Size(&o.FileSize).Default("512MiB").About("A target for each file of a folder."),
 		"formula_guard":  jobfile.Negated(&o.NoFormulaGuard).Default(true).About("In CSV, put an apostrophe before text that a spreadsheet would run."),
-		"if_exists":      jobfile.Choice(&o.IfExists, ifExistsChoices).Default("error").About("What to do if the output is there already."),
+		"if_exists":      jobfile.Choice(&o.IfExists, option.IfExistsRules.Words()).Default("error").About("What to do if the output is there already."),
 	})
 }
 
 func (e *Engine) decoder() jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
-		"memory":     jobfile.Size(&e.Memory).About("The peak resident memory, at least " + jobfile.FormatSize(leastMemory) + ". By default half of what the machine allows."),
+		"memory":     jobfile.Size(&e.Memory).About("The peak resident memory, at least " + jobfile.FormatSize(session.LeastMemory) + ". By default half of what the machine allows."),
 		"threads":    jobfile.Count(&e.Threads).About("The most threads to use. By default GOMAXPROCS."),
 		"block_size": jobfile.Size(&e.BlockSize).Default(jobfile.FormatSize(defaultBlockSize)).About("The size of a block, from 4KiB to 64MiB."),
 		"alpha":      jobfile.Positive(&e.Alpha).AtMost(1).Default(engine.DefaultAlpha).About("The share of the longest possible row that each thread buffers."),

@@ -9,7 +9,11 @@ import (
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/formats/text"
+	"github.com/sage-pipe/sage-pipe/internal/option"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/jobfile"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
 )
 
 // Validate reports every mistake that shows without looking at any file.
@@ -48,7 +52,7 @@ func (r rules) matrix(key string, m Matrix) {
 		}
 		r.place(key+".path", path)
 	}
-	r.oneOf(key+".format", m.Format, inputFormatChoices...)
+	r.oneOf(key+".format", m.Format, option.InputFormats.Words()...)
 	if m.Version != nil && *m.Version < 0 {
 		r.Add(key+".version", "must be at least 0, not %d", *m.Version)
 	}
@@ -63,17 +67,26 @@ func (r rules) matrix(key string, m Matrix) {
 		r.requiredColumn(key+".columns.col", m.Columns.Col)
 		r.column(key+".columns.value", m.Columns.Value)
 	}
-	r.oneOf(key+".nulls", m.Nulls, nullsChoices...)
-	r.oneOf(key+".duplicates", m.Duplicates, duplicatesChoices...)
+	r.oneOf(key+".nulls", m.Nulls, option.NullRules.Words()...)
+	r.oneOf(key+".duplicates", m.Duplicates, option.DuplicateRules.Words()...)
 	r.oneOf(key+".triangle", m.Triangle, triangleChoices...)
+}
+
+func (r rules) text(key string, t Text) {
+	if t.Delimiter != "" && !text.ValidDelimiter(t.Delimiter) {
+		r.Add(key+".delimiter", "must be tab, whitespace, or one ASCII character other than a quote or a line end, not %q", t.Delimiter)
+	}
+	r.oneOf(key+".encoding", t.Encoding, option.Encodings.Words()...)
+	r.oneOf(key+".decimal", t.Decimal, option.Decimals.Words()...)
+	r.oneOf(key+".id_type", t.IDType, option.IDTypes.Words()...)
 }
 
 func (r rules) multiply(m Multiply) {
 	r.oneOf("multiply.semiring", m.Semiring, semiringChoices...)
 	r.oneOf("multiply.triangle", m.Triangle, triangleChoices...)
 	r.oneOf("multiply.similarity", m.Similarity, similarityChoices...)
-	_, knownSemiring := semirings[m.Semiring]
-	if _, known := similarities[m.Similarity]; known && knownSemiring && m.Semiring != "plus_times" {
+	_, knownSemiring := graph.Semirings[m.Semiring]
+	if _, known := graph.Similarities[m.Similarity]; known && knownSemiring && m.Semiring != "plus_times" {
 		switch {
 		case m.Semiring != "plus_pair":
 			r.Add("multiply.similarity", "%s scales a sum of products, which the semiring %s does not compute (remove one of the two keys)", m.Similarity, m.Semiring)
@@ -134,8 +147,34 @@ func positionError(position int) error {
 	return fmt.Errorf(`positions count from 1 (for a column of that name, write "%d" in quotes)`, position)
 }
 
+func (r rules) output(o Output) {
+	r.place("output.path", o.Path)
+	if o.Path == "" {
+		r.Missing("output.path", "give a folder, or a file that ends in .parquet, .arrow, .csv or .mtx")
+	}
+	r.oneOf("output.format", o.Format, option.OutputFormats.Words()...)
+	r.oneOf("output.layout", o.Layout, option.Layouts.Words()...)
+	r.distinct(o.options().Names())
+	r.oneOf("output.sort", o.Sort, option.Sorts.Words()...)
+	r.oneOf("output.value_type", o.ValueType, option.ValueTypes.Words()...)
+	r.oneOf("output.compression", o.Compression, option.Codecs.Words()...)
+	r.sizeAtLeast("output.row_group_size", o.RowGroupSize, 1)
+	r.sizeAtLeast("output.file_size", o.FileSize, 1)
+	r.oneOf("output.if_exists", o.IfExists, option.IfExistsRules.Words()...)
+	for _, conflict := range o.options().Conflicts() {
+		r.Add("output."+conflict.Key, "%s", conflict.Reason)
+	}
+}
+
+// distinct ignores letter case, as DuckDB and Spark do when they read the result.
+func (r rules) distinct(names [3]string) {
+	if row, col, value := names[0], names[1], names[2]; strings.EqualFold(row, col) || strings.EqualFold(row, value) || strings.EqualFold(col, value) {
+		r.Add("output.columns", "the names %q, %q and %q must differ, in more than letter case", row, col, value)
+	}
+}
+
 func (r rules) engine(e Engine) {
-	r.sizeAtLeast("engine.memory", e.Memory, leastMemory)
+	r.sizeAtLeast("engine.memory", e.Memory, session.LeastMemory)
 	r.count("engine.threads", e.Threads)
 	r.sizeAtLeast("engine.block_size", e.BlockSize, 4<<10)
 	r.sizeAtMost("engine.block_size", e.BlockSize, 64<<20)

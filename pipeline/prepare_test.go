@@ -6,16 +6,18 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"testing"
 
-	"github.com/sage-pipe/sage-pipe/connectors/workdir"
-	"github.com/sage-pipe/sage-pipe/engine"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/execute"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/output"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/source"
 )
 
-func noError(t *testing.T, err error) {
+func noError(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -52,7 +54,7 @@ func denseJob(t *testing.T, n int) Job {
 	return Job{
 		Left: Matrix{Paths: []string{input}}, Right: Matrix{Ref: "left.T"}, Multiply: Multiply{TopK: 3},
 		Output: Output{Path: filepath.Join(dir, "out"), Format: "csv", IfExists: "overwrite"},
-		Engine: Engine{Memory: leastMemory, BlockSize: 64 << 10, WorkDir: filepath.Join(dir, "work")},
+		Engine: Engine{Memory: session.LeastMemory, BlockSize: 64 << 10, WorkDir: filepath.Join(dir, "work")},
 	}
 }
 
@@ -74,21 +76,40 @@ func runAsWithoutWorkDir(t *testing.T, job Job) Summary {
 	return got
 }
 
-func computeSlices(t *testing.T, r *run, g *workdir.Generation, n int) error {
-	return r.withSlicer(t.Context(), g, r.output(nil), 0, func(s *slicer) error {
-		_, err := s.compute(t.Context(), s.cut(s.profile)[:n])
-		return err
-	})
+// opened returns a session for the job, which lasts as long as the test.
+func opened(t *testing.T, job Job) (*session.Session, graph.Job) {
+	s, parsed, err := job.open(nil)
+	noError(t, err)
+	t.Cleanup(func() { s.Close() })
+	return s, parsed
+}
+
+func slicerOf(t *testing.T, job graph.Job, ready source.Ready) output.Slicer {
+	out, err := execute.NewOutput(t.Context(), ready.Step, output.Options(ready.Session, job, nil))
+	noError(t, err)
+	return output.Slicer{Output: out, Generation: ready.Stored}
+}
+
+// withSlicer prepares a job, and hands over before its first slice.
+func withSlicer(t *testing.T, job Job, use func(output.Slicer)) {
+	s, parsed := opened(t, job)
+	inputs, err := source.Open(t.Context(), s, parsed)
+	noError(t, err)
+	defer inputs.Close()
+	noError(t, inputs.Supply(t.Context(), func(ready source.Ready) error {
+		use(slicerOf(t, parsed, ready))
+		return nil
+	}))
 }
 
 // stopAfter leaves the work_dir as a run does that ends after n slices.
 func stopAfter(t *testing.T, job Job, n int) {
-	r := newRun(job, nil)
-	noError(t, r.within(func() error {
-		l, err := r.list(t.Context())
+	withSlicer(t, job, func(s output.Slicer) {
+		shards, err := s.Cut(t.Context())
 		noError(t, err)
-		return r.withStored(t.Context(), l, job.planKey(), func(_ *workdir.Entry, g *workdir.Generation) error { return computeSlices(t, r, g, n) })
-	}))
+		_, _, err = s.Compute(t.Context(), shards[0][:n])
+		noError(t, err)
+	})
 }
 
 func TestResumeTakesOnlyCheckpointsOfItsOwnPlan(t *testing.T) {
@@ -100,7 +121,7 @@ func TestResumeTakesOnlyCheckpointsOfItsOwnPlan(t *testing.T) {
 	if s, err := Run(t.Context(), other); err != nil || !s.WorkDir.ReusedInputs || s.WorkDir.ReusedSlices != 0 {
 		t.Errorf("another top_k gives %+v, %v", s, err)
 	}
-	job.Engine.Threads, job.Engine.Memory = 3, 2*leastMemory
+	job.Engine.Threads, job.Engine.Memory = 3, 2*session.LeastMemory
 	if s := runAsWithoutWorkDir(t, job); s.WorkDir.Slices != 3 || s.WorkDir.ReusedSlices != 2 || s.Files != 3 {
 		t.Errorf("resuming gives %+v", s)
 	}
@@ -205,23 +226,12 @@ func TestRunsAtOnceAllSucceed(t *testing.T) {
 	}
 }
 
-func TestJoinedSharesCoverAllRows(t *testing.T) {
-	random := rand.New(rand.NewPCG(3, 4))
-	for range 2000 {
-		shares, n := make([]engine.Share, 1+random.IntN(20)), 1+random.Int64N(8)
-		for i := range shares {
-			shares[i].First, shares[i].Next, shares[i].Products = int64(i), int64(i+1), random.Int64N(3)*random.Int64N(50)
-		}
-		joined, next := joinShares(shares, n), int64(0)
-		for _, share := range joined {
-			if share.First != next || share.Products != productsOf(shares[share.First:share.Next]) {
-				t.Fatalf("%v joins to %v", shares, joined)
-			}
-			next = share.Next
-		}
-		idle := slices.ContainsFunc(joined, func(s engine.Share) bool { return s.Products == 0 })
-		if next != int64(len(shares)) || int64(len(joined)) > n || idle && len(joined) > 1 {
-			t.Fatalf("%v joins to %v for %d", shares, joined, n)
-		}
+func TestAPartitionKeyAsTheValueIsReused(t *testing.T) {
+	job, folder := denseJob(t, 1), filepath.Join(t.TempDir(), "weight=02")
+	noError(t, os.Mkdir(folder, 0o700))
+	noError(t, os.WriteFile(filepath.Join(folder, "a.csv"), []byte("row,col\n1,1\n"), 0o600))
+	job.Left = Matrix{Paths: []string{folder}, Columns: Columns{Row: Column{Position: 1}, Col: Column{Position: 2}, Value: Column{Name: "weight"}}}
+	if first, second := runAsWithoutWorkDir(t, job), runAsWithoutWorkDir(t, job); first.Warnings != nil || !second.WorkDir.ReusedInputs {
+		t.Errorf("got %+v, then %+v", first, second)
 	}
 }

@@ -5,131 +5,96 @@ import (
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/dataset"
-	"github.com/sage-pipe/sage-pipe/connectors/ids"
-	"github.com/sage-pipe/sage-pipe/connectors/store"
-	"github.com/sage-pipe/sage-pipe/engine"
-	"github.com/sage-pipe/sage-pipe/internal/probe"
-	"github.com/sage-pipe/sage-pipe/internal/work"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/execute"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/forecast"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/output"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/source"
 )
 
 // Run multiplies the job's matrices and publishes the product. If it fails, or
 // ctx ends, the previous output is as it was and no scratch is left.
 func Run(ctx context.Context, job Job, options ...Option) (Summary, error) {
-	r := newRun(job, options)
-	r.watchesDisk = true
-	return r.summarize(func(start time.Time) error {
-		if job.Engine.WorkDir != "" {
-			return r.executeStored(ctx, start)
-		}
-		return r.withInputs(ctx, func(in *inputs) error { return r.execute(ctx, in, start) })
-	})
+	return summarize(job, options, func(s *session.Session, job graph.Job) (Summary, error) { return run(ctx, s, job) })
 }
 
-// summarize calls do as within does, and completes the summary.
-func (r *run) summarize(do func(start time.Time) error) (Summary, error) {
+func run(ctx context.Context, s *session.Session, job graph.Job) (Summary, error) {
 	start := time.Now()
-	err := r.within(func() error { return do(start) })
-	if err != nil {
-		r.summary.Status, r.summary.Error = StatusError, err.Error()
+	// An output that is left as it is does not need its inputs any more.
+	if skip, err := dataset.Check(ctx, output.Options(s, job, nil)); skip || err != nil {
+		return Summary{Status: StatusSkipped}, err
 	}
-	r.summary.Seconds.Total = time.Since(start).Seconds()
-	r.summary.PeakMemoryBytes = peakMemory()
-	return r.summary, err
+	inputs, err := source.Open(ctx, s, job)
+	if err != nil {
+		return Summary{}, err
+	}
+	defer inputs.Close()
+	options := output.Options(s, job, inputs.Inputs())
+	if _, err := dataset.Check(ctx, options); err != nil {
+		return Summary{}, err
+	}
+
+	var result output.Result
+	var seconds Seconds
+	watch := forecast.NewDiskWatch(job)
+	err = inputs.Supply(ctx, func(ready source.Ready) error {
+		begun := time.Now()
+		seconds.Ingest = begun.Sub(start).Seconds() - seconds.Multiply
+		defer func() { seconds.Multiply += time.Since(begun).Seconds() }()
+		out, err := execute.NewOutput(ctx, ready.Step, options)
+		switch {
+		case err != nil:
+		case ready.Stored == nil || options.SingleFile():
+			result, err = output.Whole(ctx, out, watch)
+		default:
+			result, err = output.Slicer{Output: out, Generation: ready.Stored, Watch: watch}.Whole(ctx)
+		}
+		return err
+	})
+	summary := newSummary(result, inputs.Usage())
+	summary.Seconds = seconds
+	return summary, err
 }
 
 // Check validates the job, that its inputs exist and have the columns, and that
 // its output may be written. It reads no entries and writes nothing.
 func Check(ctx context.Context, job Job) error {
-	r := newRun(job, nil)
-	return r.within(func() error {
-		return r.withInputs(ctx, func(*inputs) error { return nil })
+	s, parsed, err := job.open(nil)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	if skip, err := dataset.Check(ctx, output.Options(s, parsed, nil)); skip || err != nil {
+		return err
+	}
+	inputs, err := source.OpenTables(ctx, s, parsed.Graph)
+	if err != nil {
+		return err
+	}
+	defer inputs.Close()
+	_, err = dataset.Check(ctx, output.Options(s, parsed, inputs.Inputs()))
+	return err
+}
+
+// Prepare builds the job's block files in its work_dir, unless sound ones of the
+// same inputs are there. It leaves the output alone, and keeps shards that wait for
+// their [Commit]. After one, it starts a new round of shards.
+func Prepare(ctx context.Context, job Job, options ...Option) (Summary, error) {
+	return summarize(job, options, func(s *session.Session, job graph.Job) (summary Summary, err error) {
+		if job.WorkDir.Path == "" {
+			return summary, fault.Job.Errorf("prepare has nowhere to keep the block files (set engine.work_dir to a folder or a bucket URL)")
+		}
+		start, outputKey := time.Now(), job.WorkDir.Plan
+		job.WorkDir.Plan = "" // it writes no checkpoints
+		inputs, err := source.OpenWorkDir(ctx, s, job)
+		if err == nil {
+			defer inputs.Close()
+			err = inputs.Prepare(ctx, outputKey)
+			summary = newSummary(output.Result{}, inputs.Usage())
+		}
+		summary.Seconds.Ingest = time.Since(start).Seconds()
+		return summary, err
 	})
-}
-
-// run is the state of one call of this package.
-type run struct {
-	settings
-	job     Job
-	env     work.Env
-	store   store.Store // set with env
-	meter   meter
-	summary Summary
-
-	inner       *ids.Space // the inner ids of operands that are in scratch
-	watchesDisk bool       // a warning about disk may still be due
-}
-
-func newRun(job Job, options []Option) *run {
-	r := &run{job: job, summary: Summary{Status: StatusOK, Output: job.Output.Path}}
-	for _, option := range options {
-		option(&r.settings)
-	}
-	return r
-}
-
-// within calls do with a valid job and its resources.
-func (r *run) within(do func() error) error {
-	if err := r.job.Validate(); err != nil {
-		return err
-	}
-	if err := r.job.checkWorkDir(); err != nil {
-		return err
-	}
-	release, err := r.acquireResources()
-	if err != nil {
-		return err
-	}
-	defer release()
-	r.meter.stage("open")
-	defer r.meter.watch(r.progress)()
-	return do()
-}
-
-// skips reports whether the output is to be left as it is, and so does not need its inputs any more.
-func (r *run) skips(ctx context.Context) (bool, error) {
-	skip, err := dataset.Check(ctx, r.output(nil))
-	if skip {
-		r.summary.Status = StatusSkipped
-	}
-	return skip, err
-}
-
-// withInputs calls do with the open inputs, if the output is to be written.
-func (r *run) withInputs(ctx context.Context, do func(*inputs) error) error {
-	if skip, err := r.skips(ctx); skip || err != nil {
-		return err
-	}
-	in, err := r.openInputs(ctx)
-	if err != nil {
-		return err
-	}
-	defer in.close()
-	if _, err := dataset.Check(ctx, r.output(in.files())); err != nil {
-		return err
-	}
-	return do(in)
-}
-
-func (r *run) execute(ctx context.Context, in *inputs, start time.Time) error {
-	operands, err := r.ingest(ctx, in)
-	if err != nil {
-		return err
-	}
-	r.inner, r.summary.Seconds.Ingest = in.inner(), time.Since(start).Seconds()
-
-	if measure := probe.From(ctx); measure != nil {
-		return measure(func(ctx context.Context, out ids.Output, ablation engine.Ablation) (engine.Stats, error) {
-			return r.multiply(ctx, r.env, operands, out, engine.Options{Ablation: ablation, Progress: r.meter.stage("multiply")})
-		})
-	}
-	start = time.Now()
-	defer func() { r.summary.Seconds.Multiply = time.Since(start).Seconds() }()
-	return r.write(ctx, operands, r.output(in.files()))
-}
-
-func (r *run) addWarning(warning string) {
-	r.summary.Warnings = append(r.summary.Warnings, warning)
-	if r.warn != nil {
-		r.warn(warning)
-	}
 }

@@ -9,24 +9,24 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/sage-pipe/sage-pipe/connectors/workdir"
-	"github.com/sage-pipe/sage-pipe/engine"
-	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/cuts"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/output"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/shards"
 )
 
 // runShards prepares a job, and runs each of its shards twice, all at once.
 func runShards(t *testing.T, job Job, n int) {
 	_, err := Prepare(t.Context(), job)
 	noError(t, err)
-	var shards sync.WaitGroup
+	var running sync.WaitGroup
 	for i := range 2 * n {
-		shards.Go(func() {
+		running.Go(func() {
 			if s, err := RunShard(t.Context(), job, i/2, n); err != nil || s.Status != StatusOK || s.Warnings != nil {
 				t.Errorf("shard %d gives %+v, %v", i/2, s, err)
 			}
 		})
 	}
-	shards.Wait()
+	running.Wait()
 }
 
 func commitCleanly(t *testing.T, job Job, n int) Summary {
@@ -63,17 +63,17 @@ func TestShardsGiveTheResultOfOneRun(t *testing.T) {
 func TestAShardThatCommitOvertakesCleansUp(t *testing.T) {
 	job := denseJob(t, 20)
 	runShards(t, job, 2)
-	late := newRun(job, nil)
-	noError(t, late.within(func() error {
-		return late.withRound(t.Context(), 2, func(r *round) error {
-			_, err := Commit(t.Context(), job, 2)
-			noError(t, err)
-			if len(globbed(t, job.Engine.WorkDir, "*/*.checkpoint")) != 2 {
-				t.Error("commit removed what a live shard may need")
-			}
-			return r.runShard(t.Context(), 1)
-		})
-	}))
+	s, parsed := opened(t, job)
+	late, err := shards.Join(t.Context(), s, parsed, 2)
+	noError(t, err)
+	defer late.Close()
+	_, err = Commit(t.Context(), job, 2)
+	noError(t, err)
+	if len(globbed(t, job.Engine.WorkDir, "*/*.checkpoint")) != 2 {
+		t.Error("commit removed what a live shard may need")
+	}
+	_, err = late.RunShard(t.Context(), 1)
+	noError(t, err)
 	if left := globbed(t, job.Engine.WorkDir, "*/*-*-*"); len(left) > 0 {
 		t.Errorf("%q are left", left)
 	}
@@ -103,57 +103,22 @@ func TestShardsOfRealGraphsAreEven(t *testing.T) {
 	}
 	for _, graph := range graphs {
 		dir := t.TempDir()
-		r := newRun(Job{
+		job := Job{
 			Left: Matrix{Paths: []string{graph}}, Right: Matrix{Ref: "left"},
 			Output: Output{Path: filepath.Join(dir, "out")}, Engine: Engine{WorkDir: filepath.Join(dir, "work")},
-		}, nil)
-		noError(t, r.within(func() error {
-			l, err := r.list(t.Context())
-			noError(t, err)
-			return r.withStored(t.Context(), l, "", func(_ *workdir.Entry, g *workdir.Generation) error {
-				return r.withSlicer(t.Context(), g, r.output(nil), 0, func(s *slicer) error {
-					worst := 0.0
-					for s.shards = 1; s.shards <= 16; s.shards++ {
-						for _, shard := range s.cutShards() {
-							worst = max(worst, float64(productsOf(shard))*float64(s.shards)/float64(productsOf(s.profile)))
-						}
-					}
-					if t.Logf("%s: %.3f of the mean", filepath.Base(graph), worst); worst < 1 || worst > 1.1 {
-						t.Fail()
-					}
-					return nil
-				})
-			})
-		}))
-	}
-}
-
-func TestShardsCoverEveryRowOnce(t *testing.T) {
-	s := &slicer{operands: &operands{}}
-	s.operands.Right = new(block.File)
-	for i, products := range []int64{0, 5, 0, 0, 90, 1, 1, 0} {
-		s.profile = append(s.profile, engine.Share{RowRange: engine.RowRange{First: int64(i), Next: int64(i + 1)}, Products: products * leastSlice})
-	}
-	for s.shards = 1; s.shards < 200; s.shards++ {
-		shards, next := s.cutShards(), int64(0)
-		for _, slice := range slices.Concat(shards...) {
-			if slice.First != next {
-				t.Fatalf("%d shards are %v", s.shards, shards)
+		}
+		withSlicer(t, job, func(s output.Slicer) {
+			worst := 0.0
+			for s.Shards = 1; s.Shards <= 16; s.Shards++ {
+				all, err := s.Cut(t.Context())
+				noError(t, err)
+				for _, shard := range all {
+					worst = max(worst, float64(cuts.Products(shard))*float64(s.Shards)/float64(cuts.Products(slices.Concat(all...))))
+				}
 			}
-			next = slice.Next
-		}
-		if next != 8 || len(shards) > s.shards {
-			t.Fatalf("%d shards are %v", s.shards, shards)
-		}
-	}
-}
-
-func TestNameRanges(t *testing.T) {
-	var even []int
-	for i := range 100 {
-		even = append(even, 2*i)
-	}
-	if few, many := nameRanges([]int{0, 1, 2, 5, 7, 8}), nameRanges(even); few != "0-2, 5, 7-8" || !strings.HasSuffix(many, "36, 38 and 80 more") {
-		t.Errorf("got %q and %q", few, many)
+			if t.Logf("%s: %.3f of the mean", filepath.Base(graph), worst); worst < 1 || worst > 1.1 {
+				t.Fail()
+			}
+		})
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/table"
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/starter"
 )
 
 func loadStarter(t *testing.T, text string) Job {
@@ -40,13 +41,13 @@ func TestStarterKeepsAnyNameAsText(t *testing.T) {
 		return text
 	}
 	for range 1000 {
-		d := draft{input: name(), output: name(), Proposal: table.Proposal{Picks: []int{0, 1, 2}, Guessed: true}}
+		d := starter.Draft{Input: name(), Output: name(), Proposal: table.Proposal{Picks: []int{0, 1, 2}, Guessed: true}}
 		for range 4 {
 			d.Fields = append(d.Fields, column.Field{Name: name(), Declared: name() + "\xff"})
 		}
-		job := loadStarter(t, d.text())
-		if !slices.Equal(job.Left.Paths, []string{d.input}) || job.Output.Path != d.output || job.Engine != (Engine{}) {
-			t.Fatalf("%q and %q became %#v\n%s", d.input, d.output, job, d.text())
+		job := loadStarter(t, d.Text())
+		if !slices.Equal(job.Left.Paths, []string{d.Input}) || job.Output.Path != d.Output || job.Engine != (Engine{}) {
+			t.Fatalf("%q and %q became %#v\n%s", d.Input, d.Output, job, d.Text())
 		}
 		for i, got := range []Column{job.Left.Columns.Row, job.Left.Columns.Col, job.Left.Columns.Value} {
 			want := Column{Name: d.Fields[i].Name}
@@ -54,7 +55,7 @@ func TestStarterKeepsAnyNameAsText(t *testing.T) {
 				want = Column{Position: i + 1}
 			}
 			if got != want {
-				t.Fatalf("got %#v, want %#v\n%s", got, want, d.text())
+				t.Fatalf("got %#v, want %#v\n%s", got, want, d.Text())
 			}
 		}
 	}
@@ -62,9 +63,9 @@ func TestStarterKeepsAnyNameAsText(t *testing.T) {
 
 func TestStarterCommentsOutOnlyRealKeys(t *testing.T) {
 	t.Chdir(t.TempDir())
-	d := draft{input: "a", output: "b", Proposal: table.Proposal{Picks: []int{0, 1, 2}, Graph: true}}
+	d := starter.Draft{Input: "a", Output: "b", Proposal: table.Proposal{Picks: []int{0, 1, 2}, Graph: true}}
 	d.Fields = []column.Field{{Name: ""}, {Name: "\xff"}, {Name: strings.Repeat(" ", 2000)}}
-	job := loadStarter(t, regexp.MustCompile(`(?m)^( *)# ( *[a-z_]+:)`).ReplaceAllString(d.text(), "$1$2"))
+	job := loadStarter(t, regexp.MustCompile(`(?m)^( *)# ( *[a-z_]+:)`).ReplaceAllString(d.Text(), "$1$2"))
 	if !job.Left.Symmetrize || job.Multiply.TopK != 10 || job.Output.Layout != "coo" || job.Engine.Memory != 2<<30 {
 		t.Errorf("got %+v", job)
 	}

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/output"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/source"
 )
 
 // The jobs of testdata/work_dir, by the names of their inputs, and their results as csv without quotes.
@@ -18,23 +20,31 @@ var storedResults = map[string]string{
 	"strings": "row,col,value\nann,cup,4.0\nann,jar,0.5\nbob,cup,12.0\n",
 }
 
-// withStoredEntry opens a job's entry as a shard does, with no look at the inputs. The
-// keys are those of the job as it was stored, whose paths are the same everywhere.
-func withStoredEntry(t *testing.T, dir, name string, use func(*run, *workdir.Entry) error) *run {
+// runStored writes the product of a stored job as a shard does, with no look at the inputs.
+// The keys are those of the job as it was stored, whose paths are the same everywhere.
+func runStored(t *testing.T, dir, name string) (text string, result output.Result, warnings []string) {
 	stored := Job{
 		Left:   Matrix{Paths: []string{"s3://example/" + name + "-left.csv"}},
 		Right:  Matrix{Paths: []string{"s3://example/" + name + "-right.csv"}},
 		Output: Output{Path: "s3://example/out", Format: "csv"},
 	}
-	r := newRun(Job{Left: Matrix{Paths: []string{"absent"}}, Right: Matrix{Ref: "left"}, Output: Output{Path: filepath.Join(t.TempDir(), "out"), Format: "csv"}}, nil)
-	noError(t, r.within(func() error {
-		entry, err := workdir.Open(t.Context(), r.env, workdir.Options{Store: r.store, Path: dir, Key: stored.entryKey(), Plan: stored.planKey()})
-		noError(t, err)
-		defer entry.Close()
-		noError(t, use(r, entry))
-		return entry.Sweep(t.Context())
+	job := Job{Left: Matrix{Paths: []string{"absent"}}, Right: Matrix{Ref: "left"}, Output: Output{Path: filepath.Join(t.TempDir(), "out"), Format: "csv"}}
+	s, parsed := opened(t, job)
+	parsed.WorkDir = workdir.Options{Path: dir, Key: stored.inputKey(), Plan: stored.outputKey()}
+	entry, err := source.OpenEntry(t.Context(), s, parsed)
+	noError(t, err)
+	defer entry.Close()
+	m, err := entry.Manifest(t.Context())
+	if m == nil {
+		t.Fatalf("%s has no manifest: %v", entry.Folder(), err)
+	}
+	noError(t, entry.Verify(t.Context(), m))
+	noError(t, entry.Supply(t.Context(), m, func(ready source.Ready) (err error) {
+		result, err = slicerOf(t, parsed, ready).Whole(t.Context())
+		return err
 	}))
-	return r
+	entry.Finish(t.Context())
+	return resultText(t, job), result, s.Warnings()
 }
 
 func TestWorkDirOfVersion1StillOpens(t *testing.T) {
@@ -45,18 +55,9 @@ func TestWorkDirOfVersion1StillOpens(t *testing.T) {
 			noError(t, os.Chtimes(path, time.Unix(1, 0), time.Unix(1, 0)))
 		}
 		for _, reused := range []int{1, 0} { // from its checkpoint, then from its block files
-			r := withStoredEntry(t, dir, name, func(r *run, entry *workdir.Entry) error {
-				m, err := entry.Manifest(t.Context())
-				if m == nil {
-					t.Fatalf("%s has no manifest: %v", entry.Folder(), err)
-				}
-				noError(t, entry.Verify(t.Context(), m))
-				return r.useStored(t.Context(), entry, m, func(_ *workdir.Entry, g *workdir.Generation) error {
-					return r.writeInSlices(t.Context(), g, r.output(nil))
-				})
-			})
-			if got := strings.NewReplacer(`"`, "", "\r", "").Replace(resultText(t, r.job)); got != want || r.summary.WorkDir.ReusedSlices != reused || r.summary.Warnings != nil {
-				t.Errorf("%s gives %q, with %+v", name, got, r.summary)
+			text, result, warnings := runStored(t, dir, name)
+			if got := strings.NewReplacer(`"`, "", "\r", "").Replace(text); got != want || result.ReusedSlices != reused || warnings != nil {
+				t.Errorf("%s gives %q, with %+v and %q", name, got, result, warnings)
 			}
 		}
 	}

@@ -1,6 +1,14 @@
 package pipeline
 
-import "github.com/sage-pipe/sage-pipe/internal/fault"
+import (
+	"time"
+
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/output"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/source"
+)
 
 // The values of [Summary.Status].
 const (
@@ -43,6 +51,40 @@ type Seconds struct {
 	Ingest   float64 `json:"ingest"`
 	Multiply float64 `json:"multiply"`
 	Total    float64 `json:"total"`
+}
+
+func newSummary(r output.Result, u source.Usage) Summary {
+	s := Summary{
+		Status: StatusOK, Rows: r.Rows, Entries: r.Entries, Products: r.Products,
+		Files: r.Files, Bytes: r.Bytes, Panels: r.Panels, SpilledBytes: r.SpilledBytes, SkippedNulls: u.SkippedNulls,
+		WorkDir: WorkDirUse{
+			Entry: u.Folder, Bytes: u.StoredBytes, ReusedInputs: u.Reused, FetchedBytes: u.FetchedBytes,
+			Slices: r.Slices, ReusedSlices: r.ReusedSlices,
+		},
+	}
+	if r.Skipped {
+		s.Status = StatusSkipped
+	}
+	return s
+}
+
+// A command does its work in an open session, and describes it as far as it got.
+type command func(*session.Session, graph.Job) (Summary, error)
+
+// summarize runs a command on a job, and adds to its summary what all have in common.
+func summarize(job Job, options []Option, do command) (summary Summary, err error) {
+	start := time.Now()
+	s, parsed, err := job.open(options)
+	if err == nil {
+		defer s.Close() // in case of a panic
+		summary, err = do(s, parsed)
+		summary.Warnings = append(summary.Warnings, s.Close()...)
+	}
+	if err != nil {
+		summary.Status, summary.Error = StatusError, err.Error()
+	}
+	summary.Output, summary.Seconds.Total, summary.PeakMemoryBytes = job.Output.Path, time.Since(start).Seconds(), session.PeakMemory()
+	return summary, err
 }
 
 // ExitCode returns the command's exit code for an error of this package: 0 for

@@ -1,0 +1,107 @@
+// Package session holds what one command works with: memory, scratch, stores,
+// and the ways to report progress and warnings. It knows nothing of jobs.
+package session
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"runtime"
+	"slices"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+
+	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// Config bounds a session. A zero value stands for the default.
+type Config struct {
+	Memory  int64 // the budget of the whole process
+	Threads int
+	TempDir string
+	MaxTemp int64
+	Paths   []string // all that will be read or written: a URL among them costs memory for clients
+
+	LimitHeap  bool // the process does nothing else, so the Go heap is held to its share
+	OnProgress func(Progress)
+	OnWarning  func(string)
+}
+
+// Session is the resources of one command.
+type Session struct {
+	Config Config // with its defaults filled in
+	Env    work.Env
+	Store  store.Store
+
+	meter    meter
+	warnings []string
+	releases []func() // in the order of acquisition
+}
+
+// Open acquires the resources. The session must be closed.
+func Open(c Config) (*Session, error) {
+	if info, err := os.Stat(c.TempDir); c.TempDir != "" && (err != nil || !info.IsDir()) {
+		return nil, fault.Job.Errorf("engine.temp_dir: %s is not a folder (create it, or choose another)", c.TempDir)
+	}
+	if c.Memory == 0 {
+		c.Memory = defaultMemory(memlimit.FromSystem, memlimit.FromCgroup)
+	}
+	c.Threads, c.TempDir = cmp.Or(c.Threads, runtime.GOMAXPROCS(0)), cmp.Or(c.TempDir, os.TempDir())
+	usesBuckets := slices.ContainsFunc(c.Paths, store.IsURL)
+	split := splitBudget(c.Memory, usesBuckets)
+	ledger := memory.NewLedger(split.ledger)
+	space := scratch.NewSpace(ledger, scratch.Options{Dir: c.TempDir, MaxDisk: c.MaxTemp, Resident: split.ledger / residentShare})
+	s := &Session{Config: c, Env: work.Env{Threads: c.Threads, Memory: ledger, Scratch: space}, Store: store.Router{}}
+	if c.LimitHeap {
+		s.releases = append(s.releases, ledger.Govern(split.heap))
+	}
+	s.releases = append(s.releases, ledger.Recycle(int(split.recycled)), space.Close)
+	if usesBuckets {
+		buckets := openBuckets(split.transfer, space, c.MaxTemp)
+		s.Store, s.releases = store.Router{Buckets: buckets}, append(s.releases, buckets.Close)
+	}
+	s.releases = append(s.releases, s.meter.watch(c.OnProgress))
+	return s, nil
+}
+
+// Close frees the resources, and returns every warning of the session.
+func (s *Session) Close() (warnings []string) {
+	usedDisk := s.Env.Scratch.PeakDisk() > 0
+	for _, release := range slices.Backward(s.releases) {
+		release()
+	}
+	s.releases = nil
+	if dir := s.Config.TempDir; usedDisk && inMemory(dir) {
+		s.Warnf("scratch went to %s, which is held in memory beyond engine.memory (set engine.temp_dir to a folder on disk)", dir)
+	}
+	return s.warnings
+}
+
+// Stage starts a stage of the progress report, and returns the function that advances it.
+func (s *Session) Stage(name string) func(done, total int64) { return s.meter.stage(name) }
+
+// Progress returns how far the session has come.
+func (s *Session) Progress() Progress { return s.meter.read() }
+
+// Warnf reports a warning at once, and keeps it for the summary.
+func (s *Session) Warnf(format string, args ...any) {
+	warning := fmt.Sprintf(format, args...)
+	s.warnings = append(s.warnings, warning)
+	if s.Config.OnWarning != nil {
+		s.Config.OnWarning(warning)
+	}
+}
+
+// Warnings returns those so far.
+func (s *Session) Warnings() []string { return s.warnings }
+
+// Silent returns the same resources, for work on the side that reports neither progress nor warnings.
+func (s *Session) Silent() *Session {
+	silent := &Session{Config: s.Config, Env: s.Env, Store: s.Store}
+	silent.Config.OnWarning = nil
+	return silent
+}

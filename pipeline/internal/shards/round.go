@@ -1,0 +1,181 @@
+// Package shards divides a prepared job among processes that share its work_dir, and publishes their work as one output.
+package shards
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/sage-pipe/sage-pipe/connectors/dataset"
+	"github.com/sage-pipe/sage-pipe/connectors/workdir"
+	"github.com/sage-pipe/sage-pipe/engine"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/execute"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/output"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/source"
+)
+
+const mostShards = 10_000
+
+// Round is one process's part in a job of n shards: it runs one of them, or commits all.
+type Round struct {
+	session  *session.Session
+	job      graph.Job
+	n        int
+	output   dataset.Options
+	entry    *source.Entry     // nil if the job is not prepared
+	manifest *workdir.Manifest // likewise
+}
+
+// Result is what a shard or a commit did.
+type Result struct {
+	output.Result
+	Usage   source.Usage
+	Seconds float64 // spent with the operands
+
+	// Receipt is set if an earlier commit has published the round, and holds the summary that it gave.
+	Receipt []byte
+}
+
+// Join takes a hold on the job's folder, if the job is prepared. The round must be closed.
+func Join(ctx context.Context, s *session.Session, job graph.Job, n int) (*Round, error) {
+	r := &Round{session: s, job: job, n: n, output: output.Options(s, job, job.InputPaths())}
+	switch {
+	case n < 1 || n > mostShards:
+		return nil, fault.Job.Errorf("cannot make %d shards (choose from 1 to %d)", n, mostShards)
+	case job.WorkDir.Path == "":
+		return nil, fault.Job.Errorf("shards need a place to share (set engine.work_dir to a folder or a bucket URL, and run prepare)")
+	case r.output.SingleFile():
+		return nil, fault.Job.Errorf("output.path %s is one file, which shards cannot share (give a folder)", r.output.Path)
+	}
+	prepared, err := source.EntryOptions(s, job).Prepared(ctx)
+	if err != nil || !prepared {
+		return r, err
+	}
+	if r.entry, err = source.OpenEntry(ctx, s, job); err != nil {
+		return nil, err
+	}
+	if r.manifest, err = r.entry.Manifest(ctx); err != nil {
+		r.Close()
+		return nil, withRemedy(err)
+	}
+	return r, nil
+}
+
+// Close gives up the hold.
+func (r *Round) Close() {
+	if r.entry != nil {
+		r.entry.Close()
+	}
+}
+
+// RunShard computes one shard's slices. One that starts after the commit is skipped.
+func (r *Round) RunShard(ctx context.Context, shard int) (Result, error) {
+	if _, committed, err := r.receipt(ctx); err != nil {
+		return Result{}, err
+	} else if committed {
+		r.entry.Finish(ctx)
+		return Result{Result: output.Result{Skipped: true}}, nil
+	}
+	result, err := r.withSlices(ctx, func(s output.Slicer, shards [][]engine.Share) (result output.Result, err error) {
+		if shard >= len(shards) {
+			return result, nil
+		}
+		checkpoints, reused, err := s.Compute(ctx, shards[shard])
+		if err == nil {
+			result = output.Sum(checkpoints)
+		}
+		result.Slices, result.ReusedSlices = len(shards[shard]), reused
+		return result, err
+	})
+	// A commit that overtook this shard has left the checkpoints for it to remove.
+	if _, committed, _ := r.receipt(ctx); !committed || ctx.Err() != nil {
+		return result, err
+	}
+	result.Skipped = result.Skipped || err != nil
+	r.entry.Finish(ctx)
+	return result, nil
+}
+
+// Commit publishes the shards, or names those that are missing. Unless the result
+// is skipped or has a receipt, [Round.Record] comes next.
+func (r *Round) Commit(ctx context.Context) (Result, error) {
+	receipt, committed, err := r.receipt(ctx)
+	if err != nil {
+		return Result{}, err
+	}
+	if !committed {
+		r.output.Inputs = append(r.output.Inputs, localFiles(ctx, r.output.Inputs)...)
+		result, err := r.withSlices(ctx, func(s output.Slicer, shards [][]engine.Share) (output.Result, error) {
+			return publish(ctx, s, shards, receipt)
+		})
+		if err == nil {
+			return result, nil
+		}
+		if receipt, committed, _ = r.receipt(ctx); !committed { // a rival may have done it meanwhile
+			return result, err
+		}
+	}
+	r.entry.Finish(ctx)
+	return Result{Usage: r.entry.Usage, Receipt: receipt.Summary}, nil
+}
+
+// A commit may spend so long on its receipt, even if it is being stopped.
+const receiptTime = 10 * time.Second
+
+// Record keeps the summary of a commit that published so many bytes, for any that repeats it.
+func (r *Round) Record(ctx context.Context, summary []byte, bytes int64) {
+	recording, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTime)
+	defer cancel()
+	if err := r.entry.PutReceipt(recording, r.manifest, workdir.Receipt{Shards: r.n, Summary: summary}, r.output.Path, bytes); err != nil {
+		r.session.Warnf("the output is published, but a repeated commit will not know that: %v", err)
+	}
+	r.entry.Finish(ctx)
+}
+
+// receipt returns that of an earlier commit, if any, and whether the output is still what it published of these shards.
+func (r *Round) receipt(ctx context.Context) (_ *workdir.Receipt, committed bool, _ error) {
+	if r.manifest == nil {
+		return nil, false, nil
+	}
+	return r.entry.Receipt(ctx, r.manifest, r.n, r.output.Path)
+}
+
+// withSlices calls use with the slices of each shard that has any, unless the output is to be left as it is.
+func (r *Round) withSlices(ctx context.Context, use func(output.Slicer, [][]engine.Share) (output.Result, error)) (result Result, err error) {
+	if result.Skipped, err = dataset.Check(ctx, output.Options(r.session, r.job, nil)); result.Skipped || err != nil {
+		return result, err
+	}
+	if _, err := dataset.Check(ctx, r.output); err != nil {
+		return result, err
+	}
+	if r.manifest == nil {
+		return result, fault.Job.Errorf("engine.work_dir %s has no block files of this job (run prepare first, with the same job)", r.job.WorkDir.Path)
+	}
+	r.entry.Usage.Reused = true
+	err = r.entry.Supply(ctx, r.manifest, func(ready source.Ready) error {
+		start := time.Now()
+		defer func() { result.Seconds = time.Since(start).Seconds() }()
+		out, err := execute.NewOutput(ctx, ready.Step, r.output)
+		if err != nil {
+			return err
+		}
+		slicer := output.Slicer{Output: out, Generation: ready.Stored, Shards: r.n}
+		shards, err := slicer.Cut(ctx)
+		if err == nil {
+			result.Result, err = use(slicer, shards)
+		}
+		return err
+	})
+	result.Usage = r.entry.Usage
+	return result, withRemedy(err)
+}
+
+func withRemedy(err error) error {
+	if workdir.IsDamage(err) {
+		return fmt.Errorf("%w (run prepare again, then the shards)", err)
+	}
+	return err
+}

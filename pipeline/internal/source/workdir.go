@@ -1,0 +1,145 @@
+package source
+
+import (
+	"context"
+
+	"github.com/sage-pipe/sage-pipe/connectors/workdir"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/cuts"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/execute"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/operand"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/output"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
+)
+
+// WorkDir is a source that reads the tables only if the work_dir lacks sound block files of them.
+type WorkDir struct {
+	session *session.Session
+	job     graph.Job
+	listing listing
+	entry   *Entry // from Supply on
+}
+
+// OpenWorkDir lists the tables' files, and leaves the work_dir alone.
+func OpenWorkDir(ctx context.Context, s *session.Session, job graph.Job) (*WorkDir, error) {
+	l, err := list(ctx, s, job.Graph)
+	if err != nil {
+		return nil, err
+	}
+	return &WorkDir{session: s, job: job, listing: l}, nil
+}
+
+// Inputs implements [Source].
+func (w *WorkDir) Inputs() []string { return inputs(w.job.Graph, w.listing) }
+
+// Usage implements [Source].
+func (w *WorkDir) Usage() Usage {
+	if w.entry == nil {
+		return Usage{}
+	}
+	return w.entry.Usage
+}
+
+// Close implements [Source].
+func (w *WorkDir) Close() {
+	if w.entry != nil {
+		w.entry.Close()
+	}
+}
+
+// Supply implements [Source].
+func (w *WorkDir) Supply(ctx context.Context, use func(Ready) error) error {
+	inputs, err := workdir.NewFingerprint(ctx, w.listing)
+	if err != nil {
+		return err
+	}
+	if w.entry, err = OpenEntry(ctx, w.session, w.job); err != nil {
+		return err
+	}
+	for repairs, damaged := 0, ""; ; repairs++ {
+		m, err := w.findOrBuild(ctx, inputs, damaged)
+		if err != nil {
+			return err
+		}
+		if err = w.entry.Supply(ctx, m, use); err == nil {
+			w.entry.Finish(ctx)
+			return nil
+		}
+		if !workdir.IsDamage(err) || repairs == output.MostRepairs {
+			return err
+		}
+		w.warnOfRebuild(err)
+		damaged = m.Generation
+		// Hours may have passed, and the files of the first listing may be gone.
+		if w.listing, err = list(ctx, w.session, w.job.Graph); err != nil {
+			return err
+		}
+		if inputs, err = workdir.NewFingerprint(ctx, w.listing); err != nil {
+			return err
+		}
+	}
+}
+
+// Prepare makes sure of sound block files, and forgets an earlier commit of the output with that key.
+func (w *WorkDir) Prepare(ctx context.Context, outputKey string) error {
+	return w.Supply(ctx, func(r Ready) error {
+		m := r.Stored.Manifest
+		if !w.entry.Usage.Reused {
+			return nil
+		}
+		if err := w.entry.Verify(ctx, m); err != nil {
+			return err
+		}
+		w.entry.Usage.FetchedBytes = m.Bytes()
+		return w.entry.RemoveReceipt(ctx, m, outputKey)
+	})
+}
+
+func (w *WorkDir) warnOfRebuild(damage error) {
+	w.session.Warnf("%v; building the block files again", damage)
+}
+
+// findOrBuild returns a generation of the inputs, other than the damaged one.
+func (w *WorkDir) findOrBuild(ctx context.Context, inputs workdir.Fingerprint, damaged string) (*workdir.Manifest, error) {
+	m, err := w.entry.Manifest(ctx)
+	if workdir.IsDamage(err) {
+		w.warnOfRebuild(err)
+	} else if err != nil {
+		return nil, err
+	}
+	if w.entry.Usage.Reused = m != nil && m.Inputs == inputs.Hash && m.Generation != damaged; w.entry.Usage.Reused {
+		return m, nil
+	}
+	return w.build(ctx, inputs)
+}
+
+// build reads the tables, and stores the operands as a new generation.
+func (w *WorkDir) build(ctx context.Context, inputs workdir.Fingerprint) (*workdir.Manifest, error) {
+	s, g := w.session, w.job.Graph
+	if err := inputs.Settle(ctx); err != nil {
+		return nil, err
+	}
+	tables, err := operand.OpenListed(ctx, s, g, w.listing)
+	if err != nil {
+		return nil, err
+	}
+	defer tables.Close()
+	chain := execute.NewChain(s, g, tables)
+	defer chain.Close()
+	step, err := chain.LastStep(ctx)
+	if w.entry.Usage.SkippedNulls = tables.SkippedNulls(); err != nil {
+		return nil, err
+	}
+	s.Stage("store")
+	if same, err := unchanged(ctx, s, g, tables.Files(), inputs); err != nil {
+		return nil, err
+	} else if !same {
+		s.Warnf("the inputs changed during the run, so the next one will read them again")
+		inputs.Hash = ""
+	}
+	profile, err := cuts.Measure(ctx, s.Env, step.Left.Blocks, step.Right.Blocks)
+	if err != nil {
+		return nil, err
+	}
+	return w.entry.Save(ctx, inputs.Hash, operand.ToStore(step.Operands, tables.SkippedNulls()), profile)
+}
