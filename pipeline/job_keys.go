@@ -35,7 +35,7 @@ func (j Job) inputKey() string {
 func (m Matrix) keyText(key string) (k keyText) {
 	var paths []string
 	for _, path := range m.Paths {
-		paths = append(paths, workdir.Spelling(path))
+		paths = append(paths, workdir.KeyPath(path))
 	}
 	addColumn := func(role string, c Column) {
 		k.add(key+".Columns."+role+".Name", c.Name)
@@ -77,7 +77,7 @@ func (j Job) outputKey() string {
 	k.add(".Multiply.MinValue", m.MinValue)
 	k.add(".Multiply.TopK", m.TopK)
 	k.add(".Multiply.Rank", m.Rank)
-	k.add(".Output.Path", workdir.Spelling(o.Path))
+	k.add(".Output.Path", workdir.KeyPath(o.Path))
 	k.add(".Output.Format", o.Format)
 	k.add(".Output.Layout", o.Layout)
 	k.add(".Output.Columns.Row", o.Columns.Row)

@@ -31,19 +31,19 @@ func runStored(t *testing.T, dir, name string) (text string, result output.Resul
 	job := Job{Left: Matrix{Paths: []string{"absent"}}, Right: Matrix{Ref: "left"}, Output: Output{Path: filepath.Join(t.TempDir(), "out"), Format: "csv"}}
 	s, parsed := opened(t, job)
 	parsed.WorkDir = workdir.Options{Path: dir, Key: stored.inputKey(), Plan: stored.outputKey()}
-	entry, err := source.OpenEntry(t.Context(), s, parsed)
+	folder, err := source.OpenFolder(t.Context(), s, parsed)
 	noError(t, err)
-	defer entry.Close()
-	m, err := entry.Manifest(t.Context())
+	defer folder.Close()
+	m, err := folder.Manifest(t.Context())
 	if m == nil {
-		t.Fatalf("%s has no manifest: %v", entry.Folder(), err)
+		t.Fatalf("%s has no manifest: %v", folder.Folder(), err)
 	}
-	noError(t, entry.Verify(t.Context(), m))
-	noError(t, entry.Supply(t.Context(), m, func(ready source.Ready) (err error) {
+	noError(t, folder.Verify(t.Context(), m))
+	noError(t, folder.Supply(t.Context(), m, func(ready source.Ready) (err error) {
 		result, err = slicerOf(t, parsed, ready).Whole(t.Context())
 		return err
 	}))
-	entry.Finish(t.Context())
+	folder.Finish(t.Context())
 	return resultText(t, job), result, s.Warnings()
 }
 

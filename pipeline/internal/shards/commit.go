@@ -41,7 +41,7 @@ func publish(ctx context.Context, s output.Slicer, shards [][]engine.Share, rece
 
 // likelyCause says why shards that have run may not count, if the work_dir shows a reason.
 func likelyCause(ctx context.Context, s output.Slicer, found []*workdir.Checkpoint, receipt *workdir.Receipt) string {
-	switch n, otherOutput := s.Generation.Strays(ctx, found); {
+	switch n, otherOutput := s.Generation.OtherCheckpoints(ctx, found); {
 	case n != 0 && n != s.Shards:
 		return fmt.Sprintf("; some were run as I/%d", n)
 	case receipt != nil && receipt.Shards != s.Shards:

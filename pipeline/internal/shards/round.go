@@ -25,7 +25,7 @@ type Round struct {
 	job      graph.Job
 	n        int
 	output   dataset.Options
-	entry    *source.Entry     // nil if the job is not prepared
+	folder   *source.Folder    // nil if the job is not prepared
 	manifest *workdir.Manifest // likewise
 }
 
@@ -50,14 +50,14 @@ func Join(ctx context.Context, s *session.Session, job graph.Job, n int) (*Round
 	case r.output.SingleFile():
 		return nil, fault.Job.Errorf("output.path %s is one file, which shards cannot share (give a folder)", r.output.Path)
 	}
-	prepared, err := source.EntryOptions(s, job).Prepared(ctx)
+	prepared, err := source.FolderOptions(s, job).Prepared(ctx)
 	if err != nil || !prepared {
 		return r, err
 	}
-	if r.entry, err = source.OpenEntry(ctx, s, job); err != nil {
+	if r.folder, err = source.OpenFolder(ctx, s, job); err != nil {
 		return nil, err
 	}
-	if r.manifest, err = r.entry.Manifest(ctx); err != nil {
+	if r.manifest, err = r.folder.Manifest(ctx); err != nil {
 		r.Close()
 		return nil, withRemedy(err)
 	}
@@ -66,8 +66,8 @@ func Join(ctx context.Context, s *session.Session, job graph.Job, n int) (*Round
 
 // Close gives up the hold.
 func (r *Round) Close() {
-	if r.entry != nil {
-		r.entry.Close()
+	if r.folder != nil {
+		r.folder.Close()
 	}
 }
 
@@ -76,7 +76,7 @@ func (r *Round) RunShard(ctx context.Context, shard int) (Result, error) {
 	if _, committed, err := r.receipt(ctx); err != nil {
 		return Result{}, err
 	} else if committed {
-		r.entry.Finish(ctx)
+		r.folder.Finish(ctx)
 		return Result{Result: output.Result{Skipped: true}}, nil
 	}
 	result, err := r.withSlices(ctx, func(s output.Slicer, shards [][]engine.Share) (result output.Result, err error) {
@@ -95,7 +95,7 @@ func (r *Round) RunShard(ctx context.Context, shard int) (Result, error) {
 		return result, err
 	}
 	result.Skipped = result.Skipped || err != nil
-	r.entry.Finish(ctx)
+	r.folder.Finish(ctx)
 	return result, nil
 }
 
@@ -118,8 +118,8 @@ func (r *Round) Commit(ctx context.Context) (Result, error) {
 			return result, err
 		}
 	}
-	r.entry.Finish(ctx)
-	return Result{Usage: r.entry.Usage, Receipt: receipt.Summary}, nil
+	r.folder.Finish(ctx)
+	return Result{Usage: r.folder.Usage, Receipt: receipt.Summary}, nil
 }
 
 // A commit may spend so long on its receipt, even if it is being stopped.
@@ -129,10 +129,10 @@ const receiptTime = 10 * time.Second
 func (r *Round) Record(ctx context.Context, summary []byte, bytes int64) {
 	recording, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTime)
 	defer cancel()
-	if err := r.entry.PutReceipt(recording, r.manifest, workdir.Receipt{Shards: r.n, Summary: summary}, r.output.Path, bytes); err != nil {
+	if err := r.folder.PutReceipt(recording, r.manifest, workdir.Receipt{Shards: r.n, Summary: summary}, r.output.Path, bytes); err != nil {
 		r.session.Warnf("the output is published, but a repeated commit will not know that: %v", err)
 	}
-	r.entry.Finish(ctx)
+	r.folder.Finish(ctx)
 }
 
 // receipt returns that of an earlier commit, if any, and whether the output is still what it published of these shards.
@@ -140,7 +140,7 @@ func (r *Round) receipt(ctx context.Context) (_ *workdir.Receipt, committed bool
 	if r.manifest == nil {
 		return nil, false, nil
 	}
-	return r.entry.Receipt(ctx, r.manifest, r.n, r.output.Path)
+	return r.folder.Receipt(ctx, r.manifest, r.n, r.output.Path)
 }
 
 // withSlices calls use with the slices of each shard that has any, unless the output is to be left as it is.
@@ -154,8 +154,8 @@ func (r *Round) withSlices(ctx context.Context, use func(output.Slicer, [][]engi
 	if r.manifest == nil {
 		return result, fault.Job.Errorf("engine.work_dir %s has no block files of this job (run prepare first, with the same job)", r.job.WorkDir.Path)
 	}
-	r.entry.Usage.Reused = true
-	err = r.entry.Supply(ctx, r.manifest, func(ready source.Ready) error {
+	r.folder.Usage.Reused = true
+	err = r.folder.Supply(ctx, r.manifest, func(ready source.Ready) error {
 		start := time.Now()
 		defer func() { result.Seconds = time.Since(start).Seconds() }()
 		out, err := execute.NewOutput(ctx, ready.Step, r.output)
@@ -169,7 +169,7 @@ func (r *Round) withSlices(ctx context.Context, use func(output.Slicer, [][]engi
 		}
 		return err
 	})
-	result.Usage = r.entry.Usage
+	result.Usage = r.folder.Usage
 	return result, withRemedy(err)
 }
 

@@ -17,7 +17,7 @@ type WorkDir struct {
 	session *session.Session
 	job     graph.Job
 	listing listing
-	entry   *Entry // from Supply on
+	folder  *Folder // from Supply on
 }
 
 // OpenWorkDir lists the tables' files, and leaves the work_dir alone.
@@ -34,16 +34,16 @@ func (w *WorkDir) Inputs() []string { return inputs(w.job.Graph, w.listing) }
 
 // Usage implements [Source].
 func (w *WorkDir) Usage() Usage {
-	if w.entry == nil {
+	if w.folder == nil {
 		return Usage{}
 	}
-	return w.entry.Usage
+	return w.folder.Usage
 }
 
 // Close implements [Source].
 func (w *WorkDir) Close() {
-	if w.entry != nil {
-		w.entry.Close()
+	if w.folder != nil {
+		w.folder.Close()
 	}
 }
 
@@ -53,7 +53,7 @@ func (w *WorkDir) Supply(ctx context.Context, use func(Ready) error) error {
 	if err != nil {
 		return err
 	}
-	if w.entry, err = OpenEntry(ctx, w.session, w.job); err != nil {
+	if w.folder, err = OpenFolder(ctx, w.session, w.job); err != nil {
 		return err
 	}
 	for repairs, damaged := 0, ""; ; repairs++ {
@@ -61,8 +61,8 @@ func (w *WorkDir) Supply(ctx context.Context, use func(Ready) error) error {
 		if err != nil {
 			return err
 		}
-		if err = w.entry.Supply(ctx, m, use); err == nil {
-			w.entry.Finish(ctx)
+		if err = w.folder.Supply(ctx, m, use); err == nil {
+			w.folder.Finish(ctx)
 			return nil
 		}
 		if !workdir.IsDamage(err) || repairs == output.MostRepairs {
@@ -84,14 +84,14 @@ func (w *WorkDir) Supply(ctx context.Context, use func(Ready) error) error {
 func (w *WorkDir) Prepare(ctx context.Context, outputKey string) error {
 	return w.Supply(ctx, func(r Ready) error {
 		m := r.Stored.Manifest
-		if !w.entry.Usage.Reused {
+		if !w.folder.Usage.Reused {
 			return nil
 		}
-		if err := w.entry.Verify(ctx, m); err != nil {
+		if err := w.folder.Verify(ctx, m); err != nil {
 			return err
 		}
-		w.entry.Usage.FetchedBytes = m.Bytes()
-		return w.entry.RemoveReceipt(ctx, m, outputKey)
+		w.folder.Usage.FetchedBytes = m.Bytes()
+		return w.folder.RemoveReceipt(ctx, m, outputKey)
 	})
 }
 
@@ -101,13 +101,13 @@ func (w *WorkDir) warnOfRebuild(damage error) {
 
 // findOrBuild returns a generation of the inputs, other than the damaged one.
 func (w *WorkDir) findOrBuild(ctx context.Context, inputs workdir.Fingerprint, damaged string) (*workdir.Manifest, error) {
-	m, err := w.entry.Manifest(ctx)
+	m, err := w.folder.Manifest(ctx)
 	if workdir.IsDamage(err) {
 		w.warnOfRebuild(err)
 	} else if err != nil {
 		return nil, err
 	}
-	if w.entry.Usage.Reused = m != nil && m.Inputs == inputs.Hash && m.Generation != damaged; w.entry.Usage.Reused {
+	if w.folder.Usage.Reused = m != nil && m.Inputs == inputs.Hash && m.Generation != damaged; w.folder.Usage.Reused {
 		return m, nil
 	}
 	return w.build(ctx, inputs)
@@ -116,7 +116,7 @@ func (w *WorkDir) findOrBuild(ctx context.Context, inputs workdir.Fingerprint, d
 // build reads the tables, and stores the operands as a new generation.
 func (w *WorkDir) build(ctx context.Context, inputs workdir.Fingerprint) (*workdir.Manifest, error) {
 	s, g := w.session, w.job.Graph
-	if err := inputs.Settle(ctx); err != nil {
+	if err := inputs.WaitForClockTick(ctx); err != nil {
 		return nil, err
 	}
 	tables, err := operand.OpenListed(ctx, s, g, w.listing)
@@ -127,7 +127,7 @@ func (w *WorkDir) build(ctx context.Context, inputs workdir.Fingerprint) (*workd
 	chain := execute.NewChain(s, g, tables)
 	defer chain.Close()
 	step, err := chain.LastStep(ctx)
-	if w.entry.Usage.SkippedNulls = tables.SkippedNulls(); err != nil {
+	if w.folder.Usage.SkippedNulls = tables.SkippedNulls(); err != nil {
 		return nil, err
 	}
 	s.Stage("store")
@@ -141,5 +141,5 @@ func (w *WorkDir) build(ctx context.Context, inputs workdir.Fingerprint) (*workd
 	if err != nil {
 		return nil, err
 	}
-	return w.entry.Save(ctx, inputs.Hash, operand.ToStore(step.Operands, tables.SkippedNulls()), profile)
+	return w.folder.Save(ctx, inputs.Hash, operand.ToStore(step.Operands, tables.SkippedNulls()), profile)
 }
