@@ -54,9 +54,9 @@ example: build
 	bin/sage-pipe run examples/two-hop/job.yaml
 
 test:
-	$(GO_TEST) ./...
+	$(GO_TEST) -count=1 ./...
 	$(GO_TEST) -tags purego $(ASSEMBLY_PACKAGES)
-	$(if $(C_COMPILER),CGO_ENABLED=1 $(GO_TEST) -race ./engine/...,@echo "Skipping the race detector: it needs a C compiler.")
+	$(if $(C_COMPILER),CGO_ENABLED=1 $(GO_TEST) -race -count=1 ./engine/...,@echo "Skipping the race detector: it needs a C compiler.")
 
 # apidiff succeeds even if it finds a break, so its report decides. On stderr it names each internal package.
 api: $(filter .tools/%,$(APIDIFF))
