@@ -5,7 +5,9 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/execute"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/forecast"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/output"
+	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/source"
 )
 
@@ -67,27 +69,31 @@ func Plan(ctx context.Context, job Job, options ...Option) (Forecast, error) {
 		return Forecast{Status: StatusError}, err
 	}
 	defer s.Close()
-	parsed.WorkDir.Plan = "" // it writes no checkpoints
-	inputs, err := source.Open(ctx, s, parsed)
+	result, err := plan(ctx, s, parsed)
 	if err != nil {
 		return Forecast{Status: StatusError}, err
 	}
+	result.Warnings = s.Close()
+	return result, nil
+}
+
+func plan(ctx context.Context, s *session.Session, job graph.Job) (result Forecast, err error) {
+	job.WorkDir.Plan = "" // it writes no checkpoints
+	inputs, err := source.Open(ctx, s, job)
+	if err != nil {
+		return result, err
+	}
 	defer inputs.Close()
-	var result Forecast
 	err = inputs.Supply(ctx, func(ready source.Ready) error {
-		out, err := execute.NewOutput(ctx, ready.Step, output.Options(s, parsed, nil))
+		out, err := execute.NewOutput(ctx, ready.Step, output.Options(s, job, nil))
 		if err != nil {
 			return err
 		}
-		f, err := forecast.Make(ctx, parsed, out)
+		f, err := forecast.Make(ctx, job, out)
 		result = newForecast(f, ready.Step)
 		return err
 	})
-	if err != nil {
-		return Forecast{Status: StatusError}, err
-	}
-	result.Warnings = s.Warnings()
-	return result, nil
+	return result, err
 }
 
 func newForecast(f forecast.Forecast, step execute.Step) Forecast {

@@ -68,8 +68,11 @@ func Open(c Config) (*Session, error) {
 	return s, nil
 }
 
-// Close frees the resources, and returns every warning of the session.
+// Close frees the resources, and returns every warning of the session. Closing twice is harmless.
 func (s *Session) Close() (warnings []string) {
+	if s.releases == nil {
+		return s.warnings
+	}
 	usedDisk := s.Env.Scratch.PeakDisk() > 0
 	for _, release := range slices.Backward(s.releases) {
 		release()
@@ -96,7 +99,7 @@ func (s *Session) Warnf(format string, args ...any) {
 	}
 }
 
-// Warnings returns those so far.
+// Warnings returns those so far. [Session.Close] may add one.
 func (s *Session) Warnings() []string { return s.warnings }
 
 // Silent returns the same resources, for work on the side that reports neither progress nor warnings.
