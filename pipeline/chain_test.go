@@ -53,13 +53,13 @@ func (c chain) asOneGraph(t *testing.T, threads int, ledger int64) (string, Summ
 		s.Env.Scratch = scratch.NewSpace(s.Env.Memory, scratch.Options{Dir: t.TempDir()})
 		defer s.Env.Scratch.Close()
 	}
-	first, last := c.first.parse(), job.Product()
+	first, last := parseJob(c.first), job.Product()
 	replaced, kept := &last.Left, last.Right
 	if c.onRight {
 		replaced, kept = &last.Right, last.Left
 	}
 	*replaced = graph.Ref{Node: first.Result.Node, Transposed: c.transposed}
-	job.Tables = append(first.Tables, kept.Node.(*graph.Table))
+	job.Tables = []*graph.Table{first.Tables[0], first.Tables[1], kept.Node.(*graph.Table)}
 	summary, err := run(t.Context(), s, job)
 	noError(t, err)
 	if ledger > 0 && s.Env.Memory.Available() != ledger || s.Env.Scratch.Resident()+s.Env.Scratch.OnDisk() != 0 {

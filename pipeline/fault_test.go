@@ -151,7 +151,7 @@ func (f *faultyJob) run(ctx context.Context, fail func(op, path string) error) (
 		}
 		return fail(op, path)
 	})()
-	return run(ctx, s, f.parse())
+	return run(ctx, s, parseJob(f.Job))
 }
 
 // failOperation runs the job with the first untried of some operations failing, and then

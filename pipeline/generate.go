@@ -58,12 +58,12 @@ func Generate(ctx context.Context, m RandomMatrix, options ...Option) (Generated
 	if err := m.validate(); err != nil {
 		return Generated{}, err
 	}
-	s, err := m.Engine.open([]string{m.Path}, options)
+	s, err := openSession(m.Engine, []string{m.Path}, options)
 	if err != nil {
 		return Generated{}, err
 	}
 	defer s.Close()
-	written, err := generate.Write(ctx, s, m.output().options(), generate.Matrix{
+	written, err := generate.Write(ctx, s, outputOptions(m.output()), generate.Matrix{
 		Source: rmat.New(randomKinds[m.Kind].shares, m.Scale, m.Seed), Entries: int64(m.edgeFactor()) << m.Scale,
 		Permute: !m.NoPermute, Weights: m.Weights,
 	})
@@ -102,7 +102,7 @@ func (m RandomMatrix) validate() error {
 		r.Add("scale", "2^%d × %d entries are more than 2^%d (lower the scale or the edge factor)", m.Scale, m.edgeFactor(), rmat.MaxScale)
 	}
 	r.output(m.output())
-	if option.Format(m.output().options().FormatName()) == option.MTX {
+	if option.Format(outputOptions(m.output()).FormatName()) == option.MTX {
 		r.Add("output.path", "Matrix Market takes ids from 1, and these start at 0 (end the name in .parquet, .arrow or .csv)")
 	}
 	r.engine(m.Engine)

@@ -89,12 +89,12 @@ func Inspect(ctx context.Context, m Matrix, engine Engine, options ...Option) (I
 	if r.engine(engine); r.Err() != nil {
 		return failed, r.Err()
 	}
-	s, err := engine.open(m.Paths, options)
+	s, err := openSession(engine, m.Paths, options)
 	if err != nil {
 		return failed, err
 	}
 	defer s.Close()
-	found, err := survey.Inspect(ctx, s, m.table(leftKey), engine.blockSize())
+	found, err := survey.Inspect(ctx, s, parseTable(m, leftKey), blockSize(engine))
 	if err != nil {
 		return failed, err
 	}

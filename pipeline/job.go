@@ -108,13 +108,3 @@ const (
 	maskKey    = "multiply.mask"
 	excludeKey = "multiply.exclude"
 )
-
-// matrices yields the matrices that the job has, with their keys.
-func (j Job) matrices(yield func(key string, m Matrix) bool) {
-	keys := []string{leftKey, rightKey, maskKey, excludeKey}
-	for i, m := range []*Matrix{&j.Left, &j.Right, j.Multiply.Mask, j.Multiply.Exclude} {
-		if m != nil && !yield(keys[i], *m) {
-			return
-		}
-	}
-}

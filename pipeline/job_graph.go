@@ -16,29 +16,29 @@ import (
 
 const defaultBlockSize = 1 << 20
 
-// open validates and parses the job, and starts a session for it.
-func (j Job) open(options []Option) (*session.Session, graph.Job, error) {
+// openJob validates and parses the job, and starts a session for it.
+func openJob(j Job, options []Option) (*session.Session, graph.Job, error) {
 	if err := j.Validate(); err != nil {
 		return nil, graph.Job{}, err
 	}
-	parsed := j.parse()
+	parsed := parseJob(j)
 	if err := checkWorkDir(parsed); err != nil {
 		return nil, parsed, err
 	}
-	s, err := j.Engine.open(append(parsed.InputPaths(), j.Output.Path, j.Engine.WorkDir), options)
+	s, err := openSession(j.Engine, append(parsed.InputPaths(), j.Output.Path, j.Engine.WorkDir), options)
 	if err == nil {
 		s.Stage("open")
 	}
 	return s, parsed, err
 }
 
-// parse turns a valid job into a graph. No option is a mere string from here on.
-func (j Job) parse() graph.Job {
-	parsed := graph.Job{Graph: graph.Graph{BlockSize: j.Engine.blockSize()}, Output: j.Output.options()}
+// parseJob turns a valid job into a graph. No option is a mere string from here on.
+func parseJob(j Job) graph.Job {
+	parsed := graph.Job{Graph: graph.Graph{BlockSize: blockSize(j.Engine)}, Output: outputOptions(j.Output)}
 	refs := map[string]graph.Ref{}
 	for key, m := range j.matrices {
 		if m.Ref == "" {
-			t := m.table(key)
+			t := parseTable(m, key)
 			parsed.Tables, refs[key] = append(parsed.Tables, t), graph.Ref{Node: t}
 		}
 	}
@@ -50,17 +50,17 @@ func (j Job) parse() graph.Job {
 			refs[key] = refs[target]
 		}
 	}
-	p := j.Multiply.product()
+	p := parseProduct(j.Multiply)
 	p.Left, p.Right, p.Mask, p.Exclude = refs[leftKey], refs[rightKey], refs[maskKey], refs[excludeKey]
 	p.Selection.RankOrder, p.Alpha = option.Sort(j.Output.Sort) == option.ByRank, j.Engine.Alpha
 	parsed.Result = graph.Ref{Node: p}
 	if j.Engine.WorkDir != "" {
-		parsed.WorkDir = workdir.Options{Path: j.Engine.WorkDir, Key: j.inputKey(), Plan: j.outputKey()}
+		parsed.WorkDir = workdir.Options{Path: j.Engine.WorkDir, Key: inputKey(j), Plan: outputKey(j)}
 	}
 	return parsed
 }
 
-func (m Matrix) table(key string) *graph.Table {
+func parseTable(m Matrix, key string) *graph.Table {
 	return &graph.Table{
 		Spec: table.Spec{
 			Key: key, Paths: m.Paths, Format: m.Format, Partitions: m.Partitions, Version: m.Version,
@@ -73,8 +73,8 @@ func (m Matrix) table(key string) *graph.Table {
 	}
 }
 
-// product returns the node without its operands.
-func (m Multiply) product() *graph.Product {
+// parseProduct returns the node without its operands.
+func parseProduct(m Multiply) *graph.Product {
 	return &graph.Product{
 		Semiring: graph.Semirings[cmp.Or(m.Semiring, "plus_times")],
 		Selection: engine.Selection{
@@ -84,7 +84,7 @@ func (m Multiply) product() *graph.Product {
 	}
 }
 
-func (o Output) options() dataset.Options {
+func outputOptions(o Output) dataset.Options {
 	return dataset.Options{
 		Path: o.Path, Format: o.Format, Layout: o.Layout, RowName: o.Columns.Row, ColName: o.Columns.Col, ValueName: o.Columns.Value,
 		ValueType: o.ValueType, Compression: o.Compression, RowGroupSize: o.RowGroupSize, FileSize: o.FileSize,
@@ -92,7 +92,7 @@ func (o Output) options() dataset.Options {
 	}
 }
 
-func (e Engine) blockSize() int { return int(cmp.Or(e.BlockSize, defaultBlockSize)) }
+func blockSize(e Engine) int { return int(cmp.Or(e.BlockSize, defaultBlockSize)) }
 
 func checkWorkDir(job graph.Job) error {
 	dir := job.WorkDir

@@ -17,22 +17,22 @@ import (
 
 // inputKey stands for all in the job that shapes the block files. It takes no
 // look at the inputs, so a job finds its folder from anywhere.
-func (j Job) inputKey() string {
+func inputKey(j Job) string {
 	var matrices []string
 	for key, m := range j.matrices {
-		matrices = append(matrices, string(m.keyText(key)))
+		matrices = append(matrices, string(matrixKey(m, key)))
 	}
-	p := j.Multiply.product()
+	p := parseProduct(j.Multiply)
 	var k keyText
 	k.add(".Matrices", matrices)
 	k.add(".Values", map[ingest.Values]uint8{ingest.Ones: 1, ingest.NonZero: 2}[p.Values()])
 	k.add(".Float", p.HasSimilarity())
 	k.add(".Square", p.ComparesAxes())
-	k.add(".BlockSize", j.Engine.blockSize())
+	k.add(".BlockSize", blockSize(j.Engine))
 	return k.hash()[:32]
 }
 
-func (m Matrix) keyText(key string) (k keyText) {
+func matrixKey(m Matrix, key string) (k keyText) {
 	var paths []string
 	for _, path := range m.Paths {
 		paths = append(paths, workdir.KeyPath(path))
@@ -66,7 +66,7 @@ func (m Matrix) keyText(key string) (k keyText) {
 
 // outputKey stands for all else that shapes the output's files. The engine's keys
 // are not part of it, so a job that was killed may resume with more memory.
-func (j Job) outputKey() string {
+func outputKey(j Job) string {
 	m, o := j.Multiply, j.Output
 	var k keyText
 	k.add(".Multiply.Semiring", m.Semiring)

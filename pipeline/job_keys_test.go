@@ -49,7 +49,7 @@ func changeEachField(t *testing.T, name string, v reflect.Value, changed func(na
 
 func TestEveryFieldIsInAKeyOrDoesNotMatter(t *testing.T) {
 	job := Job{Multiply: Multiply{Mask: &Matrix{}, Exclude: &Matrix{}}}
-	keys := func() string { return job.inputKey() + job.outputKey() }
+	keys := func() string { return inputKey(job) + outputKey(job) }
 	unchanged := keys()
 	owners := map[string]string{unchanged: "the unchanged job"}
 	changeEachField(t, "", reflect.ValueOf(&job).Elem(), func(name string) {

@@ -22,7 +22,7 @@ import (
 func LoadJob(path string, overrides ...string) (Job, error) {
 	var job Job
 	var mistakes jobfile.Mistakes
-	if jobfile.Load(path, overrides, job.decoder(), &mistakes) {
+	if jobfile.Load(path, overrides, decodeJob(&job), &mistakes) {
 		job.validate(&mistakes)
 	}
 	if err := mistakes.Err(); err != nil {
@@ -34,7 +34,7 @@ func LoadJob(path string, overrides ...string) (Job, error) {
 // JobSchema returns a JSON Schema of a job file, for editors. It knows each key
 // alone: [LoadJob] also holds keys against each other.
 func JobSchema() ([]byte, error) {
-	schema, err := json.MarshalIndent(new(Job).decoder().Schema("sage-pipe job"), "", "  ")
+	schema, err := json.MarshalIndent(decodeJob(new(Job)).Schema("sage-pipe job"), "", "  ")
 	return append(schema, '\n'), err
 }
 
@@ -48,7 +48,7 @@ type JobKey struct {
 
 // JobKeys lists every key of a job file, each mapping before its own keys.
 func JobKeys() (keys []JobKey) {
-	for _, key := range new(Job).decoder().List("") {
+	for _, key := range decodeJob(new(Job)).List("") {
 		keys = append(keys, JobKey(key))
 	}
 	return keys
@@ -65,24 +65,24 @@ var (
 
 // The decoders tie each key to its field, and describe it for [JobSchema]. Refusing a value is up to [Job.Validate].
 
-func (j *Job) decoder() jobfile.Decoder {
+func decodeJob(j *Job) jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
-		"left":     j.Left.decoder().Required().About("The left matrix: files to read, or a reference to right."),
-		"right":    j.Right.decoder().Required().About("The right matrix: files to read, or a reference such as left.T."),
-		"multiply": j.Multiply.decoder().About("How the product is computed, and which entries are kept."),
-		"output":   j.Output.decoder().Required().About("Where and how the product is written."),
-		"engine":   j.Engine.decoder().About("The resources of a run."),
+		"left":     decodeMatrix(&j.Left).Required().About("The left matrix: files to read, or a reference to right."),
+		"right":    decodeMatrix(&j.Right).Required().About("The right matrix: files to read, or a reference such as left.T."),
+		"multiply": decodeMultiply(&j.Multiply).About("How the product is computed, and which entries are kept."),
+		"output":   decodeOutput(&j.Output).Required().About("Where and how the product is written."),
+		"engine":   decodeEngine(&j.Engine).About("The resources of a run."),
 	})
 }
 
-func (m *Matrix) decoder() jobfile.Decoder {
+func decodeMatrix(m *Matrix) jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
 		"path":   jobfile.Patterns(&m.Paths).Required().About("A file, folder, glob or bucket URL, or a list of them."),
 		"format": jobfile.Choice(&m.Format, option.InputFormats.Words()).About("The files' format. By default from the content, then the name."),
 		"columns": jobfile.Mapping(jobfile.Keys{
-			"row":   m.Columns.Row.decoder().Required().About("The column of row ids: a name, or a position from 1."),
-			"col":   m.Columns.Col.decoder().Required().About("The column of column ids: a name, or a position from 1."),
-			"value": m.Columns.Value.decoder().About("The column of values. Without it, each record counts 1."),
+			"row":   decodeColumn(&m.Columns.Row).Required().About("The column of row ids: a name, or a position from 1."),
+			"col":   decodeColumn(&m.Columns.Col).Required().About("The column of column ids: a name, or a position from 1."),
+			"value": decodeColumn(&m.Columns.Value).About("The column of values. Without it, each record counts 1."),
 		}).About("Where the table keeps its entries. By default told from the names."),
 		"partitions": jobfile.TextLists(&m.Partitions).About("The values to read of each Hive or Delta partition key. By default all."),
 		"version":    jobfile.Index(&m.Version).About("The version of a Delta table. By default the newest."),
@@ -109,11 +109,11 @@ func diagonalDecoder(dropped *bool) jobfile.Decoder {
 	return jobfile.Negated(dropped).Default(true).About("Whether to keep the entries with row = col.")
 }
 
-func (m *Multiply) decoder() jobfile.Decoder {
+func decodeMultiply(m *Multiply) jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
 		"semiring":   jobfile.Choice(&m.Semiring, semiringChoices).Default("plus_times").About("How products are formed and summed."),
-		"mask":       jobfile.Optional(&m.Mask, (*Matrix).decoder).About("Keep only the positions that this matrix stores."),
-		"exclude":    jobfile.Optional(&m.Exclude, (*Matrix).decoder).About("Drop the positions that this matrix stores."),
+		"mask":       jobfile.Optional(&m.Mask, decodeMatrix).About("Keep only the positions that this matrix stores."),
+		"exclude":    jobfile.Optional(&m.Exclude, decodeMatrix).About("Drop the positions that this matrix stores."),
 		"triangle":   triangleDecoder(&m.Triangle),
 		"diagonal":   diagonalDecoder(&m.NoDiagonal),
 		"similarity": jobfile.Choice(&m.Similarity, similarityChoices).About("Compare a whole row of left with a whole column of right."),
@@ -124,7 +124,7 @@ func (m *Multiply) decoder() jobfile.Decoder {
 	})
 }
 
-func (c *Column) decoder() jobfile.Decoder {
+func decodeColumn(c *Column) jobfile.Decoder {
 	return jobfile.Scalar(func(value jobfile.Value) error {
 		position, err := strconv.Atoi(value.Text)
 		if err != nil || value.Quoted || strconv.Itoa(position) != value.Text {
@@ -139,7 +139,7 @@ func (c *Column) decoder() jobfile.Decoder {
 	})
 }
 
-func (o *Output) decoder() jobfile.Decoder {
+func decodeOutput(o *Output) jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
 		"path":   jobfile.Path(&o.Path).Required().About("A folder, or one file. A file ends in .parquet, .arrow, .csv or .mtx."),
 		"format": jobfile.Choice(&o.Format, option.OutputFormats.Words()).About("The files' format. By default from the name, or else parquet."),
@@ -159,7 +159,7 @@ func (o *Output) decoder() jobfile.Decoder {
 	})
 }
 
-func (e *Engine) decoder() jobfile.Decoder {
+func decodeEngine(e *Engine) jobfile.Decoder {
 	return jobfile.Mapping(jobfile.Keys{
 		"memory":     jobfile.Size(&e.Memory).About("The peak resident memory, at least " + jobfile.FormatSize(session.LeastMemory) + ". By default half of what the machine allows."),
 		"threads":    jobfile.Count(&e.Threads).About("The most threads to use. By default GOMAXPROCS."),

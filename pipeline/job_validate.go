@@ -35,6 +35,16 @@ func (j Job) validate(mistakes *jobfile.Mistakes) {
 	r.engine(j.Engine)
 }
 
+// matrices yields the matrices that the job has, with their keys.
+func (j Job) matrices(yield func(key string, m Matrix) bool) {
+	keys := []string{leftKey, rightKey, maskKey, excludeKey}
+	for i, m := range []*Matrix{&j.Left, &j.Right, j.Multiply.Mask, j.Multiply.Exclude} {
+		if m != nil && !yield(keys[i], *m) {
+			return
+		}
+	}
+}
+
 // rules holds a job's values against what each key takes.
 type rules struct{ *jobfile.Mistakes }
 
@@ -154,14 +164,14 @@ func (r rules) output(o Output) {
 	}
 	r.oneOf("output.format", o.Format, option.OutputFormats.Words()...)
 	r.oneOf("output.layout", o.Layout, option.Layouts.Words()...)
-	r.distinct(o.options().Names())
+	r.distinct(outputOptions(o).Names())
 	r.oneOf("output.sort", o.Sort, option.Sorts.Words()...)
 	r.oneOf("output.value_type", o.ValueType, option.ValueTypes.Words()...)
 	r.oneOf("output.compression", o.Compression, option.Codecs.Words()...)
 	r.sizeAtLeast("output.row_group_size", o.RowGroupSize, 1)
 	r.sizeAtLeast("output.file_size", o.FileSize, 1)
 	r.oneOf("output.if_exists", o.IfExists, option.IfExistsRules.Words()...)
-	for _, conflict := range o.options().Conflicts() {
+	for _, conflict := range outputOptions(o).Conflicts() {
 		r.Add("output."+conflict.Key, "%s", conflict.Reason)
 	}
 }

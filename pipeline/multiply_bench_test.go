@@ -40,7 +40,7 @@ func BenchmarkMultiply(b *testing.B) {
 	}
 	job, err := LoadJob(*benchJob)
 	noError(b, err)
-	s, parsed, err := job.open([]Option{WithProcessLimit()})
+	s, parsed, err := openJob(job, []Option{WithProcessLimit()})
 	noError(b, err)
 	defer s.Close()
 	inputs, err := source.Open(b.Context(), s, parsed)

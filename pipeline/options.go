@@ -34,8 +34,8 @@ func WithProcessLimit() Option {
 	return func(s *settings) { s.LimitHeap = true }
 }
 
-// open returns a session within the engine's bounds, for a command that reads and writes the paths.
-func (e Engine) open(paths []string, options []Option) (*session.Session, error) {
+// openSession returns a session within the engine's bounds, for a command that reads and writes the paths.
+func openSession(e Engine, paths []string, options []Option) (*session.Session, error) {
 	s := settings{Memory: e.Memory, Threads: e.Threads, TempDir: e.TempDir, MaxTemp: e.MaxTemp, Paths: paths}
 	for _, option := range options {
 		option(&s)

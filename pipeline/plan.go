@@ -64,7 +64,7 @@ type ScratchNeed struct {
 // Plan says what a job would cost, and computes only a sample of its rows. It reads the
 // inputs, with a work_dir prepares or reuses their block files, and leaves the output alone.
 func Plan(ctx context.Context, job Job, options ...Option) (Forecast, error) {
-	s, parsed, err := job.open(options)
+	s, parsed, err := openJob(job, options)
 	if err != nil {
 		return Forecast{Status: StatusError}, err
 	}

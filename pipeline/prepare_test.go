@@ -78,7 +78,7 @@ func runAsWithoutWorkDir(t *testing.T, job Job) Summary {
 
 // opened returns a session for the job, which lasts as long as the test.
 func opened(t *testing.T, job Job) (*session.Session, graph.Job) {
-	s, parsed, err := job.open(nil)
+	s, parsed, err := openJob(job, nil)
 	noError(t, err)
 	t.Cleanup(func() { s.Close() })
 	return s, parsed

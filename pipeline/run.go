@@ -61,7 +61,7 @@ func run(ctx context.Context, s *session.Session, job graph.Job) (Summary, error
 // Check validates the job, that its inputs exist and have the columns, and that
 // its output may be written. It reads no entries and writes nothing.
 func Check(ctx context.Context, job Job) error {
-	s, parsed, err := job.open(nil)
+	s, parsed, err := openJob(job, nil)
 	if err != nil {
 		return err
 	}

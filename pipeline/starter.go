@@ -43,7 +43,7 @@ func draftStarter(ctx context.Context, input, jobPath string, options []Option) 
 	if r.matrix(leftKey, Matrix{Paths: []string{input}}); r.Err() != nil {
 		return d, r.Err()
 	}
-	s, err := Engine{}.open([]string{input}, options)
+	s, err := openSession(Engine{}, []string{input}, options)
 	if err != nil {
 		return d, err
 	}

@@ -30,7 +30,7 @@ func runStored(t *testing.T, dir, name string) (text string, result output.Resul
 	}
 	job := Job{Left: Matrix{Paths: []string{"absent"}}, Right: Matrix{Ref: "left"}, Output: Output{Path: filepath.Join(t.TempDir(), "out"), Format: "csv"}}
 	s, parsed := opened(t, job)
-	parsed.WorkDir = workdir.Options{Path: dir, Key: stored.inputKey(), Plan: stored.outputKey()}
+	parsed.WorkDir = workdir.Options{Path: dir, Key: inputKey(stored), Plan: outputKey(stored)}
 	folder, err := source.OpenFolder(t.Context(), s, parsed)
 	noError(t, err)
 	defer folder.Close()

@@ -74,7 +74,7 @@ type command func(*session.Session, graph.Job) (Summary, error)
 // summarize runs a command on a job, and adds to its summary what all have in common.
 func summarize(job Job, options []Option, do command) (summary Summary, err error) {
 	start := time.Now()
-	s, parsed, err := job.open(options)
+	s, parsed, err := openJob(job, options)
 	if err == nil {
 		defer s.Close() // in case of a panic
 		summary, err = do(s, parsed)

@@ -7,8 +7,8 @@ import (
 	"testing"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ingest"
+	"github.com/sage-pipe/sage-pipe/connectors/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/formats/block"
-	"github.com/sage-pipe/sage-pipe/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
 )

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
+	"github.com/sage-pipe/sage-pipe/connectors/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/formats/block"
-	"github.com/sage-pipe/sage-pipe/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/option"

@@ -5,7 +5,6 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/connectors/ingest"
 	"github.com/sage-pipe/sage-pipe/formats/block"
-	"github.com/sage-pipe/sage-pipe/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/operand"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
@@ -17,12 +16,12 @@ type Chain struct {
 	session *session.Session
 	graph   graph.Graph
 	tables  *operand.Tables
-	made    map[graph.Form]*blockfile.File // the forms of products
+	made    map[graph.Form]*ingest.Matrix // the forms of products
 }
 
 // NewChain takes tables that are open. The chain must be closed, and they on their own.
 func NewChain(s *session.Session, g graph.Graph, tables *operand.Tables) *Chain {
-	return &Chain{session: s, graph: g, tables: tables, made: map[graph.Form]*blockfile.File{}}
+	return &Chain{session: s, graph: g, tables: tables, made: map[graph.Form]*ingest.Matrix{}}
 }
 
 // LastStep reads the tables, and computes every product but the last.
@@ -86,7 +85,7 @@ func (c *Chain) productForm(ctx context.Context, f graph.Form) (*block.File, err
 	if file := c.made[f]; file != nil {
 		return file.File, nil
 	}
-	var file *blockfile.File
+	var file *ingest.Matrix
 	var from *block.File
 	var err error
 	switch {
@@ -94,7 +93,7 @@ func (c *Chain) productForm(ctx context.Context, f graph.Form) (*block.File, err
 		file, err = c.compute(ctx, f.Node.(*graph.Product))
 	case f.Transposed:
 		if from, err = c.productForm(ctx, graph.Form{Ref: f.T(), Values: f.Values, Float: f.Float}); err == nil {
-			file, err = blockfile.Transpose(ctx, c.session.Env, from)
+			file, err = ingest.Transpose(ctx, c.session.Env, from)
 		}
 	default:
 		if from, err = c.productForm(ctx, computed); err == nil {
@@ -109,24 +108,19 @@ func (c *Chain) productForm(ctx context.Context, f graph.Form) (*block.File, err
 }
 
 // compute multiplies all rows of a product into a block file.
-func (c *Chain) compute(ctx context.Context, p *graph.Product) (*blockfile.File, error) {
+func (c *Chain) compute(ctx context.Context, p *graph.Product) (*ingest.Matrix, error) {
 	step, err := c.step(ctx, p)
 	if err != nil {
 		return nil, err
 	}
 	env, left, right := c.session.Env, step.Left.Blocks, step.Right.Blocks
-	quota := env.Scratch.Quota()
-	sink, err := blockfile.NewSink(env, block.Shape{Rows: left.Rows, Cols: right.Cols, BlockSize: c.graph.BlockSize, Float: left.Float})
-	if err != nil {
-		return nil, err
-	}
-	defer sink.Close()
-	if _, err := step.Compute(ctx, Part{Progress: c.session.Stage("multiply")}, Destination{Sink: sink, Threads: env.Threads}); err != nil {
-		return nil, err
-	}
-	// The multiply lowered scratch's share of memory, which would send every later matrix to disk.
-	if err := env.Scratch.SetQuota(quota); err != nil {
-		return nil, err
-	}
-	return sink.Finish(ctx)
+	shape := block.Shape{Rows: left.Rows, Cols: right.Cols, BlockSize: c.graph.BlockSize, Float: left.Float}
+	return ingest.Collect(ctx, env, shape, func(sink block.Sink) error {
+		quota := env.Scratch.Quota()
+		if _, err := step.Compute(ctx, Part{Progress: c.session.Stage("multiply")}, Destination{Sink: sink, Threads: env.Threads}); err != nil {
+			return err
+		}
+		// The multiply lowered scratch's share of memory, which would send every later matrix to disk.
+		return env.Scratch.SetQuota(quota)
+	})
 }

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/sage-pipe/sage-pipe/connectors/ingest"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/table"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/formats/column"
-	"github.com/sage-pipe/sage-pipe/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/operand"
@@ -90,7 +90,7 @@ func inspectBlocks(ctx context.Context, s *session.Session, node *graph.Table, f
 	if err != nil {
 		return found, err
 	}
-	refund, err := blockfile.ChargeIndex(s.Env.Memory, len(f.Index))
+	refund, err := ingest.ChargeIndex(s.Env.Memory, len(f.Index))
 	if err != nil {
 		return found, err
 	}

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/sage-pipe/sage-pipe/connectors/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/formats/block"
-	"github.com/sage-pipe/sage-pipe/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )

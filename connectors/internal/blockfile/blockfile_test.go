@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/sage-pipe/sage-pipe/connectors/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/engine"
 	"github.com/sage-pipe/sage-pipe/formats/block"
-	"github.com/sage-pipe/sage-pipe/internal/blockfile"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 	"github.com/sage-pipe/sage-pipe/internal/work"
