@@ -34,6 +34,7 @@ type Spec struct {
 	// The names of the columns in use, where known. A Hive key such as month=01 is
 	// text, unless it serves as the value and as nothing else.
 	Row, Col, Value string
+	Warn            func(warning string) // may be nil
 }
 
 // File is one file of a table.
@@ -47,6 +48,9 @@ var listers = map[string]format.Lister{"Delta": delta.List}
 
 // List returns a table's files in a fixed order: at least one.
 func List(ctx context.Context, env work.Env, source store.Source, spec Spec) ([]File, error) {
+	if spec.Warn == nil {
+		spec.Warn = func(string) {}
+	}
 	listed, err := list(ctx, env.Memory, source, format.Spec(spec))
 	if err != nil {
 		return nil, err

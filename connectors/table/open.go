@@ -118,7 +118,7 @@ func (t *Table) list(ctx context.Context, env work.Env, names [roles]string) ([]
 	spec := t.spec
 	files, err := lake.List(ctx, env, spec.Source, lake.Spec{
 		Key: spec.Key, Paths: spec.Paths, Delta: t.isDelta, Partitions: spec.Partitions, Version: spec.Version,
-		Row: names[rowRole], Col: names[colRole], Value: names[valueRole],
+		Row: names[rowRole], Col: names[colRole], Value: names[valueRole], Warn: func(warning string) { spec.warnf("%s", warning) },
 	})
 	if err != nil {
 		return nil, fmt.Errorf("%s.path: %w", spec.Key, err)

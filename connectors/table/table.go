@@ -14,6 +14,7 @@
 package table
 
 import (
+	"fmt"
 	"sync"
 	"sync/atomic"
 
@@ -43,7 +44,8 @@ type Spec struct {
 	Delimiter, Encoding, Decimal, IDType string // of text; empty to tell from each file
 	Header                               *bool
 	SkipNulls                            bool
-	IgnoreValues                         bool // read positions alone, whatever the value column holds
+	Warn                                 func(warning string) // may be nil; it is called from any goroutine
+	IgnoreValues                         bool                 // read positions alone, whatever the value column holds
 }
 
 // Table is a set of files whose columns have been found. It holds nothing that
@@ -75,6 +77,13 @@ type Table struct {
 
 	mu     sync.Mutex
 	shared map[int]*sharedFile
+}
+
+// warnf reports something that is probably a mistake, but does not stop the job.
+func (s Spec) warnf(format string, args ...any) {
+	if s.Warn != nil {
+		s.Warn(fmt.Sprintf(format, args...))
+	}
 }
 
 // IDs is the ids of a batch: Words or Strings.

@@ -12,39 +12,12 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
-// Type is what a column holds, whatever its width or encoding in the file.
-type Type uint8
-
-// The column types.
-const (
-	Unsupported Type = iota // dates, structs, maps and the like
-	Bool                    // words of 0 or 1
-	Int                     // int64 words: every integer type but uint64
-	Uint                    // uint64 words
-	Float                   // float64 words
-	Decimal                 // 128-bit integers, to be divided by 10^Scale
-	String
-	Binary
-	UUID // 16 bytes each
-)
-
-// IsBytes reports whether the type's elements are byte strings, not words.
-func (t Type) IsBytes() bool { return t >= String }
-
-// Matches reports whether ids of two types are spelt the same way, and so can be
-// compared. A UUID's 16 bytes are not its text.
-func (t Type) Matches(other Type) bool {
-	if t.IsBytes() && other.IsBytes() {
-		return t == other || t == Binary || other == Binary
-	}
-	return t.IsBytes() == other.IsBytes()
-}
-
-func (t Type) String() string {
-	return [...]string{"unsupported", "boolean", "int64", "uint64", "float64", "decimal", "string", "binary", "uuid"}[t]
-}
-
-// Field describes a top-level column of a file.
+// Field describes a column of a file.
+//
+// A file's top-level columns come first, in their order. After them come the
+// [Field.Nested] ones: each number or string inside a struct, a list of structs or
+// a map, under its dotted path. A map m has the lists m.key and m.value.
+// A null at any level above makes the element null. A list within a list is Unsupported.
 type Field struct {
 	Name      string
 	Type      Type   // of the elements, for a list
@@ -54,7 +27,23 @@ type Field struct {
 	ID        int    // Parquet's field id, or 0
 	Partition bool   // its value comes from the file's place in a table
 	Declared  string // the type in the format's own words, for messages
+
+	Nested    bool      // it lies inside a top-level column, and so has no position of its own
+	Container Container // of a column that is itself Unsupported, but has nested fields
 }
+
+// Container is a kind of column that holds others.
+type Container uint8
+
+// The containers.
+const (
+	NoContainer Container = iota
+	Struct                // or a list of structs
+	Map                   // as an id it stands for NAME.key, and as the value for NAME.value
+	// A Spark ML vector: as an id it stands for NAME.indices, and as the value for
+	// NAME.values. A dense one stores no indices, and a scan gives them as 0, 1, 2 and so on.
+	MLVector
+)
 
 // Strings is a sequence of byte strings, end to end.
 type Strings struct {
@@ -72,10 +61,10 @@ func (s Strings) At(i int) []byte {
 
 // Vector is consecutive elements of one column. A null has a slot, of any content.
 type Vector struct {
-	Words []uint64 // numbers; the low half of a Decimal
-	High  []int64  // the high half of a Decimal
-	Strings
-	Null []bool // nil when no element is null
+	Words   []uint64 // numbers; the low half of a Decimal
+	High    []int64  // the high half of a Decimal
+	Strings          // also each WideDecimal
+	Null    []bool   // nil when no element is null
 }
 
 // The bounds of a [Batch]. Only a single string may exceed BatchBytes.

@@ -49,7 +49,7 @@ func OpenListed(ctx context.Context, s *session.Session, g graph.Graph, files []
 // Spec returns how a table is read in a session.
 func Spec(s *session.Session, node *graph.Table) table.Spec {
 	spec := node.Spec
-	spec.Source = s.Store
+	spec.Source, spec.Warn = s.Store, s.Warn
 	return spec
 }
 

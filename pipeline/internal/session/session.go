@@ -8,6 +8,7 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
@@ -38,6 +39,7 @@ type Session struct {
 	Store  store.Store
 
 	meter    meter
+	warning  sync.Mutex
 	warnings []string
 	releases []func() // in the order of acquisition
 }
@@ -90,14 +92,21 @@ func (s *Session) Stage(name string) func(done, total int64) { return s.meter.st
 // Progress returns how far the session has come.
 func (s *Session) Progress() Progress { return s.meter.read() }
 
-// Warnf reports a warning at once, and keeps it for the summary.
-func (s *Session) Warnf(format string, args ...any) {
-	warning := fmt.Sprintf(format, args...)
+// Warn reports a warning at once and keeps it for the summary, unless it has been given before. It is safe for concurrent use.
+func (s *Session) Warn(warning string) {
+	s.warning.Lock()
+	defer s.warning.Unlock()
+	if slices.Contains(s.warnings, warning) {
+		return
+	}
 	s.warnings = append(s.warnings, warning)
 	if s.Config.OnWarning != nil {
 		s.Config.OnWarning(warning)
 	}
 }
+
+// Warnf is [Session.Warn] with a format.
+func (s *Session) Warnf(format string, args ...any) { s.Warn(fmt.Sprintf(format, args...)) }
 
 // Warnings returns those so far. [Session.Close] may add one.
 func (s *Session) Warnings() []string { return s.warnings }

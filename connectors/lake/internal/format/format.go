@@ -21,6 +21,7 @@ type Spec struct {
 	Partitions      map[string][]string
 	Version         *int64
 	Row, Col, Value string
+	Warn            func(warning string) // never nil
 }
 
 // A Lister returns the files of the table at root that the spec asks for: at
