@@ -67,10 +67,7 @@ func Open(in io.ReaderAt, size int64) (column.File, error) {
 	_, f.remote = in.(column.Prefetcher)
 	f.groups = footer.Groups
 	f.parts = f.sliceGroups()
-	for _, node := range footer.Schema.Children {
-		field, leaf := describeField(node)
-		f.fields, f.leaves = append(f.fields, field), append(f.leaves, leaf)
-	}
+	f.fields, f.leaves = describeSchema(footer.Schema)
 	return f, nil
 }
 

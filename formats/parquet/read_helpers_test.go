@@ -96,12 +96,12 @@ func elementText(kind column.Type, v *column.Vector, i int) string {
 	switch {
 	case v.Null != nil && v.Null[i]:
 		return "null"
-	case kind.IsBytes():
+	case kind.IsBytes() || kind == column.WideDecimal:
 		return fmt.Sprintf("%x", v.At(i))
 	case kind == column.Decimal:
 		n := big.NewInt(v.High[i])
 		return n.Lsh(n, 64).Add(n, new(big.Int).SetUint64(v.Words[i])).String()
-	case kind == column.Int:
+	case kind == column.Int || kind == column.Date || kind.IsTimestamp():
 		return strconv.FormatInt(int64(v.Words[i]), 10)
 	case kind == column.Float && math.IsNaN(math.Float64frombits(v.Words[i])):
 		return "nan"

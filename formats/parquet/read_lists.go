@@ -19,7 +19,9 @@ type listScan struct {
 
 	// The columns by their part in the record at hand.
 	walked   []*columnReader // lists with elements
+	counted  []*columnReader // the indices of dense vectors, which store none
 	repeated []*columnReader // the rest, whose one slot serves for each element
+	emitted  uint64          // the record's elements so far
 
 	// The batch is made of pieces, each from one record.
 	pieces  int
@@ -55,8 +57,7 @@ func (l *listScan) run(ctx context.Context, scan *groupScan, arena *memory.Arena
 }
 
 func (l *listScan) readRecord(ctx context.Context) (err error) {
-	l.walked, l.repeated = l.walked[:0], l.repeated[:0]
-	var empty, null *columnReader
+	l.walked, l.counted, l.repeated, l.emitted = l.walked[:0], l.counted[:0], l.repeated[:0], 0
 	for _, c := range l.columns {
 		if err := c.ensure(ctx); err != nil {
 			return err
@@ -64,10 +65,16 @@ func (l *listScan) readRecord(ctx context.Context) (err error) {
 		if c.ready() == 0 || c.field.List && c.repeats[c.next] != 0 {
 			return c.explain(fault.Data.Errorf("the start of row %s is missing", humanize.Comma(l.record+1)))
 		}
+	}
+	var empty, null *columnReader
+	for _, c := range l.columns {
 		switch level := c.definitions[c.next]; {
 		case !c.field.List:
 		case level > c.leaf.emptyLevel:
 			l.walked = append(l.walked, c)
+			continue
+		case l.isDenseIndices(c):
+			l.counted = append(l.counted, c)
 			continue
 		case level == c.leaf.emptyLevel:
 			empty = c
@@ -85,6 +92,9 @@ func (l *listScan) readRecord(ctx context.Context) (err error) {
 		err = l.emit(1)
 	}
 	for _, c := range l.repeated {
+		c.next++
+	}
+	for _, c := range l.counted {
 		c.next++
 	}
 	return err
@@ -149,6 +159,10 @@ func (l *listScan) emit(count int) error {
 				return c.explain(err)
 			}
 		}
+		for _, c := range l.counted {
+			c.out.appendCount(l.emitted, n)
+		}
+		l.emitted += uint64(n)
 		l.starts[l.pieces], l.records[l.pieces] = uint32(l.batch.Len), l.record
 		l.pieces++
 		l.batch.Len += n
@@ -160,7 +174,7 @@ func (l *listScan) emit(count int) error {
 // fitStrings returns how many of n elements the batch has room for in these columns.
 func fitStrings(columns []*columnReader, n int, copies bool) int {
 	for _, c := range columns {
-		if n > 0 && c.field.Type.IsBytes() {
+		if n > 0 && inStrings(c.field.Type) {
 			n = c.out.fit(&c.window, c.next, n, copies)
 		}
 	}
@@ -171,7 +185,7 @@ func (l *listScan) flush() error {
 	if l.batch.Len == 0 {
 		return nil
 	}
-	for i, c := range l.columns {
+	for i, c := range l.columns[:len(l.batch.Vectors)] {
 		l.batch.Vectors[i] = c.out.view(0, l.batch.Len)
 	}
 	err := l.yield(&l.batch)

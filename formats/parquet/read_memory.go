@@ -28,19 +28,19 @@ func (f *inputFile) ScanMemory(columns []int) (need int64) {
 		need += 12 * column.BatchLen
 	}
 	var codecState, outgrown int64
-	for _, c := range columns {
+	for _, c := range f.withVectorFields(columns) {
 		kind := f.fields[c].Type
 		if kind == column.Unsupported {
 			continue
 		}
 		vector := int64(9 * column.BatchLen)
 		switch {
-		case kind.IsBytes():
+		case inStrings(kind):
 			vector = 5*column.BatchLen + column.BatchBytes
 		case kind == column.Decimal:
 			vector += 8 * column.BatchLen
 		}
-		if hasLists || kind.IsBytes() {
+		if hasLists || inStrings(kind) {
 			vector *= 2
 		}
 		// A buffer that proves too small grows by half, and for a moment both are held.

@@ -14,7 +14,7 @@ type groupScan struct {
 	file         *inputFile
 	decompressor decompress.Decompressor
 	readers      []*columnReader // all that were ever needed
-	columns      []*columnReader // those in use
+	columns      []*columnReader // those in use, of which the first fill the batch's vectors
 	batch        column.Batch
 	yield        func(*column.Batch) error
 	record       int64 // the position in the file of the next record
@@ -33,7 +33,8 @@ func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *co
 		cache.Arena.Free()
 		*s = groupScan{}
 	}
-	s.file = f
+	s.file, s.batch = f, column.Batch{Vectors: make([]column.Vector, len(columns))}
+	columns = f.withVectorFields(columns)
 	if f.remote {
 		defer column.Announce(f.in, f.chunkRanges(group, columns)...)()
 	}
@@ -41,7 +42,6 @@ func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *co
 		s.readers = append(s.readers, &columnReader{pageReader: pageReader{arena: cache.Arena, decompressor: &s.decompressor}})
 	}
 	s.columns, s.yield, s.record = s.readers[:len(columns)], yield, group.First+slice.first
-	s.batch = column.Batch{Vectors: make([]column.Vector, len(columns))}
 	defer func() {
 		if err != nil || hasLists {
 			s.forgetPlaces()
@@ -49,7 +49,7 @@ func (f *inputFile) Scan(ctx context.Context, part int, columns []int, cache *co
 	}()
 	for i, c := range s.columns {
 		err := c.seek(ctx, place{f, slice.group, columns[i]}, slice.first)
-		if err == nil && (hasLists || c.field.Type.IsBytes()) {
+		if err == nil && (hasLists || inStrings(c.field.Type)) {
 			err = c.out.prepare(cache.Arena, c.field.Type)
 		}
 		if err != nil {
@@ -105,7 +105,7 @@ func (s *groupScan) scanFlat(ctx context.Context, end int64) error {
 		}
 		for i, c := range s.columns {
 			from, first := &c.window, c.next
-			if c.field.Type.IsBytes() && first > 0 {
+			if inStrings(c.field.Type) && first > 0 {
 				c.out.clear()
 				if err := c.out.appendRange(from, first, n); err != nil {
 					return c.explain(err)

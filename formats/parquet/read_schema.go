@@ -1,17 +1,18 @@
 package parquet
 
 import (
-	"cmp"
-	"fmt"
-
 	"github.com/parquet-go/parquet-go/format"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/metadata"
 )
 
-// maxDecimalScale is beyond any writer's, and within float64's powers of ten.
-const maxDecimalScale = 300
+// Nested fields beyond these bounds are not listed. A path repeats its parents'
+// names, so a small footer could otherwise stand for gigabytes of them.
+const (
+	maxFieldDepth = 80 // each step adds at most three to a definition level, which is a byte
+	maxPathBytes  = 16 << 20
+)
 
 // inputLeaf says how a field's elements are stored.
 type inputLeaf struct {
@@ -19,114 +20,139 @@ type inputLeaf struct {
 	physical format.Type
 	length   int    // of a fixed-length byte array
 	mask     uint64 // the bits of an unsigned integer that is stored in 32; else 0
+	int96    bool   // a timestamp, decoded as a fixed-length byte array
 
 	// Definition levels. Below emptyLevel the list is null; between the two, the element is.
 	emptyLevel, valueLevel uint8
+
+	vector *mlVector // set for the indices of a Spark ML vector
 }
 
-// describeField makes sense of a top-level node of the schema.
-func describeField(node *metadata.Node) (column.Field, inputLeaf) {
-	field := column.Field{Name: node.Name, ID: node.ID}
-	var leaf inputLeaf
-	element := node
-	if item := listItem(node); item != nil {
-		field.List, element = true, item
-		if node.Repetition == format.Optional {
-			leaf.emptyLevel = 1
+// nesting is what the nodes from the root down to some node add up to.
+type nesting struct {
+	depth, lists           int
+	emptyLevel, valueLevel uint8
+	malformed              bool
+}
+
+// enter returns the nesting one node further down.
+func (n nesting) enter(node *metadata.Node) nesting {
+	switch node.Repetition {
+	case format.Required:
+	case format.Optional:
+		n.valueLevel++
+	case format.Repeated:
+		n.lists++
+		n.emptyLevel = n.valueLevel
+		n.valueLevel++
+	default:
+		n.malformed = true
+	}
+	return n
+}
+
+// schemaWalk lists the fields of a schema, in the order that [column.Field] describes.
+type schemaWalk struct {
+	fields    []column.Field
+	leaves    []inputLeaf // one for each field
+	pathBytes int
+}
+
+func describeSchema(root *metadata.Node) ([]column.Field, []inputLeaf) {
+	w := schemaWalk{fields: make([]column.Field, len(root.Children)), leaves: make([]inputLeaf, len(root.Children))}
+	for i, node := range root.Children {
+		w.fields[i].Name = node.Name
+		w.describe(i, node, nesting{})
+	}
+	return w.fields, w.leaves
+}
+
+// describe fills in field i, which has only its name so far, and appends the fields inside it.
+func (w *schemaWalk) describe(i int, node *metadata.Node, above nesting) {
+	above.depth++
+	element, at := listElement(node, above.enter(node))
+	w.fields[i].ID = node.ID
+	w.setElement(i, element, at)
+	if len(element.Children) == 0 || at.malformed {
+		return
+	}
+	switch entry := element.Children[0]; {
+	case isMap(element):
+		w.fields[i].Container = column.Map
+		for k, child := range entry.Children {
+			w.appendNested(i, [...]string{"key", "value"}[k], child, at.enter(entry))
 		}
-		leaf.valueLevel = leaf.emptyLevel + 1
+	case element.Annotation == metadata.None || element.Annotation == metadata.Map:
+		w.fields[i].Container = column.Struct
+		first := len(w.fields)
+		for _, child := range element.Children {
+			w.appendNested(i, child.Name, child, at)
+		}
+		w.markVector(i, first)
+		// Writers disagree on whether an old list of one field holds structs, so it also reads as a list of that field.
+		if element != node && element.Repetition == format.Repeated && len(element.Children) == 1 && entry.Leaf >= 0 && entry.Repetition != format.Repeated {
+			w.fields[i].Container = column.NoContainer
+			w.setElement(i, entry, at.enter(entry))
+		}
 	}
-	if element.Repetition == format.Optional {
-		leaf.valueLevel++
+}
+
+func (w *schemaWalk) appendNested(parent int, name string, node *metadata.Node, above nesting) {
+	prefix := w.fields[parent].Name
+	if w.pathBytes += len(prefix) + len(name); w.pathBytes > maxPathBytes || above.depth == maxFieldDepth {
+		return
 	}
-	field.Type, field.Declared = describeElement(element)
-	field.Untyped = element.Annotation == metadata.Null
-	if element.Repetition < format.Required || element.Repetition > format.Repeated {
+	w.fields = append(w.fields, column.Field{Name: prefix + "." + name, Nested: true})
+	w.leaves = append(w.leaves, inputLeaf{})
+	w.describe(len(w.fields)-1, node, above)
+}
+
+// setElement makes node the elements of field i.
+func (w *schemaWalk) setElement(i int, node *metadata.Node, at nesting) {
+	field := &w.fields[i]
+	field.Type, field.Declared = describeElement(node)
+	field.List, field.Untyped = at.lists > 0, node.Annotation == metadata.Null && at.lists <= 1
+	if at.malformed {
 		field.Type, field.Declared = column.Unsupported, "malformed "+field.Declared
+	}
+	if at.lists > 1 {
+		field.Type, field.Declared = column.Unsupported, "list<"+field.Declared+">"
 	}
 	if field.List {
 		field.Declared = "list<" + field.Declared + ">"
 	}
-	if field.Type == column.Decimal {
-		field.Scale = int(element.Scale)
+	if field.Type == column.Decimal || field.Type == column.WideDecimal {
+		field.Scale = int(node.Scale)
 	}
-	if element.Annotation == metadata.Natural && element.Physical == format.Int32 {
-		leaf.mask = 1<<min(element.Bits, 32) - 1
+	leaf := inputLeaf{index: node.Leaf, physical: node.Physical, length: node.Length, emptyLevel: at.emptyLevel, valueLevel: at.valueLevel}
+	switch {
+	case field.Type == column.Int && node.Annotation == metadata.Natural:
+		leaf.mask = 1<<min(node.Bits, 32) - 1
+	case node.Physical == format.Int96:
+		leaf.physical, leaf.length, leaf.int96 = format.FixedLenByteArray, int96Bytes, true
 	}
-	leaf.index, leaf.physical, leaf.length = element.Leaf, element.Physical, element.Length
-	return field, leaf
+	w.leaves[i] = leaf
 }
 
-// listItem returns the node of a list's elements, or nil if node is no list.
-func listItem(node *metadata.Node) *metadata.Node {
-	if node.Repetition == format.Repeated {
-		return node
-	}
+// listElement returns the node of a list's elements and its nesting. Any other node it returns as it is.
+func listElement(node *metadata.Node, at nesting) (*metadata.Node, nesting) {
 	if node.Annotation != metadata.List || len(node.Children) != 1 || node.Children[0].Repetition != format.Repeated {
-		return nil
+		return node, at
 	}
 	middle := node.Children[0]
-	switch {
-	case len(middle.Children) != 1:
-		return middle // two levels
-	case middle.Children[0].Repetition == format.Repeated:
-		return &metadata.Node{Leaf: -1, Annotation: metadata.List}
+	at = at.enter(middle)
+	// In the old lists of two levels, the repeated node is itself the element.
+	if len(middle.Children) != 1 || middle.Children[0].Repetition == format.Repeated || middle.Name == "array" || middle.Name == node.Name+"_tuple" {
+		return middle, at
 	}
-	return middle.Children[0]
+	return middle.Children[0], at.enter(middle.Children[0])
 }
 
-// storedTypes says what the physical types are without an annotation.
-var storedTypes = map[format.Type]struct {
-	kind column.Type
-	name string
-}{
-	format.Boolean:           {column.Bool, "boolean"},
-	format.Int32:             {column.Int, "int32"},
-	format.Int64:             {column.Int, "int64"},
-	format.Int96:             {column.Unsupported, "timestamp (int96)"},
-	format.Float:             {column.Float, "float32"},
-	format.Double:            {column.Float, "float64"},
-	format.ByteArray:         {column.Binary, "binary"},
-	format.FixedLenByteArray: {column.Binary, "fixed-length binary"},
-}
-
-// describeElement returns a node's type, and its name for messages.
-func describeElement(node *metadata.Node) (column.Type, string) {
-	name := string(node.Annotation)
-	if node.Leaf < 0 {
-		return column.Unsupported, cmp.Or(name, "struct")
+// isMap reports whether node holds repeated keys, with or without values. Old writers name them as they like.
+func isMap(node *metadata.Node) bool {
+	if node.Annotation != metadata.Map || len(node.Children) != 1 {
+		return false
 	}
-	stored, known := storedTypes[node.Physical]
-	fixed := node.Physical == format.FixedLenByteArray
-	if !known || fixed && node.Length <= 0 {
-		return column.Unsupported, "of an unknown type"
-	}
-	var kind column.Type
-	var fits bool
-	switch node.Annotation {
-	case metadata.None, metadata.Null:
-		return stored.kind, cmp.Or(name, stored.name)
-	case metadata.String:
-		kind, fits = column.String, stored.kind == column.Binary
-	case metadata.UUID:
-		kind, fits = column.UUID, fixed && node.Length == 16
-	case metadata.Float16:
-		kind, fits = column.Float, fixed && node.Length == 2
-	case metadata.Decimal:
-		name = fmt.Sprintf("decimal(%d, %d)", node.Precision, node.Scale)
-		kind = column.Decimal
-		fits = (stored.kind == column.Int || stored.kind == column.Binary) && node.Scale >= -maxDecimalScale && node.Scale <= maxDecimalScale
-	case metadata.Signed, metadata.Natural:
-		name = fmt.Sprint(name, node.Bits)
-		kind, fits = column.Int, stored.kind == column.Int && node.Bits >= 8
-		if node.Annotation == metadata.Natural && node.Physical == format.Int64 {
-			kind = column.Uint
-		}
-	default:
-		return column.Unsupported, name
-	}
-	if !fits {
-		return column.Unsupported, name + " stored as " + stored.name
-	}
-	return kind, name
+	entry := node.Children[0]
+	return entry.Repetition == format.Repeated && (len(entry.Children) == 1 || len(entry.Children) == 2)
 }

@@ -28,6 +28,9 @@ func batchBuffer[T any](arena *memory.Arena, buffer []T, err *error) []T {
 
 // prepare empties s and readies it for elements of this type.
 func (s *slots) prepare(arena *memory.Arena, kind column.Type) (err error) {
+	if inStrings(kind) {
+		kind = column.Binary
+	}
 	s.arena, s.kind = arena, kind
 	s.clear()
 	s.Null = batchBuffer(arena, s.Null, &err)
@@ -171,6 +174,14 @@ func (s *slots) appendCopies(from *slots, i, n int) error {
 	}
 	s.len += n
 	return nil
+}
+
+// appendCount appends the n integers from first on.
+func (s *slots) appendCount(first uint64, n int) {
+	for k := range n {
+		s.Words[s.len+k] = first + uint64(k)
+	}
+	s.len += n
 }
 
 func setAll[T any](dst []T, value T) {

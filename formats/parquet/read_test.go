@@ -60,6 +60,13 @@ func peerTypes() []peerType {
 			n := big.NewInt(high)
 			return peer.FixedLenByteArrayValue(pair(uint64(high))), n.Lsh(n, 64).Add(n, new(big.Int).SetUint64(^uint64(high)))
 		}},
+		{"decimal(76, 38)", peer.Decimal(38, 76, peer.FixedLenByteArrayType(32)), fixed, func(b uint64) (peer.Value, any) {
+			wide := append(pair(b), pair(b+1)...)
+			return peer.FixedLenByteArrayValue(wide), fmt.Sprintf("%x", wide)
+		}},
+		{"date", peer.Date(), ints[:1], func(b uint64) (peer.Value, any) { return peer.Int32Value(int32(b)), int32(b) }},
+		{"timestamp[ns, UTC]", peer.Timestamp(peer.Nanosecond), ints[:1], func(b uint64) (peer.Value, any) { return peer.Int64Value(int64(b)), int64(b) }},
+		{"timestamp[ms]", peer.TimestampAdjusted(peer.Millisecond, false), ints[:1], func(b uint64) (peer.Value, any) { return peer.Int64Value(int64(b)), int64(b) }},
 		{"uuid", peer.UUID(), fixed, func(b uint64) (peer.Value, any) {
 			return peer.FixedLenByteArrayValue(pair(b)), fmt.Sprintf("%x", pair(b))
 		}},
@@ -172,20 +179,17 @@ func TestReadFormatTestFiles(t *testing.T) {
 
 func TestReadNamesOtherColumns(t *testing.T) {
 	number := peer.Int(64)
-	schema := peer.NewSchema("", peer.Group{
-		"a": peer.Date(), "b": peer.Timestamp(peer.Microsecond), "c": peer.Group{"x": number, "y": number}, "d": peer.Map(number, number),
-		"e": peer.List(peer.List(number)), "f": peer.List(peer.Group{"x": number}), "g": peer.Repeated(number),
-	})
+	schema := peer.NewSchema("", peer.Group{"a": peer.Time(peer.Microsecond), "b": peer.List(peer.List(number)), "c": peer.Variant(), "d": peer.Repeated(number)})
 	f := openBytes(t, peerFile(t, []any{}, schema))
 	var got []string
 	for _, field := range f.Fields() {
 		got = append(got, field.Declared)
 	}
-	want := []string{"date", "timestamp", "struct", "map", "list<list>", "list<struct>", "list<int64>"}
-	if !slices.Equal(got, want) || !slices.Equal(supportedColumns(f), []int{6}) {
+	want := []string{"time", "list<list>", "variant", "list<int64>"}
+	if !slices.Equal(got, want) || !slices.Equal(supportedColumns(f), []int{3}) {
 		t.Errorf("got %q, of which %v can be read", got, supportedColumns(f))
 	}
-	wantLines(t, f, cacheOf(t, 0), nil, 6)
+	wantLines(t, f, cacheOf(t, 0), nil, 3)
 }
 
 func TestReadCutsBatchesAtLongStrings(t *testing.T) {

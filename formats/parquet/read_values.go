@@ -10,6 +10,8 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
+var errNoDigits = fault.Data.Errorf("a decimal has no digits")
+
 // readValues puts the page's next n values after the window's slots, without
 // gaps for nulls. It stops early only at a string that does not fit.
 func (c *columnReader) readValues(n int) (int, error) {
@@ -22,6 +24,8 @@ func (c *columnReader) readValues(n int) (int, error) {
 	switch {
 	case c.numbers != nil:
 		return n, c.readNumbers(n)
+	case c.field.Type == column.WideDecimal:
+		return c.readWideDecimals(n)
 	case c.field.Type.IsBytes():
 		return c.readStrings(n)
 	}
@@ -85,7 +89,17 @@ func (c *columnReader) readStrings(n int) (_ int, err error) {
 	return n, nil
 }
 
-// readPackedNumbers reads the numbers that are stored as byte arrays: decimals and half floats.
+func (c *columnReader) readWideDecimals(n int) (int, error) {
+	n, err := c.readStrings(n)
+	for i := range n {
+		if len(c.window.At(c.window.len+i)) == 0 {
+			return 0, errNoDigits
+		}
+	}
+	return n, err
+}
+
+// readPackedNumbers reads the numbers that are stored as byte arrays: decimals, half floats and INT96 timestamps.
 func (c *columnReader) readPackedNumbers(n int) error {
 	w := &c.window
 	for i := w.len; i < w.len+n; i++ {
@@ -93,9 +107,17 @@ func (c *columnReader) readPackedNumbers(n int) error {
 		if err != nil {
 			return err
 		}
-		if c.field.Type == column.Float {
+		switch {
+		case c.field.Type == column.Decimal:
+			w.High[i], w.Words[i], err = parseDecimal(value)
+		case c.leaf.int96:
+			var micros int64
+			micros, err = parseInt96(value)
+			w.Words[i] = uint64(micros)
+		default:
 			w.Words[i] = math.Float64bits(widenHalf(binary.LittleEndian.Uint16(value)))
-		} else if w.High[i], w.Words[i], err = parseDecimal(value); err != nil {
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -122,13 +144,13 @@ func widenHalf(half uint16) float64 {
 // parseDecimal reads a big-endian integer in two's complement.
 func parseDecimal(value []byte) (high int64, low uint64, err error) {
 	if len(value) == 0 {
-		return 0, 0, fault.Data.Errorf("a decimal has no digits")
+		return 0, 0, errNoDigits
 	}
 	high = int64(int8(value[0])) >> 63
 	low = uint64(high)
 	for _, b := range value {
 		if high<<8>>8 != high {
-			return 0, 0, fault.Data.Errorf("a decimal has more than 38 digits, so the column needs a cast to double")
+			return 0, 0, fault.Data.Errorf("a decimal has more digits than its column declares")
 		}
 		high, low = high<<8|int64(low>>56), low<<8|uint64(b)
 	}

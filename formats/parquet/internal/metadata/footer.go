@@ -117,8 +117,8 @@ func (p *parser) readGroups() (groups []RowGroup) {
 	return groups
 }
 
+// readChunk accepts a chunk without details, since only a scan of its column needs them.
 func (p *parser) readChunk() (c Chunk) {
-	described := false
 	for id := range p.fields() {
 		switch id {
 		case 1:
@@ -127,13 +127,9 @@ func (p *parser) readChunk() (c Chunk) {
 			}
 		case 3:
 			p.readChunkDetails(&c)
-			described = true
 		case 8, 9:
 			c.Flags |= Encrypted
 		}
-	}
-	if !described && c.Flags == 0 {
-		p.failf("a column chunk has no metadata")
 	}
 	return c
 }
@@ -149,7 +145,7 @@ func (p *parser) readChunkDetails(c *Chunk) {
 				}
 			}
 		case 4:
-			c.Codec = int64(p.size())
+			c.Codec = p.int()
 		case 5:
 			c.Count = p.int()
 		case 6:

@@ -19,6 +19,19 @@ const (
 	UUID    Annotation = "uuid"
 	Float16 Annotation = "float16"
 	Null    Annotation = "null"
+
+	Date      Annotation = "date"
+	Timestamp Annotation = "timestamp"
+)
+
+// Unit is what a timestamp counts.
+type Unit int64
+
+// The units, by their numbers in the format.
+const (
+	Millis Unit = 1 + iota
+	Micros
+	Nanos
 )
 
 // Node is a group or a leaf of the schema.
@@ -34,6 +47,8 @@ type Node struct {
 
 	Bits             int // of an annotated integer
 	Precision, Scale int64
+	Unit             Unit // of a timestamp
+	Local            bool // a timestamp is not adjusted to UTC
 }
 
 // readSchema builds the tree from its nodes in preorder.
@@ -79,7 +94,7 @@ func (p *parser) readNode() (node *Node, children int, typed bool) {
 	for id := range p.fields() {
 		switch id {
 		case 1:
-			node.Physical, typed = format.Type(p.size()), true
+			node.Physical, typed = format.Type(p.int()), true
 		case 2:
 			node.Length = int(int32(p.int()))
 		case 3:
@@ -89,7 +104,7 @@ func (p *parser) readNode() (node *Node, children int, typed bool) {
 		case 5:
 			children = p.size()
 		case 6:
-			node.Annotation, node.Bits = convertedType(p.int())
+			node.setConvertedType(p.int())
 		case 7:
 			node.Scale = p.int()
 		case 8:
@@ -105,6 +120,7 @@ func (p *parser) readNode() (node *Node, children int, typed bool) {
 	}
 	if logical.Annotation != None {
 		node.Annotation, node.Bits, node.Precision, node.Scale = logical.Annotation, logical.Bits, logical.Precision, logical.Scale
+		node.Unit, node.Local = logical.Unit, logical.Local
 	}
 	return node, children, typed
 }
@@ -113,42 +129,54 @@ func (p *parser) readNode() (node *Node, children int, typed bool) {
 // JSON and enums are strings; BSON, and types from the future, are what they are stored as.
 var (
 	convertedTypes = map[int64]Annotation{
-		0: String, 1: Map, 2: Map, 3: List, 4: String, 5: Decimal, 6: "date", 7: "time", 8: "time",
-		9: "timestamp", 10: "timestamp", 19: String, 21: "interval",
+		0: String, 1: Map, 2: Map, 3: List, 4: String, 5: Decimal, 6: Date, 7: "time", 8: "time",
+		19: String, 21: "interval",
 	}
 	logicalTypes = map[int64]Annotation{
-		1: String, 2: Map, 3: List, 4: String, 5: Decimal, 6: "date", 7: "time", 8: "timestamp", 10: Natural,
+		1: String, 2: Map, 3: List, 4: String, 5: Decimal, 6: Date, 7: "time", 8: Timestamp, 10: Natural,
 		11: Null, 12: String, 14: UUID, 15: Float16, 16: "variant", 17: "geometry", 18: "geography",
 	}
 )
 
-func convertedType(id int64) (_ Annotation, bits int) {
-	const uint8ID, int8ID, widths = 11, 15, 4
+func (n *Node) setConvertedType(id int64) {
+	const millisID, microsID, uint8ID, int8ID, widths = 9, 10, 11, 15, 4
 	switch {
+	case id == millisID:
+		n.Annotation, n.Unit = Timestamp, Millis
+	case id == microsID:
+		n.Annotation, n.Unit = Timestamp, Micros
 	case id >= uint8ID && id < uint8ID+widths:
-		return Natural, 8 << (id - uint8ID)
+		n.Annotation, n.Bits = Natural, 8<<(id-uint8ID)
 	case id >= int8ID && id < int8ID+widths:
-		return Signed, 8 << (id - int8ID)
+		n.Annotation, n.Bits = Signed, 8<<(id-int8ID)
+	default:
+		n.Annotation = convertedTypes[id]
 	}
-	return convertedTypes[id], 0
 }
 
 func (p *parser) readLogicalType() (node Node) {
-	for kind := range p.fields() {
-		node.Annotation = logicalTypes[kind]
-		if node.Annotation != Decimal && node.Annotation != Natural {
+	for id := range p.fields() {
+		kind := logicalTypes[id]
+		node.Annotation = kind
+		if kind != Decimal && kind != Natural && kind != Timestamp {
 			continue
 		}
 		for id := range p.fields() {
-			switch decimal := node.Annotation == Decimal; {
-			case id == 1 && decimal:
+			switch {
+			case kind == Decimal && id == 1:
 				node.Scale = p.int()
-			case id == 2 && decimal:
+			case kind == Decimal && id == 2:
 				node.Precision = p.int()
-			case id == 1:
-				node.Bits = p.size()
-			case id == 2 && p.bool():
+			case kind == Natural && id == 1:
+				node.Bits = int(uint8(p.int())) // a signed byte, in which a width of 128 is negative
+			case kind == Natural && id == 2 && p.bool():
 				node.Annotation = Signed
+			case kind == Timestamp && id == 1:
+				node.Local = !p.bool()
+			case kind == Timestamp && id == 2:
+				for unit := range p.fields() {
+					node.Unit = Unit(unit)
+				}
 			}
 		}
 	}
