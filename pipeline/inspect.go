@@ -27,7 +27,8 @@ type TableColumn struct {
 	Name      string   `json:"name"`
 	Type      string   `json:"type"` // in the format's own words; of delimited text, what its first lines allow
 	Partition bool     `json:"partition,omitempty"`
-	Roles     []string `json:"roles,omitempty"` // "row", "col" or "value"
+	Nested    bool     `json:"nested,omitempty"` // a field inside a column: these come last, and have no position
+	Roles     []string `json:"roles,omitempty"`  // "row", "col" or "value"
 }
 
 // BlockFile is how a block file stores its matrix.
@@ -109,8 +110,12 @@ func Inspect(ctx context.Context, m Matrix, engine Engine, options ...Option) (I
 func newInspection(found survey.Findings) Inspection {
 	i := Inspection{Status: StatusOK, Files: found.Files, Bytes: found.Bytes}
 	for _, field := range found.Fields {
-		i.Columns = append(i.Columns, TableColumn{Name: field.Name, Type: cmp.Or(field.Declared, field.Type.String()), Partition: field.Partition})
+		i.Columns = append(i.Columns, TableColumn{Name: field.Name, Type: cmp.Or(field.Declared, field.Type.String()), Partition: field.Partition, Nested: field.Nested})
 	}
+	without := func(nested bool) []TableColumn {
+		return slices.DeleteFunc(slices.Clone(i.Columns), func(c TableColumn) bool { return c.Nested == nested })
+	}
+	i.Columns = append(without(true), without(false)...)
 	if f := found.BlockFile; f != nil {
 		i.BlockFile = &BlockFile{Blocks: len(f.Index), BlockSize: f.BlockSize, Values: "int64"}
 		if f.Float {

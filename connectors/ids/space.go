@@ -62,14 +62,18 @@ func (a integer) less(b integer) bool {
 
 func (a integer) aboveInt64() bool { return !a.negative && int64(a.word) < 0 }
 
-func (a integer) String() string {
-	if a.negative {
-		return strconv.FormatInt(int64(a.word), 10)
+// spell returns an id that is a word, in a space of this type.
+func (a integer) spell(t column.Type) string {
+	switch {
+	case t.IsInteger() && a.negative:
+		t = column.Int
+	case t.IsInteger():
+		t = column.Uint
 	}
-	return strconv.FormatUint(a.word, 10)
+	return string(t.AppendID(nil, a.word))
 }
 
-// NewSpace returns an empty space of Int, Uint, String, Binary or UUID ids.
+// NewSpace returns an empty space of ids of a type that [ParseType] knows.
 // A space of either integer type takes both. The name is for messages.
 func NewSpace(env work.Env, name string, t column.Type) *Space {
 	return &Space{env: env, name: name, kind: t, staged: env.Scratch.NewFile(), ordinals: env.Scratch.NewFile()}
@@ -125,7 +129,7 @@ func (s *Space) Describe(ordinal uint32) string {
 	}
 	if s.dict == nil {
 		word := s.low.word + uint64(ordinal)
-		return integer{word, s.low.negative && int64(word) < 0}.String()
+		return integer{word, s.low.negative && int64(word) < 0}.spell(s.kind)
 	}
 	id, size, err := s.dict.Prefix(ordinal, shown)
 	more := ""
@@ -136,7 +140,7 @@ func (s *Space) Describe(ordinal uint32) string {
 	case err != nil:
 		return unknown
 	case s.dict.Integers:
-		return integer{binary.LittleEndian.Uint64(id), int64(ordinal) < s.dict.Negatives}.String()
+		return integer{binary.LittleEndian.Uint64(id), int64(ordinal) < s.dict.Negatives}.spell(s.kind)
 	case s.kind == column.String:
 		return strconv.Quote(string(id)) + more
 	case s.kind == column.UUID && size == 16:

@@ -21,7 +21,10 @@ type Stored struct {
 
 // ParseType returns the type of ids that has a name, or [column.Unsupported].
 func ParseType(name string) column.Type {
-	for _, t := range []column.Type{column.Int, column.Uint, column.String, column.Binary, column.UUID} {
+	for _, t := range []column.Type{
+		column.Int, column.Uint, column.String, column.Binary, column.UUID, column.Bool, column.Date,
+		column.InstantMillis, column.InstantMicros, column.InstantNanos, column.LocalMillis, column.LocalMicros, column.LocalNanos,
+	} {
 		if t.String() == name {
 			return t
 		}

@@ -132,6 +132,9 @@ func (s *Staged) JointType() (column.Type, error) {
 }
 
 func (s *Staged) outputType(declared column.Type, name string, idsOf func(chunk) ids.Chunk) (column.Type, error) {
+	if !declared.IsInteger() {
+		return declared, nil
+	}
 	negative := slices.ContainsFunc(s.chunks, func(c chunk) bool { return idsOf(c).HasNegative })
 	aboveInt64 := slices.ContainsFunc(s.chunks, func(c chunk) bool { return idsOf(c).HasAboveInt64 })
 	switch {

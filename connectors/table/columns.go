@@ -7,8 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/xrash/smetrics"
-
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/text"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -94,6 +92,10 @@ func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, erro
 	}
 	found := layout{hasValues: len(indexes) == roles}
 	for role, index := range indexes {
+		index = member(fields, index, role)
+		if inside := fieldsInside(fields, fields[index].Name); fields[index].Type == column.Unsupported && !fields[index].Untyped && len(inside) > 0 {
+			return layout{}, fault.Job.Errorf("%s.columns.%s: %s has the fields %s (pick one of them)", spec.Key, roleKeys[role], fields[index].Name, listNames(inside))
+		}
 		found.columns[role] = boundColumn{Field: fields[index], index: index}
 	}
 	if delimited {
@@ -148,7 +150,7 @@ func conventionalColumns(fields []column.Field) []int {
 
 func matchNames(fields []column.Field, names []string) (indexes []int) {
 	for _, name := range names {
-		index := slices.IndexFunc(fields, func(f column.Field) bool { return strings.EqualFold(f.Name, name) })
+		index := slices.IndexFunc(fields, func(f column.Field) bool { return !f.Nested && strings.EqualFold(f.Name, name) })
 		if index < 0 {
 			return nil
 		}
@@ -156,7 +158,7 @@ func matchNames(fields []column.Field, names []string) (indexes []int) {
 	}
 	usesOwn := slices.ContainsFunc(indexes, func(i int) bool { return !fields[i].Partition })
 	for i, field := range fields {
-		if !field.Partition && !isPandasIndex(field.Name, i == 0 && usesOwn) && !slices.Contains(indexes, i) {
+		if !field.Partition && !field.Nested && !isPandasIndex(field.Name, i == 0 && usesOwn) && !slices.Contains(indexes, i) {
 			return nil
 		}
 	}
@@ -165,64 +167,9 @@ func matchNames(fields []column.Field, names []string) (indexes []int) {
 
 // unnamedColumns takes a file's two or three columns in order. A partition key may add the value.
 func unnamedColumns(fields []column.Field, own int) []int {
-	named := slices.Clone(fields)
+	renamed := slices.Clone(fields)
 	for role := range own {
-		named[role].Name = roleKeys[role]
+		renamed[role].Name = roleKeys[role]
 	}
-	return conventionalColumns(named)
-}
-
-func (c Column) find(fields []column.Field) (int, error) {
-	if c.Name == "" {
-		if c.Position < 1 || c.Position > len(fields) {
-			return 0, fmt.Errorf("there is no column %d: found %s (positions count from 1)", c.Position, listNames(fields))
-		}
-		return c.Position - 1, nil
-	}
-	var exact, loose []int
-	for i, field := range fields {
-		if field.Name == c.Name {
-			exact = append(exact, i)
-		} else if strings.EqualFold(field.Name, c.Name) {
-			loose = append(loose, i)
-		}
-	}
-	matches := exact
-	if len(exact) == 0 {
-		matches = loose
-	}
-	switch len(matches) {
-	case 0:
-		return 0, fmt.Errorf("there is no column %q: found %s%s", c.Name, listNames(fields), suggest(c.Name, fields))
-	case 1:
-		return matches[0], nil
-	}
-	return 0, fmt.Errorf("%q could be column %d, %q, or column %d, %q (give its position)",
-		c.Name, matches[0]+1, fields[matches[0]].Name, matches[1]+1, fields[matches[1]].Name)
-}
-
-func listNames(fields []column.Field) string {
-	const most = 40
-	if len(fields) == 0 {
-		return "no columns"
-	}
-	var names []string
-	for _, field := range fields[:min(len(fields), most)] {
-		names = append(names, fmt.Sprintf("%q", field.Name))
-	}
-	if len(fields) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(names, ", "), len(fields)-most)
-	}
-	return strings.Join(names, ", ")
-}
-
-// suggest offers the nearest name, if any is near.
-func suggest(name string, fields []column.Field) (hint string) {
-	best := 0.7
-	for _, field := range fields {
-		if likeness := smetrics.JaroWinkler(strings.ToLower(name), strings.ToLower(field.Name), 0.7, 4); likeness > best {
-			best, hint = likeness, fmt.Sprintf(" (did you mean %q?)", field.Name)
-		}
-	}
-	return hint
+	return conventionalColumns(renamed)
 }

@@ -5,6 +5,7 @@ import (
 	"math/big"
 	"math/bits"
 	"strconv"
+	"strings"
 	"unsafe"
 )
 
@@ -86,13 +87,14 @@ func (d decimal) appendText(text []byte) []byte {
 	return text
 }
 
-// String spells the number with a decimal point, as its owner would.
-func (d decimal) String() string {
+func (d decimal) String() string { return withPoint(string(d.appendText(nil)), d.scale) }
+
+// withPoint respells digits and an exponent with a decimal point, as the number's owner would.
+func withPoint(text string, scale int) string {
 	const mostDigits = 76 // of any format's decimals
-	text := string(d.appendText(nil))
-	if d.scale <= 0 || d.scale > mostDigits {
-		return text
+	if scale <= 0 || scale > mostDigits {
+		return strings.TrimSuffix(text, "e0")
 	}
 	exact, _ := new(big.Rat).SetString(text)
-	return exact.FloatString(d.scale)
+	return exact.FloatString(scale)
 }

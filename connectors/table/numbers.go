@@ -15,19 +15,48 @@ func (s *Scanner) ids(role int) (IDs, error) {
 	if err != nil {
 		return IDs{}, err
 	}
-	if field.Type != column.Float && field.Type != column.Decimal {
-		return IDs{column.IDs{Words: from.Words, Strings: from.Strings}, field.Type == column.Uint}, nil
+	wanted := s.table.idType(role)
+	if field.Type == column.Date {
+		err = s.checkDates(role, from.Words)
+	}
+	if !hasFractions(field.Type) && (!field.Type.IsTimestamp() || field.Type == wanted) {
+		return IDs{column.IDs{Words: from.Words, Strings: from.Strings}, field.Type == column.Uint}, err
 	}
 	var ids IDs
 	if ids.Words, err = s.output(role); err != nil {
 		return IDs{}, err
 	}
-	if field.Type == column.Float {
+	switch {
+	case field.Type == column.Float:
 		err = s.floatIDs(role, ids.Words, from.Words)
-	} else {
+	case field.Type.IsTimestamp():
+		err = s.finerTimestamps(role, ids.Words, from.Words, wanted)
+	default:
 		ids.Unsigned, err = s.decimalIDs(role, ids.Words, from)
 	}
 	return ids, err
+}
+
+// checkDates refuses what no output could hold: Parquet and Arrow count days in 32 bits.
+func (s *Scanner) checkDates(role int, days []uint64) error {
+	if i := slices.IndexFunc(days, func(day uint64) bool { return int64(day) != int64(int32(day)) }); i >= 0 {
+		return s.refuse(role, i, "is %d days from 1970, too far for a date "+otherIDs, int64(days[i]), s.table.spec.Key, roleKeys[role])
+	}
+	return nil
+}
+
+// finerTimestamps converts timestamps to the unit of those that they must match.
+func (s *Scanner) finerTimestamps(role int, to, from []uint64, wanted column.Type) error {
+	stored := s.layout.columns[role].Type
+	factor := wanted.PerSecond() / stored.PerSecond()
+	least, most := math.MinInt64/factor, math.MaxInt64/factor
+	for i, word := range from {
+		if int64(word) < least || int64(word) > most {
+			return s.refuse(role, i, "is %s, beyond the range of the %s ids that it must match (cast those to %s)", stored.AppendID(nil, word), wanted, stored)
+		}
+		to[i] = word * uint64(factor)
+	}
+	return nil
 }
 
 // output returns the buffer for a role's converted words. It may be their source too.
@@ -66,21 +95,40 @@ func exactLimit(declared string) float64 {
 }
 
 func (s *Scanner) decimalIDs(role int, to []uint64, from column.Vector) (unsigned bool, err error) {
-	scale, signed := s.layout.columns[role].Scale, false
-	for i, low := range from.Words {
-		d := newDecimal(from.High[i], low, scale)
-		magnitude, ok := d.whole()
-		if !ok || d.negative && magnitude > 1<<63 {
-			return false, s.refuse(role, i, "is %s, and an id must be a whole number that fits 64 bits "+otherIDs, d, s.table.spec.Key, roleKeys[role])
+	field, signed := &s.layout.columns[role], false
+	for i := range to {
+		var (
+			narrow       decimal
+			magnitude    uint64
+			ok, negative bool
+		)
+		if field.Type == column.WideDecimal {
+			s.wide.set(from.At(i), field.Scale)
+			magnitude, ok = s.wide.whole()
+			negative = s.wide.integer.Sign() < 0
+		} else {
+			narrow = newDecimal(from.High[i], from.Words[i], field.Scale)
+			magnitude, ok = narrow.whole()
+			negative = narrow.negative
 		}
-		if to[i] = magnitude; d.negative {
-			to[i], signed = -magnitude, true
-		} else if magnitude > math.MaxInt64 {
-			unsigned = true
+		if to[i] = magnitude; negative {
+			to[i] = -magnitude
 		}
-		if signed && unsigned {
-			return false, s.refuse(role, i, "is %s, and no 64-bit type holds both negative ids and ids beyond int64 "+otherIDs, d, s.table.spec.Key, roleKeys[role])
+		signed, unsigned = signed || negative, unsigned || !negative && magnitude > math.MaxInt64
+		var rule string
+		switch {
+		case !ok || negative && magnitude > 1<<63:
+			rule = "an id must be a whole number that fits 64 bits"
+		case signed && unsigned:
+			rule = "no 64-bit type holds both negative ids and ids beyond int64"
+		default:
+			continue
 		}
+		spelt := narrow.String()
+		if field.Type == column.WideDecimal {
+			spelt = s.wide.String()
+		}
+		return false, s.refuse(role, i, "is %s, and %s "+otherIDs, spelt, rule, s.table.spec.Key, roleKeys[role])
 	}
 	return unsigned, nil
 }
@@ -104,6 +152,13 @@ func (s *Scanner) values() ([]uint64, error) {
 	to, err := s.output(valueRole)
 	if err != nil {
 		return nil, err
+	}
+	if field.Type == column.WideDecimal {
+		for i := range to {
+			s.wide.set(from.At(i), field.Scale)
+			to[i] = math.Float64bits(s.wide.float())
+		}
+		return to, nil
 	}
 	for i, word := range from.Words {
 		switch field.Type {

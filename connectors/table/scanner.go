@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/dustin/go-humanize"
@@ -29,6 +30,8 @@ type Scanner struct {
 	filtered bool     // the batch has nulls, and entries are those of kept
 	kept     []uint32 // positions in the batch
 	copies   [roles]column.Vector
+	nans     [valueRole][]bool // a float id column's nulls, with its NaNs
+	wide     wideDecimal
 	entries  Entries
 }
 
@@ -139,7 +142,9 @@ func (s *Scanner) findNulls() (err error) {
 	var nulls [roles][]bool
 	first, culprit := s.batch.Len, 0
 	for role := range s.layout.used() {
-		nulls[role] = s.batch.Vectors[s.file.vectors[role]].Null
+		if nulls[role], err = s.nulls(role); err != nil {
+			return err
+		}
 		if i := slices.Index(nulls[role], true); i >= 0 && i < first {
 			first, culprit = i, role
 		}
@@ -148,7 +153,11 @@ func (s *Scanner) findNulls() (err error) {
 		return nil
 	}
 	if !s.table.spec.SkipNulls {
-		return s.refuse(culprit, first, "is null (set %s.nulls: skip to leave such entries out)", s.table.spec.Key)
+		what := "null"
+		if stored := s.batch.Vectors[s.file.vectors[culprit]].Null; len(stored) == 0 || !stored[first] {
+			what = "NaN, which as an id is null"
+		}
+		return s.refuse(culprit, first, "is %s (set %s.nulls: skip to leave such entries out)", what, s.table.spec.Key)
 	}
 	if s.kept, err = memory.Grow(s.arena, s.kept, column.BatchLen); err != nil {
 		return err
@@ -164,6 +173,23 @@ func (s *Scanner) findNulls() (err error) {
 	return nil
 }
 
+// nulls marks a role's null elements, or returns nil. An id that is NaN is null: pandas stores missing numbers so.
+func (s *Scanner) nulls(role int) (_ []bool, err error) {
+	v := &s.batch.Vectors[s.file.vectors[role]]
+	if role == valueRole || s.layout.columns[role].Type != column.Float || !slices.ContainsFunc(v.Words[:s.batch.Len], isNaN) {
+		return v.Null, nil
+	}
+	if s.nans[role], err = sized(s, s.nans[role]); err != nil {
+		return nil, err
+	}
+	for i := range s.nans[role] {
+		s.nans[role][i] = isNaN(v.Words[i]) || len(v.Null) > 0 && v.Null[i]
+	}
+	return s.nans[role], nil
+}
+
+func isNaN(word uint64) bool { return math.IsNaN(math.Float64frombits(word)) }
+
 // vector returns a role's elements, one for each entry. Only a batch with nulls is copied.
 func (s *Scanner) vector(role int) (column.Vector, error) {
 	from, n := s.batch.Vectors[s.file.vectors[role]], s.entries.Len
@@ -171,7 +197,7 @@ func (s *Scanner) vector(role int) (column.Vector, error) {
 	case s.filtered:
 		from.Null = nil // no entry that is kept has one
 		return compact.Vector(s.arena, &s.copies[role], from, kind, s.kept)
-	case kind.IsBytes():
+	case kind.IsBytes() || kind == column.WideDecimal:
 		return column.Vector{Strings: column.Strings{Bytes: from.Bytes[:from.Ends[n-1]], Ends: from.Ends[:n]}}, nil
 	}
 	return column.Vector{Words: from.Words[:n], High: from.High}, nil

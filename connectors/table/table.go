@@ -51,7 +51,8 @@ type Spec struct {
 // Table is a set of files whose columns have been found. It holds nothing that
 // needs closing, and is safe for concurrent use.
 type Table struct {
-	// The types of the ids: Int, Uint (if any file has uint64), String, Binary or UUID.
+	// The types of the ids: Int, Uint (if any file has uint64), String, Binary, UUID, Bool, Date,
+	// or the finest of the files' timestamps, which may be set to a finer one before any scan.
 	// Floats and decimals count as Int, but see [IDs.Unsigned].
 	RowType, ColType            column.Type
 	RowName, ColName, ValueName string // as the first file spells them
@@ -107,15 +108,23 @@ type Entries struct {
 
 func (s Spec) picksColumns() bool { return [roles]Column{s.Row, s.Col, s.Value} != [roles]Column{} }
 
+func (t *Table) idType(role int) column.Type {
+	if role == rowRole {
+		return t.RowType
+	}
+	return t.ColType
+}
+
 // Parts returns the number of pieces that can be scanned independently.
 func (t *Table) Parts() int { return len(t.skipped) }
 
 // ScanMemory estimates the most bytes that one [Scanner] takes from its ledger, or holds in a footer.
 func (t *Table) ScanMemory() int64 {
 	const numbers, strings = 16 * column.BatchLen, column.BatchBytes + 4*column.BatchLen
-	need := t.scanMemory + roles*numbers + 4*column.BatchLen
-	for _, id := range []column.Type{t.RowType, t.ColType} {
-		if t.spec.SkipNulls && id.IsBytes() {
+	need := t.scanMemory + roles*numbers + (4+valueRole)*column.BatchLen
+	for role := range roles {
+		isWide := func(c boundColumn) bool { return c.Type == column.WideDecimal }
+		if t.spec.SkipNulls && (role != valueRole && t.idType(role).IsBytes() || t.has(role, isWide)) {
 			need += strings
 		}
 	}

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -15,9 +16,9 @@ func (l *layout) checkTypes(key string) error {
 		switch {
 		case c.Untyped:
 			continue
-		case role != valueRole && (c.Type == column.Unsupported || c.Type == column.Bool):
-			rule = "ids are whole numbers, strings, binary or UUIDs"
-		case role == valueRole && (c.Type == column.Unsupported || c.Type.IsBytes()):
+		case role != valueRole && c.Type == column.Unsupported:
+			rule = "ids are whole numbers, strings, binary, UUIDs, dates, timestamps or booleans"
+		case role == valueRole && !c.Type.IsInteger() && !hasFractions(c.Type) && c.Type != column.Bool:
 			rule = "values are numbers or booleans"
 		case role == valueRole && c.List && !l.columns[rowRole].List && !l.columns[colRole].List:
 			rule = "a list of values needs a list of ids beside it"
@@ -45,14 +46,17 @@ func (t *Table) unify() (err error) {
 			return fault.Job.Errorf("%s has the columns %s, but %s has %s (set %s.columns to those that all files have)",
 				t.Files[firstAt].Path, first.names(), t.Files[i].Path, other.names(), t.spec.Key)
 		}
-		values := other.columns[valueRole].Type
-		t.Float = t.Float || values == column.Float || values == column.Decimal
+		t.Float = t.Float || hasFractions(other.columns[valueRole].Type)
 	}
 	t.RowAdapts, t.ColAdapts = !t.has(rowRole, isFixed), !t.has(colRole, isFixed)
 	if t.RowType, err = t.unifyIDs(rowRole); err == nil {
 		t.ColType, err = t.unifyIDs(colRole)
 	}
 	return err
+}
+
+func hasFractions(t column.Type) bool {
+	return t == column.Float || t == column.Decimal || t == column.WideDecimal
 }
 
 func isFixed(c boundColumn) bool { return !c.adapts && !c.Untyped }
@@ -84,7 +88,7 @@ func (t *Table) unifyIDs(role int) (column.Type, error) {
 	hasBytes := t.has(role, func(c boundColumn) bool { return !c.Untyped && c.Type.IsBytes() })
 	for i, file := range t.summaries {
 		id := file.layout.Value().columns[role].Type
-		if id == column.Float || id == column.Decimal {
+		if hasFractions(id) {
 			id = column.Int
 		}
 		if hasBytes && file.layout.Value().columns[role].adapts {
@@ -93,7 +97,7 @@ func (t *Table) unifyIDs(role int) (column.Type, error) {
 		if _, seen := firstWith[id]; seen || file.layout.Value().columns[role].Untyped {
 			continue
 		}
-		for known := column.Int; known <= column.UUID; known++ {
+		for known := column.Bool; known <= column.LocalNanos; known++ {
 			if j, seen := firstWith[known]; seen && !known.Matches(id) {
 				a, b := t.summaries[j].layout.Value().columns[role], file.layout.Value().columns[role]
 				return 0, fault.Data.Errorf("%s.columns.%s: %s is %s in %s, but %s is %s in %s (cast one, so that equal ids match)",
@@ -102,10 +106,13 @@ func (t *Table) unifyIDs(role int) (column.Type, error) {
 		}
 		firstWith[id] = i
 	}
-	for _, widest := range []column.Type{column.Binary, column.String, column.UUID, column.Uint} {
-		if _, seen := firstWith[widest]; seen {
-			return widest, nil
-		}
+	if len(firstWith) == 0 {
+		return column.Int, nil
 	}
-	return column.Int, nil
+	types := slices.Collect(maps.Keys(firstWith))
+	widest := types[0]
+	for _, id := range types {
+		widest = widest.Wider(id)
+	}
+	return widest, nil
 }

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ids"
-	"github.com/sage-pipe/sage-pipe/formats/column"
 )
 
 // Manifest describes one generation of a job folder: all that one ingest made.
@@ -67,8 +66,8 @@ func (m *Manifest) valid() bool {
 }
 
 func (s storedSpace) valid() bool {
-	output := ids.ParseType(s.Output)
-	return s.Valid() && output != column.Unsupported && output.IsBytes() == ids.ParseType(s.Type).IsBytes() && (s.File != nil) == (s.Dictionary != nil)
+	output, kind := ids.ParseType(s.Output), ids.ParseType(s.Type)
+	return s.Valid() && (output == kind || output.IsInteger() && kind.IsInteger() || output.IsBytes() && kind.IsBytes()) && (s.File != nil) == (s.Dictionary != nil)
 }
 
 // files returns each of the generation's files once.

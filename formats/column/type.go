@@ -42,13 +42,28 @@ func (t Type) IsInstant() bool { return t >= InstantMillis && t <= InstantNanos 
 // PerSecond returns how many of a timestamp's units make a second.
 func (t Type) PerSecond() int64 { return [...]int64{1e3, 1e6, 1e9}[(t-InstantMillis)%3] }
 
-// Matches reports whether ids of two types are spelt the same way, and so can be
-// compared. A UUID's 16 bytes are not its text.
+// IsInteger reports whether the type is Int or Uint.
+func (t Type) IsInteger() bool { return t == Int || t == Uint }
+
+// Matches reports whether ids of two types are of one kind, and so can be compared. A UUID's
+// 16 bytes are not its text, and an instant is no local time. Timestamps may differ in unit.
 func (t Type) Matches(other Type) bool {
-	if t.IsBytes() && other.IsBytes() {
+	switch {
+	case t.IsBytes() && other.IsBytes():
 		return t == other || t == Binary || other == Binary
+	case t.IsTimestamp() && other.IsTimestamp():
+		return t.IsInstant() == other.IsInstant()
 	}
-	return t.IsBytes() == other.IsBytes()
+	isNumber := func(t Type) bool { return t >= Int && t <= Decimal || t == WideDecimal }
+	return t == other || isNumber(t) && isNumber(other)
+}
+
+// Wider returns the type for the ids of two types that match: Uint, Binary, or the finer timestamp.
+func (t Type) Wider(other Type) Type {
+	if t == Binary || other == Binary {
+		return Binary
+	}
+	return max(t, other)
 }
 
 func (t Type) String() string {

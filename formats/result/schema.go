@@ -91,12 +91,10 @@ const float32Overflow = 0x1p128 - 0x1p103
 
 func (s *Schema) overflowError(rows *column.Rows, entry int) error {
 	show := func(t column.Type, ids *column.IDs, i int) any {
-		switch t {
-		case column.Int:
-			return int64(ids.Word(i))
-		case column.Uint:
-			return ids.Word(i)
-		case column.String:
+		switch {
+		case !t.IsBytes():
+			return string(t.AppendID(nil, ids.Word(i)))
+		case t == column.String:
 			return fmt.Sprintf("%.100q", ids.At(i))
 		}
 		return fmt.Sprintf("%.50x", ids.At(i))

@@ -9,8 +9,11 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/column"
 )
 
-// appendWord spells an integer of type Int or Uint. It may write 8 bytes beyond it.
+// appendWord spells an integer, or any other id that is a word. It may write 8 bytes beyond it.
 func appendWord(dst []byte, t column.Type, word uint64) []byte {
+	if !t.IsInteger() {
+		return t.AppendID(dst, word)
+	}
 	if t == column.Int && int64(word) < 0 {
 		dst, word = append(dst, '-'), -word
 	}

@@ -12,7 +12,7 @@ func Vector(arena *memory.Arena, room *column.Vector, from column.Vector, kind c
 	if to.Null, err = elements(arena, &room.Null, from.Null, positions); err != nil {
 		return to, err
 	}
-	if kind.IsBytes() {
+	if kind.IsBytes() || kind == column.WideDecimal {
 		to.Strings, err = byteStrings(arena, &room.Strings, from.Strings, positions)
 		return to, err
 	}

@@ -43,7 +43,7 @@ func marketShape(ctx context.Context, s Step) (rows, cols int64, err error) {
 func marketSize(owner string, axis operand.Axis, first, last uint32) (size int64, err error) {
 	for _, ordinal := range []uint32{first, last} {
 		id := axis.IDs.Describe(ordinal)
-		if size, err = strconv.ParseInt(id, 10, 64); err != nil || size < 1 || axis.Type.IsBytes() {
+		if size, err = strconv.ParseInt(id, 10, 64); err != nil || size < 1 || !axis.Type.IsInteger() {
 			return 0, fault.Data.Errorf("%s id %s, but Matrix Market takes only integer ids from 1 to 2^63 - 1 (write csv, arrow or parquet, or renumber the ids)", owner, id)
 		}
 	}

@@ -62,7 +62,7 @@ func (c *idColumn) join(other *idColumn, reason string) error {
 func (c *idColumn) groupType() column.Type {
 	typed := c
 	for _, member := range *c.group {
-		if !member.untyped && (typed.untyped || *member.scanType == column.Binary) {
+		if !member.untyped && (typed.untyped || *member.scanType == column.Binary || member.scanType.IsTimestamp() && *member.scanType > *typed.scanType) {
 			typed = member
 		}
 	}
@@ -100,7 +100,7 @@ func newSpaces(env work.Env, g graph.Graph, opened func(*graph.Table) *table.Tab
 				member.IDs = space
 			}
 		}
-		if c.untyped {
+		if c.untyped || c.scanType.IsTimestamp() { // timestamps are all read in the finest unit
 			*c.scanType = c.IDs.Type()
 		}
 	}
