@@ -157,3 +157,13 @@ func (t *Table) Verify() error {
 	}
 	return t.text.Verify()
 }
+
+// SkippedLines returns how many comments and titles of text files were passed over, once all parts have been scanned.
+func (t *Table) SkippedLines() (total int64) {
+	for _, schema := range t.schemas {
+		if schema != nil {
+			total += schema.SkippedLines()
+		}
+	}
+	return total
+}

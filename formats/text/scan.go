@@ -186,6 +186,9 @@ func (s *scan) readRecord(end int64) error {
 	r := &s.reader
 	line, size := firstLine(r.window())
 	if s.isComment(line) {
+		if kindOf(line) != empty {
+			s.passed.Add(1)
+		}
 		r.pass(size, 1)
 		return nil
 	}

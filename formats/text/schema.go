@@ -38,6 +38,8 @@ type Schema struct {
 
 	provisionalHeader int64 // its line, if text ids would put it in doubt
 	seen              atomic.Uint32
+	above             int64        // the lines passed over above the entries
+	passed            atomic.Int64 // and those among them, since the last rewind
 }
 
 // Sniff reads the start of a file. One whose name says Matrix Market must have the banner.
@@ -232,3 +234,6 @@ func (s *Schema) fields() []column.Field {
 	}
 	return fields
 }
+
+// SkippedLines returns how many comments and titles were passed over, in the parts scanned since [Set.Rewind].
+func (s *Schema) SkippedLines() int64 { return s.above + s.passed.Load() }

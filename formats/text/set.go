@@ -79,6 +79,7 @@ func (s *Set) Rewind(schemas []*Schema) {
 	for _, schema := range schemas {
 		if schema != nil {
 			schema.seen.Store(0)
+			schema.passed.Store(0)
 		}
 	}
 }
