@@ -1,6 +1,10 @@
 package arrow
 
-import "github.com/sage-pipe/sage-pipe/formats/column"
+import (
+	"slices"
+
+	"github.com/sage-pipe/sage-pipe/formats/column"
+)
 
 // array decodes one array of a batch, a chunk at a time. The chunks of a list
 // hold the lists' lengths.
@@ -11,8 +15,7 @@ type array struct {
 	used   int   // of the chunk's elements
 	unread int64 // elements beyond the chunk
 
-	hasNulls bool
-	validity bitmap
+	validity validity
 	values   bitmap // or the offsets, or the views
 	text     buffer
 	offset   int64    // the last that was read
@@ -22,29 +25,28 @@ type array struct {
 }
 
 // open starts at element from, and stops before element to or at the array's end.
-func (a *array) open(s *scan, e encoding, in *batch, at position, from, to int64) (err error) {
-	length, nulls := in.node(at.nodes)
+func (a *array) open(s *scan, p place, in *batch, from, to int64) (err error) {
+	length := in.length(p)
 	if from < 0 || from > length {
 		return damaged("a list of the batch at byte %d starts outside its elements", in.at)
 	}
-	a.scan, a.encoding, a.hasNulls = s, e, nulls > 0
+	e, at := p.encoding, p.at
+	a.scan, a.encoding = s, e
 	a.used, a.unread, a.pending, a.offset = 0, min(to, length)-from, nil, from*int64(e.width)
 	a.clear()
 	if a.unread == 0 { // then even the offsets may be left out
 		return nil
 	}
-	first := in.firstBuffer(at)
-	if a.hasNulls {
-		if err := a.validity.openBits(s, in, first, from, length); err != nil {
-			return err
-		}
+	if err := a.validity.open(s, p, in, from, length); err != nil {
+		return err
 	}
+	first := in.firstBuffer(at)
 	switch e.layout {
 	case fixedList:
 		return nil
 	case bits:
 		return a.values.openBits(s, in, first+1, from, length)
-	case fixedBytes:
+	case fixedBytes, wideDecimals:
 		return a.text.openArray(s, in, first+1, from, length, e.width)
 	case offsetBytes, offsetList:
 		return a.openOffsets(in, first+1, from, length)
@@ -100,14 +102,14 @@ func (a *array) fill() error {
 }
 
 func (a *array) readNulls(to *[]bool, n int) error {
-	if !a.hasNulls {
+	if !a.validity.hasNulls() {
 		*to = (*to)[:0]
 		return nil
 	}
 	if err := resize(a.scan, to, n); err != nil {
 		return err
 	}
-	return readBits(&a.validity, *to, [2]bool{true, false})
+	return a.validity.readNulls(*to)
 }
 
 func (a *array) readNumbers(n int) error {
@@ -127,7 +129,7 @@ func (a *array) readNumbers(n int) error {
 }
 
 func (a *array) readLengths(to []uint64) error {
-	if a.layout == fixedBytes || a.layout == fixedList {
+	if a.layout == fixedBytes || a.layout == wideDecimals || a.layout == fixedList {
 		for i := range to {
 			to[i] = uint64(a.width)
 		}
@@ -173,7 +175,21 @@ func (a *array) readStrings(n int) (int, error) {
 	if err != nil {
 		return 0, err
 	}
+	if a.layout == wideDecimals { // stored little-endian
+		for number := range slices.Chunk(a.Bytes, a.width) {
+			slices.Reverse(number)
+		}
+	}
 	return n, a.readNulls(&a.Null, n)
+}
+
+// next returns one number, or the length of one list.
+func (a *array) next() (n int64, null bool, err error) {
+	if err := a.fill(); err != nil {
+		return 0, false, err
+	}
+	a.used++
+	return int64(a.Words[a.used-1]), a.isNull(a.used - 1), nil
 }
 
 // skip passes over n elements.

@@ -34,15 +34,30 @@ func samples(t testing.TB) map[string][]byte {
 	return everyForm(t, r, r)
 }
 
-// readAny scans all readable columns together, and counts the elements of the first alone.
+// nestedSamples are like samples, with a column of each nested and temporal kind.
+func nestedSamples(t testing.TB) map[string][]byte {
+	event := structOf("at", seconds, "amount", &arrow.Decimal256Type{Precision: 50})
+	r := record(parse(t, i64, "[1, 2, 3]"),
+		parse(t, structOf("events", arrow.LargeListOf(event)), `[{"events": [{"at": 1, "amount": "2"}, null]}, null, {"events": null}]`),
+		parse(t, arrow.MapOf(utf8, arrow.PrimitiveTypes.Date64), `[[{"key": "a", "value": "2020-01-01"}], null, []]`),
+		parse(t, mlVector, `[{"type": 1, "values": [1, 2]}, null, {"type": 0, "size": 9, "indices": [4], "values": [3]}]`))
+	return everyForm(t, r, r)
+}
+
+// readAny scans the first readable columns together and each nested one alone, and counts the elements of the first.
 func readAny(in io.ReaderAt, size int) (count int, err error) {
 	f, err := Open(in, int64(size))
 	if err != nil {
 		return 0, err
 	}
-	var columns []int
+	var columns, nested []int
 	for i, field := range f.Fields() {
-		if field.Type != column.Unsupported && len(columns) < 4 {
+		if field.Type == column.Unsupported {
+			continue
+		}
+		if field.Nested && len(nested) < 8 {
+			nested = append(nested, i)
+		} else if len(columns) < 4 {
 			columns = append(columns, i)
 		}
 	}
@@ -53,6 +68,12 @@ func readAny(in io.ReaderAt, size int) (count int, err error) {
 	const budget = 2 << 30 // enough for every decoder to claim the largest window
 	if err := scanAll(f, columns, budget, func(*column.Batch) {}); err != nil {
 		return 0, err
+	}
+	for _, i := range nested {
+		f.ScanMemory([]int{0, i})
+		if err := scanAll(f, []int{0, i}, budget, func(*column.Batch) {}); err != nil {
+			return 0, err
+		}
 	}
 	err = scanAll(f, columns[:1], budget, func(b *column.Batch) { count += b.Len })
 	return count, err
@@ -69,7 +90,8 @@ func TestEveryCutIsRefused(t *testing.T) {
 
 func TestNoDamagedByteShortensTheTable(t *testing.T) {
 	all := samples(t)
-	for form, change := range map[string]byte{"plain file": 0xff, "plain stream": 0x40, "zstd stream": 0x08, "lz4 file": 0x01} {
+	all["nested stream"] = nestedSamples(t)["plain stream"]
+	for form, change := range map[string]byte{"plain file": 0xff, "plain stream": 0x40, "zstd stream": 0x08, "lz4 file": 0x01, "nested stream": 0x04} {
 		data := all[form]
 		for i := range data {
 			data[i] ^= change
@@ -101,8 +123,11 @@ func TestRefusalsByName(t *testing.T) {
 		"big-endian":                   writeFile(t, nil, arrays.NewRecord(ids.Schema().WithEndianness(endian.BigEndian), ids.Columns(), 1)),
 		"no end marker":                stream[:len(stream)-8],
 		"follow the end of the stream": bytes.Repeat(stream, 2),
-		"column c0: a decimal has":     writeStream(t, nil, record(parse(t, &arrow.Decimal256Type{Precision: 60}, `["1e50"]`))),
-		"index -1 is outside":          writeStream(t, nil, record(coded(t, "[-1]", parse(t, utf8, `["a"]`)))),
+		"more digits than its type":    writeStream(t, nil, record(retyped(parse(t, &arrow.Decimal256Type{Precision: 60}, `["1e50"]`), &arrow.Decimal256Type{Precision: 38}))),
+		"row 2: column c0: the timestamp of 9223372036854776 seconds":  writeStream(t, nil, record(retyped(parse(t, i64, "[9223372036854775, 9223372036854776]"), seconds))),
+		"row 2: column c0: the timestamp of -9223372036854776 seconds": writeStream(t, nil, record(retyped(parse(t, i64, "[-9223372036854775, -9223372036854776]"), seconds))),
+		"row 1: column c0: the date64 of -1 milliseconds":              writeStream(t, nil, record(retyped(parse(t, i64, "[-1]"), arrow.PrimitiveTypes.Date64))),
+		"index -1 is outside": writeStream(t, nil, record(coded(t, "[-1]", parse(t, utf8, `["a"]`)))),
 	} {
 		_, err := lines(data, 0)
 		wantData(t, err, message)
@@ -157,6 +182,9 @@ func TestCancellation(t *testing.T) {
 
 func FuzzOpen(f *testing.F) {
 	for _, data := range samples(f) {
+		f.Add(data)
+	}
+	for _, data := range nestedSamples(f) {
 		f.Add(data)
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {

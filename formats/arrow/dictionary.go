@@ -87,8 +87,8 @@ func (d *dictionary) addBatch(s *scan, e encoding, head span) error {
 	if err != nil {
 		return err
 	}
-	defer s.file.announce(b.arraySpans(e, position{})...)()
-	err = d.reader.open(s, e, b, position{}, 0, b.records)
+	defer s.file.announce(b.arraySpans(place{encoding: e})...)()
+	err = d.reader.open(s, place{encoding: e}, b, 0, b.records)
 	for err == nil && (d.reader.unread > 0 || d.reader.used < d.reader.len) {
 		err = d.addSome(s, e)
 	}

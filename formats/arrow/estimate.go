@@ -18,14 +18,12 @@ func (f *file) ScanMemory(columns []int) int64 {
 		if s.values.layout == unreadable {
 			continue
 		}
-		stored, at := s.stored()
-		reading, _ := f.arrayMemory(b, stored, at)
-		need += reading + chunkMemory(s.values)
-		if s.isList() {
-			reading, _ = f.arrayMemory(b, s.list, s.start)
+		need += chunkMemory(s.values)
+		for _, p := range s.places() {
+			reading, _ := f.arrayMemory(b, p)
 			need += reading
 		}
-		if s.isCoded() {
+		if s.isCoded {
 			need += chunkMemory(s.values) + f.dictionaryMemory(s)
 		}
 	}
@@ -52,15 +50,29 @@ func chunkMemory(e encoding) int64 {
 }
 
 // arrayMemory returns the bytes that reading an array takes, and those of its content.
-func (f *file) arrayMemory(b *batch, e encoding, at position) (reading, size int64) {
+func (f *file) arrayMemory(b *batch, p place) (reading, size int64) {
+	e, at := p.encoding, p.at
 	first, fixed := b.firstBuffer(at), e.extent().buffers
 	var decoder int64 // the data buffers of views share one
 	end := b.firstBuffer(at.plus(e.extent()))
+	var structs []int // their validity
+	for outer := p.within; outer != nil; outer = outer.within {
+		structs = append(structs, b.firstBuffer(outer.at))
+	}
 	var leads []span
-	for i := first; i < end && b.codec != uncompressed; i++ {
-		leads = append(leads, b.lead(i))
+	if b.codec != uncompressed {
+		for _, i := range structs {
+			leads = append(leads, b.lead(i))
+		}
+		for i := first; i < end; i++ {
+			leads = append(leads, b.lead(i))
+		}
 	}
 	defer f.announce(leads...)()
+	for _, i := range structs {
+		c, _ := f.inspect(b, i)
+		reading += readAhead + c.memory
+	}
 	for i := first; i < end; i++ {
 		c, _ := f.inspect(b, i)
 		if size += c.size; i < first+fixed {
@@ -90,7 +102,7 @@ func (f *file) dictionaryMemory(s shape) int64 {
 		if err != nil {
 			break
 		}
-		need, size := f.arrayMemory(b, s.values, position{})
+		need, size := f.arrayMemory(b, place{encoding: s.values})
 		reading, held = max(reading, need), held+min(b.records, 8*size)*elementSize(s.values)
 		if s.values.isBytes() {
 			held += size

@@ -5,6 +5,9 @@
 // dictionaries are held whole. The Arrow library interprets the schema; all
 // else is read here, with every stated size checked before it is used.
 //
+// A nested field is read as a column of its own: its array, the one list that it
+// may lie in, and the validity of the structs above, all side by side.
+//
 // A stream must have its end marker, as one cut between two batches would
 // otherwise pass for a shorter table.
 package arrow

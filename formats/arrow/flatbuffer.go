@@ -95,11 +95,13 @@ const (
 	fieldDictionary, fieldChildren, fieldMetadata                           = 4, 5, 6
 	pairKey, pairValue                                                      = 0, 1
 	timestampZone, unionCodes, decimalBits                                  = 1, 1, 2
+	integerBits, fixedListLen                                               = 0, 0
 )
 
 // The members of their unions and enumerations.
 const (
 	endMarker, schemaMessage, dictionaryMessage, batchMessage = 0, 1, 2, 3
 	decimalKind, timestampKind, unionKind                     = 7, 10, 14
+	integerKind, listKind, fixedListKind                      = 2, 12, 16
 	version4, version5                                        = 3, 4
 )

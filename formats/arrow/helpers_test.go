@@ -25,6 +25,10 @@ var (
 	i64  = arrow.PrimitiveTypes.Int64
 	utf8 = arrow.BinaryTypes.String
 
+	seconds  = &arrow.TimestampType{Unit: arrow.Second}
+	mlVector = structOf("type", arrow.PrimitiveTypes.Int8, "size", arrow.PrimitiveTypes.Int32,
+		"indices", arrow.ListOf(arrow.PrimitiveTypes.Int32), "values", arrow.ListOf(arrow.PrimitiveTypes.Float64))
+
 	codecs = map[string][]ipc.Option{"plain": nil, "lz4": {ipc.WithLZ4()}, "zstd": {ipc.WithZstd()}}
 )
 
@@ -42,6 +46,20 @@ func parse(t testing.TB, kind arrow.DataType, json string) arrow.Array {
 	a, _, err := arrays.FromJSON(heap.DefaultAllocator, kind, strings.NewReader(json), arrays.WithUseNumber())
 	must(t, err)
 	return a
+}
+
+// structOf takes each field's name and then its type.
+func structOf(pairs ...any) *arrow.StructType {
+	var fields []arrow.Field
+	for pair := range slices.Chunk(pairs, 2) {
+		fields = append(fields, arrow.Field{Name: pair[0].(string), Type: pair[1].(arrow.DataType), Nullable: true})
+	}
+	return arrow.StructOf(fields...)
+}
+
+// retyped gives an array's buffers another type.
+func retyped(a arrow.Array, kind arrow.DataType) arrow.Array {
+	return arrays.MakeFromData(arrays.NewData(kind, a.Len(), a.Data().Buffers(), nil, a.NullN(), 0))
 }
 
 func coded(t testing.TB, indexes string, values arrow.Array) arrow.Array {
@@ -140,6 +158,10 @@ func spell(kind column.Type, v column.Vector, i int) string {
 		return "null"
 	case kind.IsBytes():
 		return string(v.At(i))
+	case kind == column.WideDecimal:
+		n := new(big.Int).SetBytes(v.At(i))
+		sign := big.NewInt(int64(v.At(i)[0] >> 7))
+		return n.Sub(n, sign.Lsh(sign, 8*uint(len(v.At(i))))).String()
 	case kind == column.Uint:
 		return fmt.Sprint(v.Words[i])
 	case kind == column.Float:

@@ -16,6 +16,7 @@ const (
 	sameElement mode = iota
 	nextElement
 	nullElement
+	nextIndex // of a dense vector, which stores none
 )
 
 // flatten yields the elements of records that have lists.
@@ -54,30 +55,53 @@ func (s *scanner) startRecord(record int64) (length int64, err error) {
 		if c.mode = sameElement; !c.isList() {
 			continue
 		}
-		if err := c.lists.fill(); err != nil {
+		n, err := c.startList()
+		if err != nil {
 			return 0, c.blame(err)
 		}
-		n, null := int64(c.lists.Words[c.lists.used]), c.lists.isNull(c.lists.used)
-		c.lists.used++
-		if c.mode = nullElement; null {
+		if n < 0 {
 			hasNull = true
-			if err := c.skip(n); err != nil {
-				return 0, c.blame(err)
-			}
 			continue
 		}
 		if model != nil && n != length {
 			return 0, fault.Data.Errorf("row %s: the lists %s and %s differ in length, %d and %d (give each id its value)",
 				humanize.Comma(record+1), model.field.Name, c.field.Name, length, n)
 		}
-		if model, length = c, n; n > 0 {
-			c.mode = nextElement
-		}
+		model, length = c, n
 	}
 	if hasNull {
 		return max(length, 1), nil
 	}
 	return length, nil
+}
+
+// startList moves on to the next record's list and sets the mode. It returns the list's length, or -1 for a null.
+func (c *cursor) startList() (int64, error) {
+	stored, null, err := c.lists.next()
+	if err != nil {
+		return 0, err
+	}
+	length := stored
+	c.mode = nextElement
+	if c.vector != nil {
+		n, isDense, err := c.dense.next()
+		if err != nil {
+			return 0, err
+		}
+		if isDense {
+			c.mode, length, null = nextIndex, n, n < 0
+		}
+	}
+	if null {
+		length = -1
+	}
+	if length <= 0 { // the lists beside an empty one may be null, and so give an element
+		c.mode = nullElement
+	}
+	if c.mode != nextElement {
+		err = c.skip(stored)
+	}
+	return length, err
 }
 
 func (s *scanner) addRecord(record, length int64) error {
@@ -121,7 +145,7 @@ func (c *cursor) fitting(s *scan, n int) (int, error) {
 	if len(c.out.Bytes) > column.BatchBytes { // a single string, which must stay so
 		return 0, nil
 	}
-	if c.mode == nullElement {
+	if c.mode == nullElement || c.mode == nextIndex {
 		return n, nil
 	}
 	from, used, err := c.peek(s)
@@ -150,6 +174,9 @@ func (c *cursor) give(s *scan, n int) error {
 	if c.mode == nullElement {
 		return c.out.repeat(s, c.values, &oneNull, 0, n)
 	}
+	if c.mode == nextIndex {
+		return c.dense.giveIndices(s, &c.out, n)
+	}
 	from, used, err := c.peek(s)
 	if err != nil {
 		return err
@@ -170,7 +197,7 @@ func (s *scanner) flush() error {
 		s.batch.Vectors[i] = c.out.slice(c.values, 0, s.batch.Len)
 		c.out.clear()
 	}
-	err := s.yield(&s.batch)
+	err := s.emit()
 	s.batch.Len = 0
 	return err
 }

@@ -163,6 +163,15 @@ func (b *batch) node(i int) (length, nulls int64) {
 	return int64At(b.nodes, i*nodeSize), int64At(b.nodes, i*nodeSize+8)
 }
 
+// length returns the number of an array's elements that the structs around it have too.
+func (b *batch) length(p place) int64 {
+	length, _ := b.node(p.at.nodes)
+	if p.within != nil {
+		return min(length, b.length(*p.within))
+	}
+	return length
+}
+
 // dataBuffers returns the number of buffers that an array of views points into.
 func (b *batch) dataBuffers(view int) int { return int(int64At(b.variadics, 8*view)) }
 

@@ -3,7 +3,6 @@ package arrow
 import (
 	"math"
 
-	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
@@ -81,7 +80,7 @@ func (b *buffer) readDecimals(width int, to *chunk) error {
 		}
 		to.Words[i], to.High[i] = uint64(words[0]), words[1]
 		if sign := words[1] >> 63; width == 32 && (words[2] != sign || words[3] != sign) && !to.isNull(i) {
-			return fault.Data.Errorf("a decimal has more digits than 128 bits hold (cast the column to a float, or to 38 digits)")
+			return damaged("a decimal has more digits than its type states")
 		}
 		words = words[width/8:]
 	}

@@ -34,15 +34,11 @@ func (f *file) announce(spans ...span) (done func()) {
 }
 
 // arraySpans returns the buffers that reading an array needs.
-func (b *batch) arraySpans(e encoding, at position) (spans []span) {
-	if e.layout == unreadable {
-		return nil
+func (b *batch) arraySpans(p place) (spans []span) {
+	for _, index := range b.validityBuffers(p) {
+		spans = append(spans, b.buffer(index))
 	}
-	first := b.firstBuffer(at)
-	if _, nulls := b.node(at.nodes); nulls == 0 {
-		first++
-	}
-	for i, end := first, b.firstBuffer(at.plus(e.extent())); i < end; i++ {
+	for i, end := b.firstBuffer(p.at)+1, b.firstBuffer(p.at.plus(p.extent())); i < end; i++ {
 		spans = append(spans, b.buffer(i))
 	}
 	return spans
@@ -55,9 +51,8 @@ func (f *file) columnSpans(batches []*batch, columns []int) (spans []span) {
 	}
 	for _, b := range batches {
 		for _, index := range columns {
-			if s := f.shapes[index]; s.values.layout != unreadable {
-				spans = append(spans, b.arraySpans(s.list, s.start)...)
-				spans = append(spans, b.arraySpans(s.stored())...)
+			for _, p := range f.shapes[index].places() {
+				spans = append(spans, b.arraySpans(p)...)
 			}
 		}
 	}

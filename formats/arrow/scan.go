@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/dustin/go-humanize"
+
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
@@ -17,34 +19,39 @@ type cursor struct {
 	dictionary      dictionary
 	decoded         chunk // from the dictionary
 	decodedUsed     int
+	dense           denseVectors
 
 	out  chunk
 	mode mode // in a table with lists, what the record at hand gives
 }
 
 func (c *cursor) open(s *scan, b *batch, from, to int64) error {
-	if length, _ := b.node(c.start.nodes); length != b.records {
+	if length, _ := b.node(c.root); length != b.records {
 		return damaged("column %s has %d rows in a batch of %d", c.field.Name, length, b.records)
 	}
 	if c.isList() {
-		if err := c.lists.open(s, c.list, b, c.start, from, to); err != nil {
+		if err := c.lists.open(s, c.list, b, from, to); err != nil {
 			return err
+		}
+		if c.vector != nil {
+			if err := c.dense.open(s, c.vector, b, from, to); err != nil {
+				return err
+			}
 		}
 		from, to = c.lists.offset, maxElements
 	}
-	if c.isCoded() {
+	if c.isCoded {
 		c.decoded.len, c.decodedUsed = 0, 0
 		if err := c.dictionary.load(s, c.values, s.file.dictionaryAt(c.dictionaryID, b.at)); err != nil {
 			return err
 		}
 	}
-	stored, at := c.stored()
-	return c.elements.open(s, stored, b, at, from, to)
+	return c.elements.open(s, c.stored, b, from, to)
 }
 
 // peek returns a chunk, and the count of its used elements, which is below its length.
 func (c *cursor) peek(s *scan) (from *chunk, used *int, err error) {
-	if !c.isCoded() {
+	if !c.isCoded {
 		return &c.elements.chunk, &c.elements.used, c.elements.fill()
 	}
 	if c.decodedUsed == c.decoded.len {
@@ -55,7 +62,7 @@ func (c *cursor) peek(s *scan) (from *chunk, used *int, err error) {
 
 // skip passes over n elements.
 func (c *cursor) skip(n int64) error {
-	if c.isCoded() {
+	if c.isCoded {
 		step := min(n, int64(c.decoded.len-c.decodedUsed))
 		c.decodedUsed, n = c.decodedUsed+int(step), n-step
 	}
@@ -123,7 +130,7 @@ func (s *scanner) scanWave(p *part, wave []*batch, columns []int) error {
 
 // prepare keeps the buffers if they were for columns of the same shapes.
 func (s *scanner) prepare(ctx context.Context, f *file, columns []int, cache *column.Cache) error {
-	if !slices.EqualFunc(s.cursors, columns, func(c cursor, i int) bool { return c.shape == f.shapes[i] }) || cache.Arena.Err() != nil {
+	if !slices.EqualFunc(s.cursors, columns, func(c cursor, i int) bool { return c.needsSameBuffers(f.shapes[i]) }) || cache.Arena.Err() != nil {
 		cache.Arena.Free()
 		*s = scanner{cursors: make([]cursor, len(columns)), batch: column.Batch{Vectors: make([]column.Vector, len(columns))}}
 	}
@@ -182,12 +189,23 @@ func (s *scanner) scanFlat(record, end int64) error {
 			}
 		}
 		s.batch.Len = n
-		if err := s.yield(&s.batch); err != nil {
+		if err := s.emit(); err != nil {
 			return err
 		}
 		record += int64(n)
 	}
 	return nil
+}
+
+// emit yields the batch, in the units of its columns' types.
+func (s *scanner) emit() error {
+	for i := range s.cursors {
+		c := &s.cursors[i]
+		if element, err := c.conversion.apply(s.batch.Vectors[i]); err != nil {
+			return fmt.Errorf("row %s: %w", humanize.Comma(s.batch.Record(element)+1), c.blame(err))
+		}
+	}
+	return s.yield(&s.batch)
 }
 
 // take returns the next n elements of the chunk at hand. Only strings from its middle are copied.

@@ -18,6 +18,7 @@ import (
 func TestEveryTypeAloneAndInLists(t *testing.T) {
 	p, b := arrow.PrimitiveTypes, arrow.BinaryTypes
 	const text, base64, both = `"a", "more-than-twelve-bytes"`, `"YQ==", "bW9yZS10aGFuLXR3ZWx2ZS1ieXRlcw=="`, "a more-than-twelve-bytes"
+	const huge = "1461501637330902918203684832716283019655932542976" // 2^160
 	for _, c := range []struct {
 		stored     arrow.DataType
 		kind       column.Type
@@ -36,7 +37,19 @@ func TestEveryTypeAloneAndInLists(t *testing.T) {
 		{p.Float64, column.Float, "0.1, 1e300", "0.1 1e+300"},
 		{arrow.FixedWidthTypes.Boolean, column.Bool, "true, false", "1 0"},
 		{&arrow.Decimal128Type{Precision: 38}, column.Decimal, `"-3", "36893488147419103232"`, "-3 36893488147419103232"},
-		{&arrow.Decimal256Type{Precision: 50, Scale: 2}, column.Decimal, `"-3.25", "7"`, "-325 700"},
+		{&arrow.Decimal256Type{Precision: 38, Scale: 2}, column.Decimal, `"-3.25", "7"`, "-325 700"},
+		{&arrow.Decimal256Type{Precision: 50, Scale: 2}, column.WideDecimal, `"-3.25", "7"`, "-325 700"},
+		{&arrow.Decimal256Type{Precision: 76}, column.WideDecimal, `"` + huge + `", "-` + huge + `"`, huge + " -" + huge},
+		{p.Date32, column.Date, `"1969-12-31", "2020-01-01"`, "-1 18262"},
+		{p.Date64, column.Date, `"1969-12-31", "2020-01-01"`, "-1 18262"},
+		{&arrow.TimestampType{Unit: arrow.Second}, column.LocalMillis, "-1, 7", "-1000 7000"},
+		{&arrow.TimestampType{Unit: arrow.Second, TimeZone: "UTC"}, column.InstantMillis, "-1, 7", "-1000 7000"},
+		{&arrow.TimestampType{Unit: arrow.Millisecond}, column.LocalMillis, "-1, 7", "-1 7"},
+		{&arrow.TimestampType{Unit: arrow.Millisecond, TimeZone: "+05:30"}, column.InstantMillis, "-1, 7", "-1 7"},
+		{&arrow.TimestampType{Unit: arrow.Microsecond}, column.LocalMicros, "-1, 7", "-1 7"},
+		{&arrow.TimestampType{Unit: arrow.Microsecond, TimeZone: "UTC"}, column.InstantMicros, "-1, 7", "-1 7"},
+		{&arrow.TimestampType{Unit: arrow.Nanosecond}, column.LocalNanos, "-1, 7", "-1 7"},
+		{&arrow.TimestampType{Unit: arrow.Nanosecond, TimeZone: "UTC"}, column.InstantNanos, "-1, 7", "-1 7"},
 		{b.String, column.String, text, both},
 		{b.LargeString, column.String, text, both},
 		{b.StringView, column.String, text, both},
@@ -95,7 +108,7 @@ func TestOtherColumnsArePassedOver(t *testing.T) {
 		parse(t, arrow.DenseUnionOf(members, []int8{0, 1}), "[[0, 1]]"),
 		parse(t, arrow.SparseUnionOf(members[:1], []int8{0}), "[[0, 1]]"),
 		parse(t, arrow.RunEndEncodedOf(arrow.PrimitiveTypes.Int32, utf8), `["a"]`),
-		parse(t, arrow.FixedWidthTypes.Date32, `["2020-01-01"]`),
+		parse(t, arrow.FixedWidthTypes.Duration_s, "[1]"),
 		parse(t, arrow.BinaryTypes.StringView, `["the last of the columns"]`),
 	))
 	expect(t, forms, []int{8}, "0: the last of the columns")

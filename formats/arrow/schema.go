@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 
-	"github.com/apache/arrow/go/v15/arrow"
 	"github.com/apache/arrow/go/v15/arrow/ipc"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -12,15 +11,25 @@ import (
 
 // outline is what the library's schema does not say of a field.
 type outline struct {
-	dictionary   int64
-	decimalWidth int
-	uuid         bool
-	children     []outline
+	dictionary int64
+	uuid       bool
+	children   []outline
+
+	// The library refuses a whole schema for one of these types, so [restate] hides them from it.
+	bits      int  // of an integer of over 64 bits, or a decimal of under 128
+	emptyList bool // a list whose fixed length is 0
+}
+
+func (o outline) child(i int) outline {
+	if i >= len(o.children) { // restating changed a damaged schema
+		return outline{}
+	}
+	return o.children[i]
 }
 
 // surveyor walks a schema before the library does, which trusts every length
 // in it. Fields may share their parts, so a few bytes can spell a vast tree.
-type surveyor struct{ budget int }
+type surveyor struct{ budget, fieldsSeen int }
 
 const (
 	maxDepth     = 64
@@ -44,14 +53,19 @@ func (s *surveyor) metadata(t table, slot int64) (uuid bool) {
 	return uuid
 }
 
-func (s *surveyor) fields(t table, slot int64, depth int) (outlines []outline) {
+// fields outlines the fields below a dotted path of so many bytes.
+func (s *surveyor) fields(t table, slot int64, depth, pathLen int) (outlines []outline) {
 	t.broken = t.broken || depth > maxDepth
 	for field := range t.tables(slot) {
-		s.spend(t, costOfField+len(field.vector(fieldName, 1)))
+		nameLen := pathLen + len(field.vector(fieldName, 1))
+		s.spend(t, costOfField+nameLen)
+		if s.fieldsSeen++; s.fieldsSeen > len(t.bytes)/4 { // each has an offset of its own
+			t.broken = true
+		}
 		o := outline{
 			dictionary: field.child(fieldDictionary).scalar(dictionaryID, 8),
 			uuid:       s.metadata(field, fieldMetadata),
-			children:   s.fields(field, fieldChildren, depth+1),
+			children:   s.fields(field, fieldChildren, depth+1, nameLen+1),
 		}
 		switch details := field.child(fieldType); field.scalar(fieldKind, 1) {
 		case timestampKind:
@@ -60,26 +74,37 @@ func (s *surveyor) fields(t table, slot int64, depth int) (outlines []outline) {
 			s.spend(t, len(details.vector(unionCodes, 4)))
 		case decimalKind:
 			if bits := details.scalar(decimalBits, 4); bits == 32 || bits == 64 {
-				o.decimalWidth = int(bits / 8)
+				o.bits = int(bits)
 			}
+		case integerKind:
+			if bits := details.scalar(integerBits, 4); bits == 128 || bits == 256 {
+				o.bits = int(bits)
+			}
+		case fixedListKind:
+			o.emptyList = details.scalar(fixedListLen, 4) == 0
 		}
 		outlines = append(outlines, o)
 	}
 	return outlines
 }
 
-// widenDecimals restates 32-bit and 64-bit decimals, which are newer than the
-// library, as 128-bit ones. The outlines keep their true width.
-func widenDecimals(t table, slot int64, outlines []outline) {
+// restate overwrites the types that the library does not know with their
+// nearest relatives. The outlines keep what they were.
+func restate(t table, slot int64, outlines []outline) {
 	i := 0
 	for field := range t.tables(slot) {
 		if i == len(outlines) {
 			return
 		}
-		if bits := field.slice(field.child(fieldType).field(decimalBits), 1); outlines[i].decimalWidth != 0 && bits != nil {
-			bits[0] = 128
+		switch o, details := outlines[i], field.child(fieldType); {
+		case o.emptyList:
+			copy(field.slice(field.field(fieldKind), 1), []byte{listKind})
+		case o.bits > 64:
+			copy(field.slice(details.field(integerBits), 2), []byte{64, 0})
+		case o.bits > 0:
+			copy(field.slice(details.field(decimalBits), 1), []byte{128})
 		}
-		widenDecimals(field, fieldChildren, outlines[i].children)
+		restate(field, fieldChildren, outlines[i].children)
 		i++
 	}
 }
@@ -91,10 +116,10 @@ func (f *file) readSchema(t table, version int64) error {
 	survey := func() []outline {
 		s := surveyor{budget: schemaBudget}
 		s.metadata(t, schemaMetadata)
-		return s.fields(t, schemaFields, 0)
+		return s.fields(t, schemaFields, 0, 0)
 	}
 	outlines := survey()
-	widenDecimals(t, schemaFields, outlines)
+	restate(t, schemaFields, outlines)
 	survey() // in a damaged schema, the bytes just changed may be a length too
 	if t.broken || !t.present() {
 		return damaged("the schema is incomplete or absurdly large")
@@ -107,19 +132,10 @@ func (f *file) readSchema(t table, version int64) error {
 		return fault.Data.Errorf("the Arrow schema is damaged, or has a type that is not known (write the file again with plain types): %v", err.Error())
 	}
 	defer reader.Release()
-	return f.addColumns(reader.Schema().Fields(), outlines, version)
-}
-
-func (f *file) addColumns(fields []arrow.Field, outlines []outline, version int64) error {
-	if len(fields) != len(outlines) {
+	if reader.Schema().NumFields() != len(outlines) {
 		return damaged("the schema is incomplete")
 	}
-	for i, field := range fields {
-		described, shape := describe(field.Type, outlines[i])
-		described.Name, shape.start = field.Name, f.totals
-		f.fields, f.shapes = append(f.fields, described), append(f.shapes, shape)
-		f.totals = f.totals.plus(extent(field.Type, version))
-	}
+	f.fields, f.shapes, f.totals = listColumns(reader.Schema().Fields(), outlines, version)
 	return nil
 }
 

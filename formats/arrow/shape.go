@@ -2,6 +2,8 @@ package arrow
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/apache/arrow/go/v15/arrow"
 
@@ -18,6 +20,7 @@ const (
 	unsigned
 	floats
 	decimals
+	wideDecimals
 	fixedBytes
 	offsetBytes
 	viewBytes
@@ -31,7 +34,7 @@ type encoding struct {
 	width  int
 }
 
-func (e encoding) isBytes() bool { return e.layout >= fixedBytes && e.layout <= viewBytes }
+func (e encoding) isBytes() bool { return e.layout >= wideDecimals && e.layout <= viewBytes }
 
 func (e encoding) extent() position {
 	switch e.layout {
@@ -47,54 +50,95 @@ func (e encoding) extent() position {
 	return position{nodes: 1, buffers: 2}
 }
 
-// shape is how a column is stored. It lacks list and index unless it has them.
+// place is where an array is in a batch, and how it is stored.
+type place struct {
+	encoding
+	at position
+	// within is the struct that the array is a field of, if any. Their elements
+	// correspond one to one, and a null struct makes the array's element null.
+	within *place
+}
+
+// depth returns the number of structs around the array, up to its list or its column.
+func (p place) depth() (n int) {
+	for outer := p.within; outer != nil; outer = outer.within {
+		n++
+	}
+	return n
+}
+
+// shape is how a column is stored.
 type shape struct {
-	list, index, values encoding
-	dictionaryID        int64
-	start               position
+	root         int      // the node of its top-level column
+	list         place    // unreadable, unless it lies in a list
+	stored       place    // its values, or their indexes in a dictionary
+	values       encoding // unreadable if the column is Unsupported
+	isCoded      bool
+	dictionaryID int64
+	conversion   conversion
+	vector       *vectorShape // only for the indices of a Spark ML vector
 }
 
-func (s shape) isList() bool  { return s.list.layout != unreadable }
-func (s shape) isCoded() bool { return s.index.layout != unreadable }
+func (s shape) isList() bool { return s.list.layout != unreadable }
 
-// stored returns the array below the list, if any, in a record batch.
-func (s shape) stored() (encoding, position) {
-	if s.isCoded() {
-		return s.index, s.start.plus(s.list.extent())
+// places returns the arrays of a record batch that a scan reads.
+func (s shape) places() []place {
+	switch {
+	case s.values.layout == unreadable:
+		return nil
+	case s.vector != nil:
+		return []place{s.list, s.stored, s.vector.kinds, s.vector.values}
+	case s.isList():
+		return []place{s.list, s.stored}
 	}
-	return s.values, s.start.plus(s.list.extent())
+	return []place{s.stored}
 }
 
-func describe(t arrow.DataType, o outline) (field column.Field, s shape) {
-	switch list := t.(type) {
-	case *arrow.ListType:
-		s.list = encoding{offsetList, 4}
-	case *arrow.LargeListType:
-		s.list = encoding{offsetList, 8}
-	case *arrow.FixedSizeListType:
-		s.list = encoding{fixedList, int(list.Len())}
-	}
-	wording := "%s"
-	if field.List = s.isList(); field.List {
-		t, o, wording = t.(arrow.ListLikeType).Elem(), o.children[0], t.Name()+"<%s>"
-	}
+// needsSameBuffers reports whether a scan of either shape could reuse all that the other's holds.
+func (s shape) needsSameBuffers(other shape) bool {
+	return s.values == other.values && s.isCoded == other.isCoded &&
+		slices.EqualFunc(s.places(), other.places(), func(p, q place) bool { return p.encoding == q.encoding && p.depth() == q.depth() })
+}
+
+// describe fills in a type that holds no others, or is not looked into. It returns the type's name.
+func describe(t arrow.DataType, o outline, field *column.Field, s *shape) string {
 	if coded, ok := t.(*arrow.DictionaryType); ok {
-		_, s.index = plain(coded.IndexType)
-		t, s.dictionaryID, wording = coded.ValueType, o.dictionary, fmt.Sprintf(wording, "dictionary<%s>")
+		name := describe(coded.ValueType, o, field, s)
+		_, s.stored.encoding = plain(coded.IndexType)
+		s.isCoded, s.dictionaryID = true, o.dictionary
+		return "dictionary<" + name + ">"
 	}
 	field.Type, s.values = plain(t)
 	field.Untyped = t.ID() == arrow.NULL
 	name := t.Name() // a nested type is not spelt out, as it may be of any size
-	if decimal, ok := t.(arrow.DecimalType); ok {
-		field.Scale, name = int(decimal.GetScale()), t.String()
-		if o.decimalWidth != 0 {
-			s.values.width = o.decimalWidth
+	switch t := t.(type) {
+	case arrow.DecimalType:
+		const mostDigits = 38 // that 128 bits always hold
+		field.Scale, name = int(t.GetScale()), t.String()
+		if o.bits != 0 {
+			s.values.width = o.bits / 8
+		} else if t.ID() == arrow.DECIMAL256 && t.GetPrecision() > mostDigits {
+			field.Type, s.values.layout = column.WideDecimal, wideDecimals
 		}
-	} else if o.uuid && s.values == (encoding{fixedBytes, 16}) {
-		field.Type, name = column.UUID, "uuid"
+	case *arrow.Int64Type, *arrow.Uint64Type:
+		if o.bits != 0 {
+			field.Type, s.values = column.Unsupported, encoding{}
+			name = fmt.Sprint(strings.TrimSuffix(name, "64"), o.bits)
+		}
+	case *arrow.Date32Type:
+		field.Type, s.values = column.Date, encoding{signed, 4}
+	case *arrow.Date64Type:
+		field.Type, s.values, s.conversion = column.Date, encoding{signed, 8}, millisToDays
+	case *arrow.TimestampType:
+		field.Type, s.conversion = timestampType(t)
+		s.values, name = encoding{signed, 8}, t.String()
+	case *arrow.FixedSizeBinaryType:
+		if o.uuid && t.ByteWidth == 16 {
+			field.Type, name = column.UUID, "uuid"
+		}
 	}
-	field.Declared = fmt.Sprintf(wording, name)
-	return field, s
+	s.stored.encoding = s.values
+	return name
 }
 
 func plain(t arrow.DataType) (column.Type, encoding) {
@@ -133,13 +177,17 @@ func plain(t arrow.DataType) (column.Type, encoding) {
 }
 
 // extent counts what a type takes in a record batch, so that any column can be passed over.
-func extent(t arrow.DataType, version int64) position {
+func extent(t arrow.DataType, o outline, version int64) position {
 	total := position{nodes: 1, buffers: 2}
 	switch t.ID() {
 	case arrow.NULL, arrow.RUN_END_ENCODED:
 		total.buffers = 0
 	case arrow.STRUCT, arrow.FIXED_SIZE_LIST, arrow.SPARSE_UNION:
 		total.buffers = 1
+	case arrow.LIST:
+		if o.emptyList {
+			total.buffers = 1
+		}
 	case arrow.STRING, arrow.BINARY, arrow.LARGE_STRING, arrow.LARGE_BINARY, arrow.LIST_VIEW, arrow.LARGE_LIST_VIEW:
 		total.buffers = 3
 	case arrow.STRING_VIEW, arrow.BINARY_VIEW:
@@ -150,8 +198,8 @@ func extent(t arrow.DataType, version int64) position {
 		total.buffers++ // unions had a validity bitmap then
 	}
 	if nested, ok := t.(arrow.NestedType); ok {
-		for _, child := range nested.Fields() {
-			total = total.plus(extent(child.Type, version))
+		for i, child := range nested.Fields() {
+			total = total.plus(extent(child.Type, o.child(i), version))
 		}
 	}
 	return total

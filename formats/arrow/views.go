@@ -51,7 +51,7 @@ func (a *array) readViews(n int) (int, error) {
 	if err := a.add(a.scan, a.encoding, &v.window, v.used, n); err != nil {
 		return 0, err
 	}
-	if a.hasNulls {
+	if a.validity.hasNulls() {
 		if err := resize(a.scan, &a.Null, n); err != nil {
 			return 0, err
 		}
