@@ -68,6 +68,7 @@ func Open(in io.ReaderAt, size int64) (column.File, error) {
 	f.groups = footer.Groups
 	f.parts = f.sliceGroups()
 	f.fields, f.leaves = describeSchema(footer.Schema)
+	f.markJulian(footer)
 	return f, nil
 }
 

@@ -128,6 +128,9 @@ func (c *columnReader) readSlots() error {
 		wanted = bytes.Count(levels, []byte{full})
 	}
 	got, err := c.readValues(wanted)
+	if err == nil && c.leaf.julian {
+		err = checkGregorian(c.field.Type, w.Words[w.len:][:got])
+	}
 	if err != nil {
 		return err
 	}

@@ -26,11 +26,25 @@ func tryFile(file []byte, cache *column.Cache) error {
 	if err != nil {
 		return err
 	}
-	columns, batches, enough := supportedColumns(f), 0, errors.New("enough")
+	// Lists of different lengths cannot be read together, so some columns are also read alone.
+	columns := supportedColumns(f)
+	for i := range min(len(columns), 6) {
+		if err := tryColumns(f, cache, columns[i:i+1]); err != nil {
+			return err
+		}
+	}
+	if err := tryColumns(f, cache, columns); err != nil && !strings.Contains(err.Error(), "equally long") {
+		return err
+	}
+	return nil
+}
+
+func tryColumns(f column.File, cache *column.Cache, columns []int) error {
+	batches, enough := 0, errors.New("enough")
 	if f.ScanMemory(columns) < 0 {
 		return errors.New("the estimate is negative")
 	}
-	err = scanParts(f, cache, columns, func(b *column.Batch) error {
+	err := scanParts(f, cache, columns, func(b *column.Batch) error {
 		if batches++; batches > 8 {
 			return enough
 		}
@@ -175,6 +189,11 @@ func damageSeeds(t testing.TB) (files [][]byte) {
 	type record struct {
 		Row        string
 		Cols, Vals []int32 `parquet:",list"`
+	}
+	files = append(files, int96File(t, nil, int96(1, 1000), int96(2_440_588, 0)), unchecked(t, vectorFile(t, someVectors())))
+	for range 8 {
+		file, _ := randomNesting(t, r, 12)
+		files = append(files, unchecked(t, file))
 	}
 	return append(files, unchecked(t, peerFile(t, []record{{"a", []int32{1, 2}, []int32{3, 4}}, {Row: "b"}, {"c", []int32{5}, []int32{6}}})))
 }

@@ -21,6 +21,7 @@ type inputLeaf struct {
 	length   int    // of a fixed-length byte array
 	mask     uint64 // the bits of an unsigned integer that is stored in 32; else 0
 	int96    bool   // a timestamp, decoded as a fixed-length byte array
+	julian   bool   // a date or a timestamp, whose early values are by the Julian calendar
 
 	// Definition levels. Below emptyLevel the list is null; between the two, the element is.
 	emptyLevel, valueLevel uint8

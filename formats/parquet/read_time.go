@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"math"
 
+	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/metadata"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
@@ -26,4 +28,30 @@ func parseInt96(value []byte) (int64, error) {
 	default:
 		return day*microsPerDay + micros, nil
 	}
+}
+
+// markJulian finds the columns that Spark wrote by its old calendar. Its local times never were.
+func (f *inputFile) markJulian(footer *metadata.Footer) {
+	for i, field := range f.fields {
+		if leaf := &f.leaves[i]; leaf.int96 {
+			leaf.julian = footer.JulianInt96
+		} else {
+			leaf.julian = footer.JulianTimes && (field.Type == column.Date || field.Type.IsInstant())
+		}
+	}
+}
+
+// checkGregorian refuses the values that Spark's old calendar shifts by days, or by the odd offsets of early time zones.
+func checkGregorian(kind column.Type, words []uint64) error {
+	const firstGregorianDay, secondsAt1900 = -141_427, -2_208_988_800
+	least, what := int64(firstGregorianDay), "a date before 1582-10-15"
+	if kind != column.Date {
+		least, what = secondsAt1900*kind.PerSecond(), "a timestamp before 1900"
+	}
+	for _, word := range words {
+		if int64(word) < least {
+			return fault.Data.Errorf("%s is in Spark's legacy calendar, and needs its rebase modes for writing set to CORRECTED", what)
+		}
+	}
+	return nil
 }

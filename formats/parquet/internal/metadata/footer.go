@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"slices"
+	"strings"
 
 	"github.com/parquet-go/parquet-go/format"
 
@@ -14,6 +16,8 @@ import (
 type Footer struct {
 	Schema *Node
 	Groups []RowGroup
+	// Spark wrote early dates and timestamps, or those in INT96, by the Julian calendar.
+	JulianTimes, JulianInt96 bool
 }
 
 // RowGroup describes consecutive records.
@@ -72,6 +76,8 @@ func ReadFooter(in *stream.Reader) (*Footer, error) {
 			footer.Schema, leaves = p.readSchema()
 		case 4:
 			footer.Groups, hasGroups = p.readGroups(), true
+		case 5:
+			p.readProperties(&footer)
 		}
 	}
 	if footer.Schema == nil || !hasGroups {
@@ -83,6 +89,26 @@ func ReadFooter(in *stream.Reader) (*Footer, error) {
 		}
 	}
 	return &footer, p.Err()
+}
+
+// readProperties looks for Spark's word on its calendar among the file's keys and values.
+func (p *parser) readProperties(footer *Footer) {
+	for range p.items() {
+		var key, value string
+		for id := range p.fields() {
+			switch id {
+			case 1:
+				key = p.shortText()
+			case 2:
+				value = p.shortText()
+			}
+		}
+		old := func(versions ...string) bool {
+			return key == "org.apache.spark.version" && slices.ContainsFunc(versions, func(v string) bool { return strings.HasPrefix(value, v) })
+		}
+		footer.JulianTimes = footer.JulianTimes || key == "org.apache.spark.legacyDateTime" || old("2.")
+		footer.JulianInt96 = footer.JulianInt96 || key == "org.apache.spark.legacyINT96" || old("2.", "3.0.")
+	}
 }
 
 func (p *parser) readGroups() (groups []RowGroup) {

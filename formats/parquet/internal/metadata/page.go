@@ -60,7 +60,7 @@ func ReadPage(in *stream.Reader) (page Page) {
 // encoding reads an encoding, under its present name.
 func (p *parser) encoding() format.Encoding {
 	const plainDictionary = 2
-	if e := p.size(); e != plainDictionary {
+	if e := p.int(); e != plainDictionary {
 		return format.Encoding(e)
 	}
 	return format.RLEDictionary

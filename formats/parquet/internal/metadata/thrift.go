@@ -99,6 +99,18 @@ func (p *parser) name() string {
 	return string(p.Take(int(n), nil))
 }
 
+// shortText reads a string, and gives a long one as empty.
+func (p *parser) shortText() string {
+	const longest = 64
+	p.consume(wireBinary, wireBinary)
+	n := p.uvarint()
+	if n > longest {
+		p.Skip(n)
+		return ""
+	}
+	return string(p.Take(int(n), nil))
+}
+
 // fields yields the ids of a struct's fields. It skips those that the loop does not read.
 func (p *parser) fields() iter.Seq[int64] {
 	return func(yield func(int64) bool) {
