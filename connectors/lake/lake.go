@@ -13,6 +13,7 @@ import (
 	"io"
 	"unsafe"
 
+	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/committed"
 	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/delta"
 	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/format"
 	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/hive"
@@ -64,7 +65,8 @@ func List(ctx context.Context, env work.Env, source store.Source, spec Spec) ([]
 
 func list(ctx context.Context, ledger *memory.Ledger, source store.Source, spec format.Spec) ([]format.File, error) {
 	folders := hive.New(spec)
-	found, err := source.Find(ctx, spec.Paths, folders.Enter)
+	find := func() (store.Found, error) { return source.Find(ctx, spec.Paths, folders.Enter) }
+	found, err := find()
 	switch {
 	case err != nil:
 		return nil, err
@@ -79,7 +81,11 @@ func list(ctx context.Context, ledger *memory.Ledger, source store.Source, spec 
 	case spec.Version != nil:
 		return nil, fault.Job.Errorf("%s is no Delta table, so it has no versions (name the folder that holds _delta_log, or leave %s.version out)", spec.Paths[0], spec.Key)
 	}
-	return folders.List(ledger, found.Files)
+	files, err := committed.Files(ctx, source, spec, found, committed.Search{Again: find, Wants: folders.Wants})
+	if err != nil {
+		return nil, err
+	}
+	return folders.List(ledger, files)
 }
 
 // checkAlone refuses all but one whole table of a supported format.

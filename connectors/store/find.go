@@ -15,8 +15,8 @@ import (
 // file, unless that is empty or the URL ends in a slash.
 func (b *Buckets) Find(ctx context.Context, paths []string, enter func(string) bool) (Found, error) {
 	s := search{
-		tree:  tree{buckets: b, listed: map[place]*content{}, kinds: map[place]string{}},
-		enter: enter, files: map[place]Object{}, met: map[[2]place]bool{},
+		tree:  tree{buckets: b, listed: map[place]*content{}, kinds: map[place]string{}, sinks: map[place]bool{}},
+		enter: enter, files: map[place]Object{}, met: map[[2]place]bool{}, logs: folderLogs[place]{},
 	}
 	named := make([]name, len(paths))
 	err := work.Each(ctx, maxRequests, len(paths), func(ctx context.Context, _, i int) (err error) {
@@ -31,7 +31,7 @@ func (b *Buckets) Find(ctx context.Context, paths []string, enter func(string) b
 			return Found{}, err
 		}
 	}
-	return Found{Files: slices.SortedFunc(maps.Values(s.files), byPath), Tables: s.tables}, nil
+	return Found{Files: slices.SortedFunc(maps.Values(s.files), byPath), Tables: s.tables, Logged: s.logs.logged()}, nil
 }
 
 // name is what a URL names when taken letter by letter: a file, a folder, or neither.
@@ -76,6 +76,7 @@ type search struct {
 	files  map[place]Object
 	tables []Table
 	met    map[[2]place]bool // each table's root, and the way into it
+	logs   folderLogs[place]
 }
 
 func (s *search) add(ctx context.Context, n name) error {
@@ -119,9 +120,12 @@ func (s *search) walk(ctx context.Context, level []location) (found bool, err er
 				continue
 			}
 			c := s.listed[folder.place()]
+			if log := s.logOf(folder); log != nil {
+				log.Whole = true
+			}
 			for _, file := range c.files {
 				if l := folder.at(file.Path); file.Size > 0 && !hidden(l.name()) {
-					s.addFile(l, file)
+					s.addFound(l, file)
 					found = true
 				}
 			}

@@ -32,7 +32,7 @@ func (s *search) addGlob(ctx context.Context, glob location) error {
 	for _, m := range matches {
 		if m.Size() > 0 && !strings.HasSuffix(glob.key, "/") { // as in a shell
 			if found = true; !s.inTable(m.location) {
-				s.addFile(m.location, m.file)
+				s.addFound(m.location, m.file)
 			}
 		}
 	}

@@ -15,7 +15,7 @@ import (
 
 func (l *listing) addGlob(ctx context.Context, glob string) error {
 	base, pattern := doublestar.SplitPattern(filepath.ToSlash(glob))
-	tree := globTree{ctx: ctx, base: filepath.FromSlash(base)}
+	tree := globTree{ctx: ctx, listing: l, base: filepath.FromSlash(base)}
 	matches, err := doublestar.Glob(tree, path.Clean(pattern), doublestar.WithFailOnIOErrors())
 	if errors.Is(err, doublestar.ErrBadPattern) {
 		return badGlob(glob)
@@ -47,8 +47,9 @@ func (l *listing) addGlob(ctx context.Context, glob string) error {
 // globTree is the file system below a glob's fixed start, as wildcards may see
 // it: without hidden names, and without cycles.
 type globTree struct {
-	ctx  context.Context
-	base string
+	ctx     context.Context
+	listing *listing
+	base    string
 }
 
 func (t globTree) locate(name string) string {
@@ -90,6 +91,6 @@ func (t globTree) ReadDir(name string) ([]fs.DirEntry, error) {
 	if err != nil {
 		return nil, err
 	}
-	entries, err := visibleEntries(folder, resolved)
+	entries, err := t.listing.visibleEntries(folder, resolved)
 	return entries, explain(folder, err)
 }

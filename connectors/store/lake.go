@@ -30,8 +30,10 @@ type tableSign struct {
 	file         *regexp.Regexp // if set, the folder must hold such a file
 }
 
+const deltaLog = "_delta_log"
+
 var tableSigns = []tableSign{
-	{"Delta", "_delta_log", nil},
+	{"Delta", deltaLog, nil},
 	{"Hudi", ".hoodie", nil},
 	{"Iceberg", "metadata", regexp.MustCompile(`^(v\d+|\d+-[0-9a-f-]+)(\.gz)?\.metadata\.json(\.gz)?$`)},
 }

@@ -2,8 +2,6 @@ package store
 
 import (
 	"context"
-	"errors"
-	"io/fs"
 	"slices"
 	"strings"
 
@@ -68,6 +66,7 @@ type tree struct {
 	buckets *Buckets
 	listed  map[place]*content
 	kinds   map[place]string // of table; empty for a plain folder
+	sinks   map[place]bool   // the unlisted folders that hold a Spark streaming sink's log
 }
 
 // load lists folders side by side.
@@ -148,58 +147,4 @@ func (t *tree) loadFlat(ctx context.Context, top location, pages int) error {
 		}
 	}
 	return nil
-}
-
-// classify learns whether these folders, and those above them, are tables.
-func (t *tree) classify(ctx context.Context, folders []location) error {
-	type probe struct {
-		folder location
-		sign   tableSign
-		found  bool
-	}
-	var probes []probe
-	for _, folder := range folders {
-		for ; ; folder = folder.parent() {
-			if _, known := t.kinds[folder.place()]; known {
-				break
-			}
-			t.kinds[folder.place()] = ""
-			for _, sign := range tableSigns {
-				if c := t.listed[folder.place()]; c == nil || c.hasFolder(folder.key+sign.folder) {
-					probes = append(probes, probe{folder: folder, sign: sign, found: c != nil && sign.file == nil})
-				}
-			}
-		}
-	}
-	err := work.Each(ctx, maxRequests, len(probes), func(ctx context.Context, _, i int) (err error) {
-		if p := &probes[i]; !p.found {
-			p.found, err = t.shows(ctx, p.folder, p.sign)
-		}
-		return err
-	})
-	for _, p := range slices.Backward(probes) {
-		if p.found {
-			t.kinds[p.folder.place()] = p.sign.kind
-		}
-	}
-	return err
-}
-
-func (t *tree) shows(ctx context.Context, folder location, sign tableSign) (found bool, err error) {
-	query := Query{Delimiter: "/", Limit: pageSize}
-	if sign.file == nil {
-		query.Limit = 1
-	}
-	err = t.buckets.pages(ctx, folder.at(folder.key+sign.folder+"/"), query, func(page Page) bool {
-		if sign.file == nil {
-			found = len(page.Files)+len(page.Folders) > 0
-		} else {
-			found = slices.ContainsFunc(page.Files, func(file Object) bool { return sign.file.MatchString(folder.at(file.Path).name()) })
-		}
-		return !found
-	})
-	if errors.Is(err, fs.ErrPermission) { // rights often end at the folder that was named
-		return false, nil
-	}
-	return found, err
 }

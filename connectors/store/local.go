@@ -82,22 +82,23 @@ func (Local) Children(_ context.Context, folder string) (files []Object, folders
 
 // Find implements [Source]. A path that exists is never taken as a glob.
 func (Local) Find(ctx context.Context, paths []string, enter func(string) bool) (Found, error) {
-	l := listing{enter: enter, names: map[string]Object{}, walked: map[string]bool{}, plain: map[string]bool{}}
+	l := listing{enter: enter, names: map[string]Object{}, walked: map[string]bool{}, plain: map[string]bool{}, logs: folderLogs[string]{}}
 	for _, path := range paths {
 		if err := l.addPath(ctx, path); err != nil {
 			return Found{}, err
 		}
 	}
-	return Found{Files: slices.SortedFunc(maps.Values(l.names), byPath), Tables: l.tables}, nil
+	return Found{Files: slices.SortedFunc(maps.Values(l.names), byPath), Tables: l.tables, Logged: l.logs.logged()}, nil
 }
 
 // listing gathers files. Its maps go by resolved path: absolute, and free of links.
 type listing struct {
 	enter  func(string) bool
 	tables []Table
-	names  map[string]Object // each file's name as the user would write it
-	walked map[string]bool   // folders entered, and whether they hold data
-	plain  map[string]bool   // folders known to lie in no lake table
+	names  map[string]Object  // each file's name as the user would write it
+	walked map[string]bool    // folders entered, and whether they hold data
+	plain  map[string]bool    // folders known to lie in no lake table
+	logs   folderLogs[string] // of the folders that were read
 }
 
 func (l *listing) addPath(ctx context.Context, path string) error {
@@ -145,9 +146,12 @@ func (l *listing) addFolder(ctx context.Context, path, resolved string) (found b
 		l.walked[resolved] = true
 		return true, nil
 	}
-	entries, err := visibleEntries(path, resolved)
+	entries, err := l.visibleEntries(path, resolved)
 	if err != nil {
 		return false, explain(path, err)
+	}
+	if log := l.logs[resolved]; log != nil {
+		log.Whole = true
 	}
 	for _, entry := range entries {
 		child, target := join(path, entry.Name()), filepath.Join(resolved, entry.Name())
@@ -185,12 +189,18 @@ func (l *listing) addFound(ctx context.Context, path, resolved string) (bool, er
 	if l.inTable(path, filepath.Dir(resolved), false) {
 		return true, nil
 	}
+	if err := l.noteFile(path, resolved); err != nil {
+		return false, err
+	}
 	return true, l.addFile(path, resolved, info)
 }
 
 // visibleEntries reads a folder, less hidden names and links that lead back up.
-func visibleEntries(path, resolved string) ([]fs.DirEntry, error) {
+func (l *listing) visibleEntries(path, resolved string) ([]fs.DirEntry, error) {
 	entries, err := disk.ReadDir(path)
+	if err == nil {
+		err = l.noteFolder(path, resolved, entries)
+	}
 	return slices.DeleteFunc(entries, func(entry fs.DirEntry) bool {
 		if hidden(entry.Name()) {
 			return true

@@ -34,6 +34,7 @@ func (r Router) Find(ctx context.Context, paths []string, enter func(string) boo
 		return Found{}, err
 	}
 	found.Files, found.Tables = append(found.Files, more.Files...), append(found.Tables, more.Tables...)
+	found.Logged = append(found.Logged, more.Logged...)
 	slices.SortFunc(found.Files, byPath)
 	return found, nil
 }

@@ -43,6 +43,18 @@ type Source interface {
 type Found struct {
 	Files  []Object // sorted by path; none lies in Tables, unless it was named itself
 	Tables []Table
+	// Logged holds the folders of Files whose writer keeps a record of what it has committed.
+	Logged []LoggedFolder
+}
+
+// LoggedFolder is a folder in a Spark streaming sink, or one with Databricks' markers.
+type LoggedFolder struct {
+	Markers []Object // its _started_ and _committed_ files
+	Sink    string   // the folder that holds _spark_metadata, or empty
+	InSink  string   // the way from Sink to this folder, with a slash after each name
+	Whole   bool     // it was walked, and not only matched against a glob
+	// Files gives the name in this folder of each path in [Found.Files]. Those that were named themselves are left out.
+	Files map[string]string
 }
 
 // Table is a folder whose log decides which of its files count.

@@ -30,6 +30,10 @@ type Field struct {
 
 	Nested    bool      // it lies inside a top-level column, and so has no position of its own
 	Container Container // of a column that is itself Unsupported, but has nested fields
+
+	// Spelt marks a partition key whose value is text from a folder's name or a table's log.
+	// Whatever its Type, its file is a [Speller] and can scan it as that text.
+	Spelt bool
 }
 
 // Container is a kind of column that holds others.
@@ -95,6 +99,12 @@ type File interface {
 	// batches whose cuts depend on the file alone. It may leave buffers in
 	// cache for the caller's next Scan, of any file.
 	Scan(ctx context.Context, part int, columns []int, cache *Cache, yield func(*Batch) error) error
+}
+
+// Speller is a [File] that has columns which are [Field.Spelt].
+type Speller interface {
+	// Spell has scans give such a column as a String. It must be called before any of them starts.
+	Spell(column int)
 }
 
 // Range is consecutive bytes of a file.

@@ -55,9 +55,12 @@ func List(ctx context.Context, ledger *memory.Ledger, source store.Source, root 
 		}
 		unwanted = s.unwanted(choice, outline.keys)
 	}
-	_, files, err := load(t, func(name string) bool { return unwanted[name] != nil })
+	s, files, err := load(t, func(name string) bool { return unwanted[name] != nil })
 	if err != nil {
 		return nil, err
+	}
+	if _, checked := log.checksums[version]; s.compaction != "" && !checked {
+		spec.Warn(fmt.Sprintf("%s.path: %s stands in for commits that are gone, and a log compaction may bring deleted rows back (restore the commits)", spec.Key, s.compaction))
 	}
 	seen := partition.ValuesOf(files, len(t.keys))
 	for _, values := range unwanted {
@@ -67,7 +70,7 @@ func List(ctx context.Context, ledger *memory.Ledger, source store.Source, root 
 			}
 		}
 	}
-	if files, err = partition.Select(choice, files, t.keys, seen); err == nil && len(files) == 0 {
+	if files, err = partition.Select(choice, files, t.keys, seen, spec.Warn); err == nil && len(files) == 0 {
 		files = []format.File{{Object: store.Object{Path: t.root}, Rows: &rows{table: t, values: slices.Repeat([]partition.Value{partition.Null}, len(t.keys))}}}
 	}
 	return files, err

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/format"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
@@ -17,7 +19,7 @@ import (
 // deltaLog is the listing of a _delta_log folder. That is complete, so _last_checkpoint would add nothing.
 type deltaLog struct {
 	folder      string
-	commits     map[int64][]span       // by first version: the commit, and compactions that start with it
+	commits     map[int64][]span       // by first version: the commit, then the compactions that start with it, shortest first
 	checkpoints []span                 // the complete ones, newest first
 	checksums   map[int64]store.Object // by version
 	newest      int64
@@ -73,31 +75,60 @@ func listLog(ctx context.Context, source store.Source, root string) (*deltaLog, 
 	if log.newest < 0 {
 		return nil, fault.Data.Errorf("%s holds no commit (finish writing the table, or copy it again)", log.folder)
 	}
+	for _, spans := range log.commits {
+		slices.SortFunc(spans, func(a, b span) int {
+			return cmp.Or(cmp.Compare(a.version, b.version), cmp.Compare(len(a.files[0].Path), len(b.files[0].Path)))
+		})
+	}
 	slices.SortStableFunc(log.checkpoints, func(a, b span) int { return cmp.Compare(b.version, a.version) })
 	return log, nil
 }
+
+func isCompaction(file store.Object) bool { return strings.HasSuffix(file.Path, ".compacted.json") }
 
 // starts returns where a replay up to a version may begin, the best first. The last is the empty table.
 func (l *deltaLog) starts(version int64) []span {
 	return append(slices.DeleteFunc(slices.Clone(l.checkpoints), func(c span) bool { return c.version > version }), span{version: -1})
 }
 
-// between returns the commits and compactions that lead from one version to another.
+// between returns the files that lead from one version to another. A compaction may leave
+// out removals, so it serves only for commits that are gone, and the shortest that will do is taken.
 func (l *deltaLog) between(from, to int64) (files []store.Object, err error) {
-	for from < to {
-		longest := span{version: -1}
-		for _, s := range l.commits[from+1] {
-			if s.version <= to && s.version > longest.version {
-				longest = s
+	// The commits after version v start a way to the end if v is in next, which gives that way's first step.
+	next := map[int64]span{to: {}}
+	for _, first := range slices.Backward(slices.Sorted(maps.Keys(l.commits))) {
+		for _, s := range l.commits[first] {
+			if _, leads := next[s.version]; leads && first > from && first <= to {
+				next[first-1] = s
+				break
 			}
 		}
-		if longest.files == nil {
+	}
+	for from < to {
+		step, leads := next[from]
+		if !leads {
 			return nil, fault.Data.Errorf("%s is missing, and no checkpoint makes up for it (restore it, or copy the table again)",
-				store.Join(l.folder, fmt.Sprintf("%020d.json", from+1)))
+				store.Join(l.folder, fmt.Sprintf("%020d.json", l.firstGap(from, to))))
 		}
-		files, from = append(files, longest.files...), longest.version
+		files, from = append(files, step.files...), step.version
 	}
 	return files, nil
+}
+
+// firstGap returns the version at which the log after from breaks off.
+func (l *deltaLog) firstGap(from, to int64) int64 {
+	for {
+		reached := from
+		for _, s := range l.commits[from+1] {
+			if s.version <= to {
+				reached = s.version
+			}
+		}
+		if reached == from {
+			return from + 1
+		}
+		from = reached
+	}
 }
 
 // pick returns the version to read.

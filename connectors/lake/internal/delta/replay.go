@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/partition"
@@ -30,6 +31,7 @@ type snapshot struct {
 	skip       func(partition string) bool // whose files are not kept
 	skipped    tally
 	sidecars   []store.Object
+	compaction string // the path of one that stood in for commits, if any
 }
 
 type fileKey struct{ path, deletions string }
@@ -56,6 +58,9 @@ func replay(ctx context.Context, source store.Source, root string, log *deltaLog
 			return nil, cmp.Or(incomplete, err)
 		}
 		s := &snapshot{root: root, skip: skip, files: map[fileKey]liveFile{}, partitions: map[string]*deltaPartition{}}
+		if i := slices.IndexFunc(commits, isCompaction); i >= 0 {
+			s.compaction = commits[i].Path
+		}
 		if tallies {
 			s.skipped = tally{}
 		}

@@ -80,6 +80,11 @@ func (w *Walk) Enter(folder string) bool {
 	return false
 }
 
+// Wants reports whether a file, given by its path from a table's folder, lies in wanted partitions.
+func (w *Walk) Wants(path string) bool {
+	return !slices.ContainsFunc(partitionsOf(path), func(p pair) bool { return w.filter.Excludes(p.key, p.value) })
+}
+
 // partitionsOf returns the partitions that a file lies in, the outermost first.
 func partitionsOf(path string) (partitions []pair) {
 	names := segments(path)
@@ -108,7 +113,7 @@ func (w *Walk) List(ledger *memory.Ledger, objects []store.Object) ([]format.Fil
 	t := &table{ledger: ledger}
 	place := func(p pair) int {
 		if partition.IndexByName(t.keys, p.key) < 0 {
-			t.keys = append(t.keys, column.Field{Name: p.key, Partition: true})
+			t.keys = append(t.keys, column.Field{Name: p.key, Partition: true, Spelt: true})
 		}
 		return partition.IndexByName(t.keys, p.key)
 	}
@@ -143,7 +148,7 @@ func (w *Walk) List(ledger *memory.Ledger, objects []store.Object) ([]format.Fil
 	for k := range t.keys {
 		t.keys[k] = typed(t.keys[k], seen[k], idTypes)
 	}
-	files, err := partition.Select(w.filter, files, t.keys, seen)
+	files, err := partition.Select(w.filter, files, t.keys, seen, w.spec.Warn)
 	if k := partition.IndexByName(t.keys, w.spec.Value); k >= 0 && k != partition.IndexByName(t.keys, w.spec.Row) && k != partition.IndexByName(t.keys, w.spec.Col) {
 		t.keys[k] = typed(t.keys[k], seen[k], valueTypes)
 	}

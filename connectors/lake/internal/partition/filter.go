@@ -73,9 +73,9 @@ func ValuesOf[F File](files []F, keys int) []Set {
 	return seen
 }
 
-// Select returns the wanted files. Seen may hold more values than they do.
-func Select[F File](f Filter, files []F, keys []column.Field, seen []Set) ([]F, error) {
-	var names, found []string
+// Select returns the wanted files, and warns of wanted values that none has. Seen may hold more values than they do.
+func Select[F File](f Filter, files []F, keys []column.Field, seen []Set, warn func(string)) ([]F, error) {
+	var names, found, warnings []string
 	for _, key := range keys {
 		names = append(names, key.Name)
 	}
@@ -96,9 +96,15 @@ func Select[F File](f Filter, files []F, keys []column.Field, seen []Set) ([]F, 
 		}
 		files = slices.DeleteFunc(files, func(file F) bool { return !kept[file.Partition()[k]] })
 		found = append(found, keys[k].Name+" in "+listed(values))
+		if absent := c.absent(seen[k]); len(absent) > 0 {
+			warnings = append(warnings, fmt.Sprintf("%s.%s: no file that is read has %s (%s)", f.key, c.name, either(absent), c.suggest(absent, values)))
+		}
 	}
 	if len(files) == 0 && len(found) > 0 {
 		return nil, fault.Job.Errorf("%s leaves no file: found %s (ask for partitions that are there)", f.key, strings.Join(found, ", and "))
+	}
+	for _, warning := range warnings {
+		warn(warning)
 	}
 	return files, nil
 }

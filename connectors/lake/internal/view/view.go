@@ -71,9 +71,15 @@ func (v *View) AddConstant(field column.Field, value partition.Value) error {
 	if !ok {
 		return fault.Data.Errorf("the partition value %q of %s is no %s (write the partition again)", value, field.Name, field.Declared)
 	}
+	if field.Spelt && !c.null {
+		c.text = string(value)
+	}
 	v.fields, v.origins = append(v.fields, field), append(v.origins, origin{-1, c})
 	return nil
 }
+
+// Spell implements [column.Speller].
+func (v *View) Spell(index int) { v.fields[index].Type = column.String }
 
 // Fields implements [column.File].
 func (v *View) Fields() []column.Field { return v.fields }
@@ -111,7 +117,7 @@ func (v *View) ScanMemory(columns []int) int64 {
 	}
 	const positions, numbers = 4 * column.BatchLen, 17 * column.BatchLen
 	for _, c := range columns {
-		if need += numbers; v.fields[c].Type.IsBytes() {
+		if need += numbers; v.fields[c].Type.IsBytes() || v.fields[c].Spelt {
 			need += column.BatchBytes
 		}
 	}
