@@ -98,6 +98,7 @@ func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, erro
 		}
 		found.columns[role] = boundColumn{Field: fields[index], index: index}
 	}
+	found.letKeysAdapt()
 	if delimited {
 		found.guessTypes(file.Schema, spec)
 	}

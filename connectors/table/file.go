@@ -160,6 +160,7 @@ func (t *Table) reopen(shared *sharedFile) error {
 		return fault.Storage.Errorf("%s: the file changed while the job ran (run it again once the input is complete)", f.path)
 	}
 	t.chooseTypes(f)
+	t.spellKeys(f)
 	shared.file = f
 	return nil
 }

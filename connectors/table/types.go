@@ -41,7 +41,7 @@ func (t *Table) unify() (err error) {
 	for i, file := range t.summaries {
 		other := file.layout.Value()
 		t.RowUntyped, t.ColUntyped = t.RowUntyped && other.columns[rowRole].Untyped, t.ColUntyped && other.columns[colRole].Untyped
-		t.OneTextColumn = t.OneTextColumn || other.columns[rowRole].typeless && other.columns[rowRole].index == other.columns[colRole].index
+		t.OneTextColumn = t.OneTextColumn || (other.columns[rowRole].typeless || other.columns[rowRole].adapts) && other.columns[rowRole].index == other.columns[colRole].index
 		if !t.spec.picksColumns() && !other.blank && other.convention() != first.convention() {
 			return fault.Job.Errorf("%s has the columns %s, but %s has %s (set %s.columns to those that all files have)",
 				t.Files[firstAt].Path, first.names(), t.Files[i].Path, other.names(), t.spec.Key)

@@ -40,7 +40,10 @@ func (r *rows) Partition() []partition.Value { return r.values }
 // The log gives no versions, and a name may be used again, so the table's id and the file's time count too.
 func (r *rows) Identity(file store.Object) string {
 	t := r.table
-	return fmt.Sprintf("%s %q %#v %#v %q %d", partition.Identity(r.values), r.deletions.ID(), t.keys, t.columns, t.id, file.Modified.UnixMilli())
+	columns := partition.SliceIdentity("delta.Column", t.columns, func(c delta.Column) string {
+		return fmt.Sprintf("delta.Column{Field:%s, Physical:%q}", partition.FieldIdentity(c.Field), c.Physical)
+	})
+	return fmt.Sprintf("%s %q %s %s %q %d", partition.Identity(r.values), r.deletions.ID(), partition.KeysIdentity(t.keys), columns, t.id, file.Modified.UnixMilli())
 }
 
 func (r *rows) HeapBytes() int {

@@ -113,7 +113,7 @@ func (w *Walk) List(ledger *memory.Ledger, objects []store.Object) ([]format.Fil
 	t := &table{ledger: ledger}
 	place := func(p pair) int {
 		if partition.IndexByName(t.keys, p.key) < 0 {
-			t.keys = append(t.keys, column.Field{Name: p.key, Partition: true, Spelt: true})
+			t.keys = append(t.keys, column.Field{Name: p.key, Partition: true})
 		}
 		return partition.IndexByName(t.keys, p.key)
 	}
@@ -168,9 +168,9 @@ var (
 
 // typed gives a key the first type that all its values fit, or else String.
 func typed(key column.Field, values partition.Set, types []keyType) column.Field {
-	key.Type, key.Untyped = column.String, len(values) == 1 && values[partition.Null]
+	key.Type, key.Spelt, key.Untyped = column.String, false, len(values) == 1 && values[partition.Null]
 	if i := slices.IndexFunc(types, func(t keyType) bool { return t.fits(values) }); i >= 0 {
-		key.Type = types[i].Type
+		key.Type, key.Spelt = types[i].Type, types[i].exact
 	}
 	key.Declared = "a partition key of type " + key.Type.String()
 	return key

@@ -33,7 +33,7 @@ func (f *folder) Partition() []partition.Value { return f.values }
 
 // The empty parts are where Delta has its deletion vector and its columns.
 func (f *folder) Identity(store.Object) string {
-	return fmt.Sprintf(`%s "" %#v []delta.Column(nil)`, partition.Identity(f.values), f.table.keys)
+	return fmt.Sprintf(`%s "" %s []delta.Column(nil)`, partition.Identity(f.values), partition.KeysIdentity(f.table.keys))
 }
 
 func (f *folder) HeapBytes() int {
@@ -56,9 +56,10 @@ func (f *folder) Open(ctx context.Context, source store.Source, file store.Objec
 	return content, in, nil
 }
 
-// withKeys appends the partition keys to a file's columns. One that the file holds itself is read from the file.
+// withKeys puts the partition keys between a file's columns and its nested fields. One that the file holds itself is read from the file.
 func (f *folder) withKeys(content column.File) (column.File, error) {
-	own, v := content.Fields(), view.Of(content, f.table.ledger)
+	fields, v := content.Fields(), view.Of(content, f.table.ledger)
+	own := view.TopLevel(fields)
 	for i, field := range own {
 		v.AddStored(field, i)
 	}
@@ -69,6 +70,9 @@ func (f *folder) withKeys(content column.File) (column.File, error) {
 		if err := v.AddConstant(key, f.values[k]); err != nil {
 			return nil, err
 		}
+	}
+	for i := len(own); i < len(fields); i++ {
+		v.AddStored(fields[i], i)
 	}
 	return v, nil
 }

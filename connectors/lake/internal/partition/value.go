@@ -3,7 +3,6 @@ package partition
 
 import (
 	"regexp"
-	"strconv"
 	"strings"
 	"time"
 )
@@ -31,18 +30,4 @@ func (v Value) Meaning() string {
 		}
 	}
 	return text
-}
-
-// Identity spells values for a file's identity. Stored work holds a hash of this
-// text, so it keeps the Go syntax and the type name that it was released with.
-func Identity(values []Value) string {
-	const name = "[]lake.partitionValue"
-	if values == nil {
-		return name + "(nil)"
-	}
-	quoted := make([]string, len(values))
-	for i, value := range values {
-		quoted[i] = strconv.Quote(string(value))
-	}
-	return name + "{" + strings.Join(quoted, ", ") + "}"
 }

@@ -46,6 +46,14 @@ func OfParquet(inner column.File, ledger *memory.Ledger) *View {
 	return &View{inner: inner, ledger: ledger, isParquet: true}
 }
 
+// TopLevel returns the fields before the nested ones.
+func TopLevel(fields []column.Field) []column.Field {
+	if i := slices.IndexFunc(fields, func(f column.Field) bool { return f.Nested }); i >= 0 {
+		return fields[:i]
+	}
+	return fields
+}
+
 // Hide leaves out the deleted rows, whose set takes so many bytes.
 func (v *View) Hide(deleted Deletions, bytes int64) { v.deleted, v.deletedBytes = deleted, bytes }
 
