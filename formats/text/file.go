@@ -42,7 +42,7 @@ func (f *File) Choose(index int, t column.Type, asID bool) {
 func (f *File) Fields() []column.Field { return f.fields }
 
 // seekable reports whether offsets in the text are offsets in the file.
-func (f *File) seekable() bool { return f.compression == plain && !isUTF16(f.encoding) }
+func (f *File) seekable() bool { return f.packed.Plain() && !isUTF16(f.encoding) }
 
 // Parts implements column.File.
 func (f *File) Parts() int {

@@ -51,7 +51,7 @@ func (s *Set) Sniff(ctx context.Context, name string, in io.ReaderAt, size int64
 	if schema.packing, err = detectPacking(in); err != nil {
 		return nil, err
 	}
-	if schema.compression > gzipped {
+	if schema.packed.Large() {
 		s.decoding.Lock()
 		defer s.decoding.Unlock()
 	}

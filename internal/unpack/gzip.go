@@ -1,4 +1,4 @@
-package text
+package unpack
 
 import (
 	"encoding/binary"
@@ -63,7 +63,7 @@ func (g *gunzip) advance() error {
 	}
 	if at := g.bit / 8; !g.ended && g.size-at < 2*inputEdge {
 		kept := copy(g.in[:], g.in[at:g.size])
-		n, err := readFull(g.from, g.in[kept:storedBuffer])
+		n, err := ReadFull(g.from, g.in[kept:storedBuffer])
 		if g.size, g.bit, g.ended = kept+n, g.bit%8, err != nil; g.ended && !errors.Is(err, io.EOF) {
 			return err
 		}

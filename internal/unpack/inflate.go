@@ -1,4 +1,4 @@
-package text
+package unpack
 
 import (
 	"bytes"
