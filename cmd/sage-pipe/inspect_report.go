@@ -45,7 +45,11 @@ func (s *sheet) columns(columns []pipeline.TableColumn) {
 		if c.Partition {
 			c.Type += " (partition)"
 		}
-		rows = append(rows, []string{fmt.Sprint(i + 1), c.Name, c.Type, strings.Join(c.Roles, ", ")})
+		position := fmt.Sprint(i + 1)
+		if c.Nested {
+			position = ""
+		}
+		rows = append(rows, []string{position, c.Name, c.Type, strings.Join(c.Roles, ", ")})
 	}
 	if len(columns) > 0 {
 		s.table("><<<", rows)

@@ -31,12 +31,14 @@ type Options struct {
 
 // Schema describes the rows that a [Writer] is given.
 type Schema struct {
-	Row, Col   column.Type // Int, Uint, String, Binary or UUID
+	Row, Col   column.Type // an integer, bytes, Bool, Date or a timestamp
 	Float      bool        // values are float64 words, not int64
 	ColsSorted bool        // false when a row's entries are in rank order
 	Shuffled   bool        // rows come in any order, and may come again
 	NoValues   bool        // only positions are stored
 	Rows, Cols int64       // the shape that mtx declares: ids run from 1 to these at most
+	// Of the row ids and the column ids: they are nanoseconds, and all multiples of 1,000. Parquet then gets microseconds.
+	WholeMicros [2]bool
 }
 
 // Stats describes a published output.

@@ -48,7 +48,7 @@ func (o output) resultFormat(s Schema) result.Format {
 	schema := &result.Schema{
 		COO: o.isCOO(), Names: o.Names(), Row: s.Row, Col: s.Col, ColsSorted: s.ColsSorted, Float: s.Float,
 		FloatBits: map[option.ValueType]int{option.Float32: 32, option.Float64: 64}[o.valueType], Codec: string(o.codec),
-		Shuffled: s.Shuffled, NoValues: s.NoValues,
+		Shuffled: s.Shuffled, NoValues: s.NoValues, WholeMicros: s.WholeMicros,
 	}
 	switch o.format {
 	case option.Arrow:

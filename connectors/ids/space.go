@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/dustin/go-humanize"
 
@@ -39,6 +40,8 @@ type Space struct {
 	count     int64
 	low, high integer
 	longest   int
+
+	wholeMicros atomic.Bool
 
 	// Set by Seal.
 	sealed bool
@@ -76,11 +79,16 @@ func (a integer) spell(t column.Type) string {
 // NewSpace returns an empty space of ids of a type that [ParseType] knows.
 // A space of either integer type takes both. The name is for messages.
 func NewSpace(env work.Env, name string, t column.Type) *Space {
-	return &Space{env: env, name: name, kind: t, staged: env.Scratch.NewFile(), ordinals: env.Scratch.NewFile()}
+	s := &Space{env: env, name: name, kind: t, staged: env.Scratch.NewFile(), ordinals: env.Scratch.NewFile()}
+	s.wholeMicros.Store(t == column.InstantNanos || t == column.LocalNanos)
+	return s
 }
 
 // Type returns the type that the space was made with.
 func (s *Space) Type() column.Type { return s.kind }
+
+// WholeMicros reports whether the ids are timestamps in nanoseconds that microseconds would hold exactly.
+func (s *Space) WholeMicros() bool { return s.wholeMicros.Load() }
 
 // Len returns the number of ordinals of a sealed space. Under an offset, some may belong to no staged id.
 func (s *Space) Len() int64 { return s.size }

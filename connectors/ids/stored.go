@@ -17,6 +17,8 @@ type Stored struct {
 	Low        uint64             `json:"low,omitempty"`
 	Negative   bool               `json:"negative,omitempty"`
 	Dictionary *dictionary.Layout `json:"dictionary,omitempty"`
+
+	WholeMicros bool `json:"whole_micros,omitempty"` // see [Space.WholeMicros]
 }
 
 // ParseType returns the type of ids that has a name, or [column.Unsupported].
@@ -40,7 +42,7 @@ func (s Stored) Valid() bool {
 
 // Stored describes a sealed space. If it has a dictionary, [Space.WriteDictionary] gives the rest.
 func (s *Space) Stored() Stored {
-	stored := Stored{Name: s.name, Type: s.kind.String(), Len: s.size}
+	stored := Stored{Name: s.name, Type: s.kind.String(), Len: s.size, WholeMicros: s.WholeMicros()}
 	if s.dict == nil {
 		stored.Low, stored.Negative = s.low.word, s.low.negative
 	} else {
@@ -59,6 +61,7 @@ func (s *Space) WriteDictionary(ctx context.Context, out io.Writer) error {
 // Damage gives a fault.Data error, here or when the page is read.
 func Open(stored Stored, in io.ReaderAt, size int64) (_ *Space, err error) {
 	s := &Space{name: stored.Name, kind: ParseType(stored.Type), size: stored.Len, low: integer{stored.Low, stored.Negative}, sealed: true}
+	s.wholeMicros.Store(stored.WholeMicros)
 	if stored.Dictionary != nil {
 		if s.dict, err = dictionary.Open(in, size, *stored.Dictionary, !s.kind.IsBytes(), stored.Len); err != nil {
 			return nil, err

@@ -2,6 +2,7 @@ package ids
 
 import (
 	"math"
+	"slices"
 
 	"github.com/sage-pipe/sage-pipe/connectors/ids/internal/dictionary"
 	"github.com/sage-pipe/sage-pipe/connectors/ids/internal/keys"
@@ -118,6 +119,9 @@ func (w *Worker) addWords(words []uint64, unsigned bool) (Chunk, error) {
 		piece.Form, piece.Base, stored = dictionary.Offsets, low.word, memory.Bytes(offsets)
 	}
 	s := w.space
+	if s.WholeMicros() && slices.ContainsFunc(words, func(word uint64) bool { return int64(word)%1000 != 0 }) {
+		s.wholeMicros.Store(false)
+	}
 	extent, err := s.staged.Append(stored)
 	if err != nil {
 		return Chunk{}, err

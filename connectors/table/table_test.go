@@ -72,7 +72,7 @@ func TestTypes(t *testing.T) {
 		"huge value":       {files: files{valued(of[uint64]("v", 1<<63))}, kind: fault.Data, want: "a: row 1: v is 9223372036854775808, beyond the int64"},
 		"text and numbers": {files: files{beside(of("j", 1)), beside(of("j", "1"))}, kind: fault.Data, want: "in b (cast one, so that equal ids match)"},
 		"text and UUIDs":   {files: files{beside(of("j", []byte("y"))), beside(of("j", "x")), beside(uuid)}, kind: fault.Data, want: "in b, but j is"},
-		"boolean ids":      {files: files{beside(of("j", true))}, kind: fault.Data, want: "but ids are whole numbers, strings, binary or UUIDs (cast it, or pick another with left.columns.col)"},
+		"boolean ids":      {files: files{beside(of("j", true))}, want: "1 1 1"},
 		"text values":      {files: files{valued(of("v", "x"))}, kind: fault.Data, want: "but values are numbers or booleans"},
 		"list of values":   {files: files{valued(of("v,list", []int64{1}))}, kind: fault.Data, want: "a list of values needs a list of ids"},
 	})

@@ -113,7 +113,7 @@ func (e *resultEncoder) repeatRowIDs(rows *column.Rows, c result.Cut) error {
 				words = append(words, id)
 			}
 		}
-		return e.emit(result.Row, len(words), memory.Bytes(words), nil)
+		return e.emitWords(result.Row, words)
 	}
 	page, lengths := e.page[:0], e.lengths[:0]
 	for row, entries := range c.Spans(rows) {
@@ -131,9 +131,9 @@ func (e *resultEncoder) encodeIDs(c int, ids *column.IDs, from, to int) error {
 		for i, offset := range ids.Offsets[from:to] {
 			words[i] = ids.Base + uint64(offset)
 		}
-		return e.emit(c, to-from, memory.Bytes(words), nil)
+		return e.emitWords(c, words)
 	case len(ids.Words) > 0:
-		return e.emit(c, to-from, memory.Bytes(ids.Words[from:to]), nil)
+		return e.emitWords(c, ids.Words[from:to])
 	}
 	start := ids.Ends[from] - uint32(len(ids.At(from)))
 	lengths, at := e.lengths[:0], start
@@ -141,6 +141,26 @@ func (e *resultEncoder) encodeIDs(c int, ids *column.IDs, from, to int) error {
 		lengths, at = append(lengths, (end-at)<<1), end
 	}
 	return e.emit(c, to-from, ids.Bytes[start:at], lengths)
+}
+
+// emitWords passes on ids at the width of their type. They may lie at the start of e.page.
+func (e *resultEncoder) emitWords(c int, words []uint64) error {
+	switch e.schema.TypeOf(c) {
+	case column.Date:
+		days := memory.Cast[uint32](e.page)[:len(words)]
+		for i, word := range words {
+			days[i] = uint32(word)
+		}
+		return e.emit(c, len(words), memory.Bytes(days), nil)
+	case column.Bool: // for a [bitWriter], and so never compressed
+		for i, word := range words {
+			e.page[i] = byte(word)
+		}
+		n := int64(len(words))
+		e.set.Streams[c] = result.Stream{Elements: n, RawBytes: n, StoredBytes: n}
+		return e.sink.Page(c, [][]byte{e.page[:n]})
+	}
+	return e.emit(c, len(words), memory.Bytes(words), nil)
 }
 
 // emit passes on a column's elements, and their lengths if its type has offsets.

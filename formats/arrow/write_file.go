@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/result"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
@@ -18,7 +19,7 @@ const (
 	LargestBatch = 1 << 30
 
 	mostBatches  = 1 << 16  // bounds the footer, which waits on the Go heap
-	offsetsChunk = 32 << 10 // the bytes of offsets written at a time
+	derivedChunk = 32 << 10 // the bytes of offsets or of packed booleans written at a time
 )
 
 // resultFile is an IPC file:
@@ -70,10 +71,11 @@ type batchBuffer struct {
 
 // arrays returns a batch's field nodes, each a length and a null count, and its buffers.
 func (f *resultFile) arrays(group *result.Summary) (nodes []int64, buffers []batchBuffer) {
-	offsets := func(stream int, elements int64) batchBuffer {
-		raw, framing := 4*(elements+1), int64(result.Length(f.codec.Store(nil, [][]byte{{0}}))-1)
-		return batchBuffer{stream, raw, raw + (raw+offsetsChunk-1)/offsetsChunk*framing}
+	derived := func(stream int, raw int64) batchBuffer {
+		framing := int64(result.Length(f.codec.Store(nil, [][]byte{{0}})) - 1)
+		return batchBuffer{stream, raw, raw + (raw+derivedChunk-1)/derivedChunk*framing}
 	}
+	offsets := func(stream int, elements int64) batchBuffer { return derived(stream, 4*(elements+1)) }
 	records := group.Streams[result.Row].Elements
 	for c, s := range group.Streams[:f.Columns()] {
 		if f.IsList(c) {
@@ -83,7 +85,11 @@ func (f *resultFile) arrays(group *result.Summary) (nodes []int64, buffers []bat
 		if hasOffsets(f.TypeOf(c)) {
 			buffers = append(buffers, offsets(idLengthStreams+c, s.Elements))
 		}
-		buffers = append(buffers, batchBuffer{c, s.RawBytes, s.StoredBytes})
+		if f.TypeOf(c) == column.Bool {
+			buffers = append(buffers, derived(c, (s.Elements+7)/8))
+		} else {
+			buffers = append(buffers, batchBuffer{c, s.RawBytes, s.StoredBytes})
+		}
 	}
 	return nodes, buffers
 }
@@ -127,10 +133,17 @@ func (f *resultFile) WriteGroup(out result.Output, group *result.Summary, pages 
 }
 
 func (f *resultFile) writeStream(out result.Output, stream int, pages result.Pages) error {
+	if stream < result.Value && f.TypeOf(stream) == column.Bool {
+		w := bitWriter{out: out, codec: f.codec, chunk: make([]byte, 0, derivedChunk)}
+		if err := pages(w.add, stream); err != nil {
+			return err
+		}
+		return w.flush()
+	}
 	if stream < idLengthStreams {
 		return pages(out.Append, stream)
 	}
-	w := offsetWriter{out: out, codec: f.codec, chunk: make([]byte, 0, offsetsChunk)}
+	w := offsetWriter{out: out, codec: f.codec, chunk: make([]byte, 0, derivedChunk)}
 	if err := pages(w.add, stream); err != nil {
 		return err
 	}
@@ -178,7 +191,7 @@ func (w *offsetWriter) add(parts [][]byte) error {
 
 // put writes the total so far as the next offset.
 func (w *offsetWriter) put() (err error) {
-	if len(w.chunk) == offsetsChunk {
+	if len(w.chunk) == derivedChunk {
 		err = w.flush()
 	}
 	w.chunk = binary.LittleEndian.AppendUint32(w.chunk, w.total)

@@ -22,6 +22,8 @@ const (
 	singlePrecision, doublePrecision, zstdCodecKind = 1, 2, 1
 	intType, floatType, binaryType, utf8Type        = 2, 3, 4, 5
 	listType, fixedBinaryType                       = 12, 15
+	boolKind, dateKind, timestampKind               = 6, 8, 10
+	typeUnit, typeZone                              = 0, 1
 )
 
 // builder makes a flatbuffer, from its end to its start.
@@ -30,6 +32,7 @@ type builder struct{ *flatbuffers.Builder }
 type (
 	reference = flatbuffers.UOffsetT
 	slots     [mostSlots]any
+	always    int16 // is written even if 0, for a slot whose default is another
 )
 
 func newBuilder() builder { return builder{flatbuffers.NewBuilder(512)} }
@@ -44,6 +47,9 @@ func (b builder) table(fields slots) reference {
 			b.PrependUint8Slot(slot, v, 0)
 		case int16:
 			b.PrependInt16Slot(slot, v, 0)
+		case always:
+			b.PrependInt16(int16(v))
+			b.Slot(slot)
 		case int32:
 			b.PrependInt32Slot(slot, v, 0)
 		case int64:
@@ -99,6 +105,16 @@ func (f *resultFormat) leaf(b builder, name string, t column.Type) reference {
 	case t == column.UUID:
 		extension := b.tables(b.pair(ipc.ExtensionTypeKeyName, "arrow.uuid"), b.pair(ipc.ExtensionMetadataKeyName, ""))
 		return b.field(name, fixedBinaryType, slots{typeWidth: int32(16)}, extension)
+	case t == column.Bool:
+		return b.field(name, boolKind, slots{}, nil)
+	case t == column.Date:
+		return b.field(name, dateKind, slots{typeUnit: always(0)}, nil) // days
+	case t.IsTimestamp():
+		details := slots{typeUnit: map[int64]int16{1e3: 1, 1e6: 2, 1e9: 3}[t.PerSecond()]}
+		if t.IsInstant() {
+			details[typeZone] = b.CreateString("UTC")
+		}
+		return b.field(name, timestampKind, details, nil)
 	case t == column.Float && f.FloatBits == 32:
 		return b.field(name, floatType, slots{typePrecision: int16(singlePrecision)}, nil)
 	case t == column.Float:

@@ -76,7 +76,7 @@ func (f *resultFile) Add(pages *result.Summary) error {
 		}
 		meta.Type, _ = s.leaf(c).Type.Get()
 		if c != result.Value {
-			meta.Statistics = statisticsOf(chunk.IDs, s.TypeOf(c))
+			meta.Statistics = statisticsOf(chunk.IDs, s.TypeOf(c), s.divisor(c))
 		}
 		group.Columns = append(group.Columns, format.ColumnChunk{MetaData: meta})
 		group.TotalByteSize += chunk.RawBytes

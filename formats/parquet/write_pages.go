@@ -31,22 +31,22 @@ type pageEncoder struct {
 	groupBytes int64
 	codec      pageCodec
 
-	body     []byte   // levels, then values
-	repeated []uint64 // a row id for each entry, in COO
-	parts    [][]byte
-	header   format.PageHeader
-	encoded  bytes.Buffer // the header
-	thrift   *thrift.Encoder
+	body    []byte   // levels, then values
+	words   []uint64 // a row id for each entry in COO, or ids that have been divided
+	parts   [][]byte
+	header  format.PageHeader
+	encoded bytes.Buffer // the header
+	thrift  *thrift.Encoder
 }
 
 func pageBodyRoom() int { return levelRoom + deltapack.MaxLen(result.LargestPage/8) }
 
 func (s *resultFormat) EncoderMemory() int64 {
-	return int64(pageBodyRoom() + s.repeatedBytes() + s.codec.Memory(pageBodyRoom()))
+	return int64(pageBodyRoom() + s.wordBytes() + s.codec.Memory(pageBodyRoom()))
 }
 
-func (s *resultFormat) repeatedBytes() int {
-	if s.COO {
+func (s *resultFormat) wordBytes() int {
+	if s.COO || s.WholeMicros[result.Row] || s.WholeMicros[result.Col] {
 		return result.LargestPage
 	}
 	return 0
@@ -58,7 +58,7 @@ func (s *resultFormat) NewEncoder(arena *memory.Arena, groupBytes int64) result.
 		groupBytes: groupBytes,
 		codec:      pageCodec{s.codec.NewCompressor(arena, pageBodyRoom()), s.codecRule.worthwhile},
 		body:       memory.Make[byte](arena, pageBodyRoom()),
-		repeated:   memory.Make[uint64](arena, s.repeatedBytes()/8),
+		words:      memory.Make[uint64](arena, s.wordBytes()/8),
 	}
 	e.thrift = thrift.NewEncoder(new(thrift.CompactProtocol).NewWriter(&e.encoded))
 	return e
@@ -93,7 +93,7 @@ func (e *pageEncoder) encodeSet(rows *column.Rows, c result.Cut, sink result.Sin
 		}
 	}
 
-	if err := emit(result.Col, entries, levels, encodeIDs(e.body[levels:], e.schema.Col, &rows.Cols, c.From, c.To)...); err != nil {
+	if err := emit(result.Col, entries, levels, e.encodeIDs(e.body[levels:], result.Col, &rows.Cols, c.From, c.To)...); err != nil {
 		return err
 	}
 	var ascending []uint32
@@ -106,7 +106,7 @@ func (e *pageEncoder) encodeSet(rows *column.Rows, c result.Cut, sink result.Sin
 	if e.schema.COO {
 		err = emit(result.Row, entries, 0, e.repeatedRowIDs(rows, c)...)
 	} else if !set.MidRecord {
-		err = emit(result.Row, records, 0, encodeIDs(e.body, e.schema.Row, &rows.IDs, c.First, c.Last+1)...)
+		err = emit(result.Row, records, 0, e.encodeIDs(e.body, result.Row, &rows.IDs, c.First, c.Last+1)...)
 	}
 	if err != nil {
 		return err

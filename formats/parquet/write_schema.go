@@ -23,7 +23,7 @@ func NewResultFormat(schema *result.Schema) result.Format {
 }
 
 func (s *resultFormat) encoding(c int) format.Encoding {
-	if t := s.TypeOf(c); t == column.Int || t == column.Uint {
+	if t := s.TypeOf(c); t.IsInteger() || t.IsTimestamp() {
 		return format.DeltaBinaryPacked
 	}
 	return format.Plain
@@ -39,7 +39,16 @@ func (s *resultFormat) path(c int) []string {
 func (s *resultFormat) leaf(c int) format.SchemaElement {
 	path := s.path(c)
 	leaf := format.SchemaElement{Name: path[len(path)-1], Type: thrift.New(format.Int64), RepetitionType: thrift.New(format.Required)}
+	if s.TypeOf(c).IsTimestamp() {
+		s.annotateTimestamp(&leaf, c)
+	}
 	switch s.TypeOf(c) {
+	case column.Bool:
+		leaf.Type.Set(format.Boolean)
+	case column.Date:
+		leaf.Type.Set(format.Int32)
+		leaf.ConvertedType.Set(deprecated.Date)
+		leaf.LogicalType.Value = &format.DateType{}
 	case column.Uint:
 		leaf.ConvertedType.Set(deprecated.Uint64)
 		leaf.LogicalType.Value = &format.IntType{BitWidth: 64}
@@ -60,6 +69,33 @@ func (s *resultFormat) leaf(c int) format.SchemaElement {
 		leaf.LogicalType.Value = &format.UUIDType{}
 	}
 	return leaf
+}
+
+// divisor returns what a column's ids are divided by. Spark cannot read nanoseconds, so they
+// are stored as microseconds where that loses nothing.
+func (s *resultFormat) divisor(c int) int64 {
+	if c != result.Value && s.WholeMicros[c] {
+		return 1000
+	}
+	return 1
+}
+
+func (s *resultFormat) annotateTimestamp(leaf *format.SchemaElement, c int) {
+	timestamp := &format.TimestampType{IsAdjustedToUTC: s.TypeOf(c).IsInstant()}
+	leaf.LogicalType.Value = timestamp
+	var converted deprecated.ConvertedType
+	switch s.TypeOf(c).PerSecond() / s.divisor(c) {
+	case 1e3:
+		timestamp.Unit.Value, converted = &format.MilliSeconds{}, deprecated.TimestampMillis
+	case 1e6:
+		timestamp.Unit.Value, converted = &format.MicroSeconds{}, deprecated.TimestampMicros
+	default:
+		timestamp.Unit.Value = &format.NanoSeconds{}
+		return
+	}
+	if timestamp.IsAdjustedToUTC { // as the older annotations imply
+		leaf.ConvertedType.Set(converted)
+	}
 }
 
 // elements returns the schema's tree in preorder. Nothing in it is optional.

@@ -2,6 +2,7 @@ package parquet
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"math"
 	"unicode/utf8"
@@ -17,10 +18,10 @@ const statisticBytes = 64
 
 // signFlip returns what to XOR a word with, so that words order as unsigned numbers.
 func signFlip(t column.Type) uint64 {
-	if t == column.Int {
-		return 1 << 63
+	if t == column.Uint {
+		return 0
 	}
-	return 0
+	return 1 << 63
 }
 
 // rangeOfIDs returns the range of ids[from:to]. If ends is not nil, the ids
@@ -66,11 +67,13 @@ func rangeOfIDs(t column.Type, ids *column.IDs, from, to int, ends []uint32) res
 	return result.Range{Least: key(least), Most: key(most)}
 }
 
-func statisticsOf(r result.Range, t column.Type) format.Statistics {
+func statisticsOf(r result.Range, t column.Type, divisor int64) format.Statistics {
 	least, most := []byte(r.Least), []byte(r.Most)
 	if !t.IsBytes() {
 		plain := func(key []byte) []byte {
-			return binary.LittleEndian.AppendUint64(nil, binary.BigEndian.Uint64(key)^signFlip(t))
+			word := int64(binary.BigEndian.Uint64(key)^signFlip(t)) / divisor
+			width := cmp.Or(map[column.Type]int{column.Bool: 1, column.Date: 4}[t], 8)
+			return binary.LittleEndian.AppendUint64(nil, uint64(word))[:width]
 		}
 		return format.Statistics{MinValue: plain(least), MaxValue: plain(most)}
 	}

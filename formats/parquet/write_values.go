@@ -8,10 +8,28 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/result"
 )
 
-// encodeIDs returns the parts of ids[from:to] encoded. They start dst, or are
+// encodeIDs returns the parts of a column's ids[from:to] encoded. They start dst, or are
 // the caller's own bytes.
-func encodeIDs(dst []byte, t column.Type, ids *column.IDs, from, to int) [][]byte {
-	switch {
+func (e *pageEncoder) encodeIDs(dst []byte, c int, ids *column.IDs, from, to int) [][]byte {
+	t := e.schema.TypeOf(c)
+	switch divisor := e.schema.divisor(c); {
+	case t == column.Bool:
+		dst = dst[:(to-from+7)/8]
+		clear(dst)
+		for i := range to - from {
+			dst[i/8] |= byte(ids.Word(from+i)) << (i % 8)
+		}
+		return [][]byte{dst}
+	case t == column.Date:
+		for i := range to - from {
+			binary.LittleEndian.PutUint32(dst[4*i:], uint32(ids.Word(from+i)))
+		}
+		return [][]byte{dst[:4*(to-from)]}
+	case divisor != 1:
+		for i := range to - from {
+			e.words[i] = uint64(int64(ids.Word(from+i)) / divisor)
+		}
+		return [][]byte{dst[:deltapack.Encode(dst, 0, e.words[:to-from])]}
 	case len(ids.Offsets) > 0:
 		return [][]byte{dst[:deltapack.Encode(dst, ids.Base, ids.Offsets[from:to])]}
 	case !t.IsBytes():
@@ -37,7 +55,7 @@ func appendPlainID(dst []byte, t column.Type, id []byte) []byte {
 func (e *pageEncoder) repeatedRowIDs(rows *column.Rows, c result.Cut) [][]byte {
 	t := e.schema.Row
 	if c.To-c.From == 1 {
-		return encodeIDs(e.body, t, &rows.IDs, c.First, c.First+1)
+		return e.encodeIDs(e.body, result.Row, &rows.IDs, c.First, c.First+1)
 	}
 	plain := e.body[:0]
 	for row, at := c.First, c.From; at < c.To; row++ {
@@ -47,7 +65,7 @@ func (e *pageEncoder) repeatedRowIDs(rows *column.Rows, c result.Cut) [][]byte {
 				plain = appendPlainID(plain, t, rows.IDs.At(row))
 			}
 		} else {
-			id, words := rows.IDs.Word(row), e.repeated[at-c.From:end-c.From]
+			id, words := rows.IDs.Word(row), e.words[at-c.From:end-c.From]
 			for i := range words {
 				words[i] = id
 			}
@@ -57,7 +75,7 @@ func (e *pageEncoder) repeatedRowIDs(rows *column.Rows, c result.Cut) [][]byte {
 	if t.IsBytes() {
 		return [][]byte{plain}
 	}
-	return encodeIDs(e.body, t, &column.IDs{Words: e.repeated}, 0, c.To-c.From)
+	return e.encodeIDs(e.body, result.Row, &column.IDs{Words: e.words}, 0, c.To-c.From)
 }
 
 // encodeValues returns the cut's values encoded, at the start of dst or where they are.

@@ -32,6 +32,8 @@ type Schema struct {
 	Codec      string // a key of Codecs
 	Shuffled   bool   // rows come in any order, and may come again
 	NoValues   bool   // the column of values is left out
+	// Of the row ids and the column ids: they are nanoseconds, and all multiples of 1,000.
+	WholeMicros [2]bool
 }
 
 // Columns returns how many columns are stored.

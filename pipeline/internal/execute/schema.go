@@ -13,6 +13,7 @@ import (
 func schemaOf(ctx context.Context, s Step, options dataset.Options) (schema dataset.Schema, err error) {
 	schema = dataset.Schema{
 		Row: s.Left.Rows.Type, Col: s.Right.Cols.Type, Float: s.Left.Blocks.Float, ColsSorted: !s.Product.Selection.RankOrder,
+		WholeMicros: [2]bool{s.Left.Rows.IDs.WholeMicros(), s.Right.Cols.IDs.WholeMicros()},
 	}
 	if option.Format(options.FormatName()) == option.MTX {
 		schema.Rows, schema.Cols, err = marketShape(ctx, s)
