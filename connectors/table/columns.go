@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -26,12 +27,23 @@ var roleKeys = [roles]string{"row", "col", "value"}
 type layout struct {
 	columns   [roles]boundColumn
 	hasValues bool
-	blank     bool // text with neither a header nor a row, which goes with any other file
+	blank     bool // the file has no rows, and goes with any other
+	renamed   bool // our own output, under names that follow no convention
+}
+
+var blankLayout = layout{blank: true, columns: [roles]boundColumn{
+	{Field: column.Field{Name: "row", Untyped: true}}, {Field: column.Field{Name: "col", Untyped: true}},
+}}
+
+// absentRole returns the first role whose column the file lacks, or -1.
+func (l layout) absentRole() int {
+	return slices.IndexFunc(l.columns[:], func(c boundColumn) bool { return c.absent })
 }
 
 type boundColumn struct {
 	column.Field
 	index    int
+	absent   bool // the file lacks it, so it is null
 	typeless bool // of delimited text: it is scanned with the table's type
 	adapts   bool // as strings, if other ids of its space are
 }
@@ -67,14 +79,25 @@ type keyAsValueError struct {
 
 func (e *keyAsValueError) Unwrap() error { return e.error }
 
-// findLayout takes the file too if it is text.
-func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, error) {
+// explainKeyAsValue marks an error in the layout's types that listing the files again may mend.
+func (l *layout) explainKeyAsValue(err error) error {
+	if c := l.columns; c[valueRole].Partition && c[valueRole].Type == column.String {
+		return &keyAsValueError{err, [roles]string{c[rowRole].Name, c[colRole].Name, c[valueRole].Name}}
+	}
+	return err
+}
+
+// findLayout finds the columns of an open file. For each that is absent, it notes in f.missing what to say if that is a mistake.
+func (f *file) findLayout(spec Spec) (layout, error) {
+	fields, file := f.content.Fields(), f.text
 	delimited := file != nil && file.Delimited()
 	if delimited && len(file.Fields()) == 0 {
-		none := func(name string) boundColumn { return boundColumn{Field: column.Field{Name: name, Untyped: true}} }
-		return layout{columns: [roles]boundColumn{none("row"), none("col")}, blank: true}, nil
+		return blankLayout, nil
 	}
-	indexes, err := findColumns(spec, fields)
+	indexes, err := findColumns(spec, fields, &f.missing)
+	if delimited && !file.Named() { // without names, nothing shows that the file is of this table
+		err = cmp.Or(err, cmp.Or(f.missing[:]...))
+	}
 	if delimited && !file.Named() && err != nil {
 		if own := len(file.Fields()); !spec.picksColumns() && (own == 2 || own == roles) {
 			indexes, err = unnamedColumns(fields, own), nil
@@ -92,6 +115,10 @@ func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, erro
 	}
 	found := layout{hasValues: len(indexes) == roles}
 	for role, index := range indexes {
+		if index < 0 {
+			found.columns[role] = boundColumn{Field: column.Field{Untyped: true}, index: index, absent: true}
+			continue
+		}
 		index = member(fields, index, role)
 		if inside := fieldsInside(fields, fields[index].Name); fields[index].Type == column.Unsupported && !fields[index].Untyped && len(inside) > 0 {
 			return layout{}, fault.Job.Errorf("%s.columns.%s: %s has the fields %s (pick one of them)", spec.Key, roleKeys[role], fields[index].Name, listNames(inside))
@@ -102,17 +129,14 @@ func findLayout(spec Spec, fields []column.Field, file *text.File) (layout, erro
 	if delimited {
 		found.guessTypes(file.Schema, spec)
 	}
-	err = found.checkTypes(spec.Key)
-	if c := found.columns; err != nil && c[valueRole].Partition && c[valueRole].Type == column.String {
-		err = &keyAsValueError{err, [roles]string{c[rowRole].Name, c[colRole].Name, c[valueRole].Name}}
-	}
-	return found, err
+	return found, nil
 }
 
 // ErrUnclearColumns says that a table follows no convention, and that its columns were not picked.
 var ErrUnclearColumns = errors.New("cannot tell which columns hold the matrix")
 
-func findColumns(spec Spec, fields []column.Field) ([]int, error) {
+// findColumns gives a picked column that the file lacks the index -1, and an error in missing.
+func findColumns(spec Spec, fields []column.Field, missing *[roles]error) ([]int, error) {
 	if !spec.picksColumns() {
 		if indexes := conventionalColumns(fields); indexes != nil {
 			return indexes, nil
@@ -127,7 +151,11 @@ func findColumns(spec Spec, fields []column.Field) ([]int, error) {
 		}
 		index, err := wanted.find(fields)
 		if err != nil {
-			return nil, fault.Job.Errorf("%s.columns.%s: %w", spec.Key, roleKeys[role], err)
+			err = fault.Job.Errorf("%s.columns.%s: %w", spec.Key, roleKeys[role], err)
+			if !errors.Is(err, errNoColumn) {
+				return nil, err
+			}
+			index, missing[role] = -1, err
 		}
 		indexes = append(indexes, index)
 	}

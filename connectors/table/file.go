@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,8 +19,9 @@ import (
 
 // summary is all that is remembered of a file while it is closed.
 type summary struct {
-	parts  int
-	layout unique.Handle[layout] // most files have the same
+	parts    int
+	declared unique.Handle[layout] // as the file has it; most files have the same
+	layout   unique.Handle[layout] // as the table reads it: a column of nulls may have lost its type
 }
 
 // file is an open file whose columns have been found.
@@ -27,11 +29,14 @@ type file struct {
 	summary
 	path    string
 	closer  io.Closer
-	content column.File
-	text    *text.File // nil for other formats
-	scanned layout     // with the types that the scans give
-	columns []int      // the distinct columns to scan
-	vectors [roles]int // where in columns each role is
+	in      store.File
+	stored  column.File  // as its format shows it
+	content column.File  // as its table does
+	missing [roles]error // why a role has no column
+	text    *text.File   // nil for other formats
+	scanned layout       // with the types that the scans give
+	columns []int        // the distinct columns to scan
+	vectors [roles]int   // where in columns each role is
 }
 
 // openFile calls admit between the first, slow reads and the parsing of the footer.
@@ -65,6 +70,7 @@ func (t *Table) openContent(ctx context.Context, index int, admit func(store.Fil
 		if err != nil {
 			return nil, inFile(f.path, err)
 		}
+		f.in, f.stored = in, content
 		return content, nil
 	})
 	if err != nil {
@@ -98,16 +104,35 @@ func (t *Table) openText(ctx context.Context, index int, in store.File) (_ *text
 }
 
 func (f *file) findColumns(spec Spec) error {
-	found, err := findLayout(spec, f.content.Fields(), f.text)
+	found, err := f.findLayout(spec)
+	if errors.Is(err, ErrUnclearColumns) {
+		picks, failure := f.resultColumns()
+		if failure != nil {
+			return failure
+		}
+		if spec.Row, spec.Col, spec.Value = picks[rowRole], picks[colRole], picks[valueRole]; spec.picksColumns() {
+			found, err = f.findLayout(spec)
+			found.renamed = true
+		}
+	}
 	if err != nil {
 		return err
 	}
-	f.summary = summary{parts: f.content.Parts(), layout: unique.Make(found)}
+	declared := unique.Make(found)
+	f.summary = summary{parts: f.content.Parts(), declared: declared, layout: declared}
 	for role, c := range found.used() {
-		if !slices.Contains(f.columns, c.index) {
+		if !c.absent && !slices.Contains(f.columns, c.index) {
 			f.columns = append(f.columns, c.index)
 		}
 		f.vectors[role] = slices.Index(f.columns, c.index)
+	}
+	if len(f.columns) == 0 { // every row is a null, and they must be counted
+		counters := f.counters()
+		if len(counters) == 0 {
+			return cmp.Or(f.missing[:]...)
+		}
+		f.columns = counters[:1]
+		f.chooseText(counters[0])
 	}
 	return nil
 }
@@ -155,14 +180,20 @@ func (t *Table) reopen(shared *sharedFile) error {
 	if err != nil {
 		return err
 	}
-	if f.summary != t.summaries[shared.index] {
+	known := t.summaries[shared.index]
+	if f.parts != known.parts || f.declared != known.declared {
 		f.close()
-		return fault.Storage.Errorf("%s: the file changed while the job ran (run it again once the input is complete)", f.path)
+		return changedError(f.path)
 	}
+	f.summary = known
 	t.chooseTypes(f)
 	t.spellKeys(f)
 	shared.file = f
 	return nil
+}
+
+func changedError(path string) error {
+	return fault.Storage.Errorf("%s: the file changed while the job ran (run it again once the input is complete)", path)
 }
 
 func (t *Table) release(shared *sharedFile) {

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
+	"unique"
 
 	"golang.org/x/sync/semaphore"
 
@@ -135,10 +137,16 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 	t.summaries, t.schemas = make([]summary, len(t.Files)), make([]*text.Schema, len(t.Files))
 	t.text = t.newTextSet()
 	needs, footers := make([]int64, openers), semaphore.NewWeighted(maxFooters)
+	headers := make([]header, len(t.Files))
+	var excused struct {
+		sync.Mutex // also lets one probe run at a time
+		index      int
+		err        error // of the first file that has neither rows nor the columns
+	}
 	err := work.Each(ctx, openers, len(t.Files), func(ctx context.Context, worker, i int) error {
 		var held int64
 		defer func() { footers.Release(held) }()
-		file, err := t.openFile(ctx, i, func(in store.File) error {
+		file, err := t.openContent(ctx, i, func(in store.File) error {
 			weight := footerWeight(in)
 			if err := footers.Acquire(ctx, weight); err != nil {
 				return err
@@ -150,10 +158,31 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 			return err
 		}
 		defer file.close()
-		t.summaries[i] = file.summary
+		if err := file.findColumns(t.spec); err != nil {
+			excused.Lock()
+			defer excused.Unlock()
+			if err = inFile(file.path, err); t.hasRows(ctx, file) {
+				return err
+			}
+			if excused.err == nil || i < excused.index {
+				excused.index, excused.err = i, err
+			}
+			t.summaries[i].layout = unique.Make(blankLayout)
+			return nil
+		}
+		t.summaries[i], headers[i] = file.summary, file.header()
+		if l := file.layout.Value(); slices.ContainsFunc(l.used(), func(c boundColumn) bool { return !c.typeless && !isScannable(c.Field) }) {
+			return nil // it is never scanned: it has no rows, or is refused
+		}
 		needs[worker] = max(needs[worker], file.content.ScanMemory(file.columns)+file.footerBytes())
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	if excused.err != nil && !slices.ContainsFunc(t.summaries, func(s summary) bool { return !s.layout.Value().blank }) {
+		return excused.err
+	}
 	t.scanMemory = slices.Max(needs)
-	return err
+	return t.reconcile(ctx, headers)
 }

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,12 +11,14 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/column"
 )
 
+var errNoColumn = errors.New("there is no column")
+
 // find returns the index of the field that c picks.
 func (c Column) find(fields []column.Field) (int, error) {
 	positioned := topLevel(fields)
 	if c.Name == "" {
 		if c.Position < 1 || c.Position > len(positioned) {
-			return 0, fmt.Errorf("there is no column %d: found %s (positions count from 1)", c.Position, listNames(withoutNested(fields)))
+			return 0, fmt.Errorf("%w %d: found %s (positions count from 1)", errNoColumn, c.Position, listNames(withoutNested(fields)))
 		}
 		return positioned[c.Position-1], nil
 	}
@@ -33,7 +36,7 @@ func (c Column) find(fields []column.Field) (int, error) {
 	case len(matches) > 1:
 		return 0, fmt.Errorf("%q could be the field %q or the field %q (spell it exactly, or rename one)", c.Name, fields[matches[0]].Name, fields[matches[1]].Name)
 	}
-	return 0, fmt.Errorf("there is no column %q: found %s%s", c.Name, listNames(fields), suggest(c.Name, fields))
+	return 0, fmt.Errorf("%w %q: found %s%s", errNoColumn, c.Name, listNames(fields), suggest(c.Name, fields))
 }
 
 // topLevel returns the indexes of the fields that have a position.

@@ -117,6 +117,12 @@ func (s *Scanner) refuse(role, i int, format string, args ...any) error {
 // convert makes s.entries from a batch.
 func (s *Scanner) convert(batch *column.Batch) (err error) {
 	s.batch, s.filtered, s.entries.Len = batch, false, batch.Len
+	if role := s.layout.absentRole(); role >= 0 {
+		if s.entries.Len = 0; s.table.spec.SkipNulls || batch.Len == 0 {
+			return nil
+		}
+		return s.refuse(role, 0, "is null, since the file has no such column (set %s.nulls: skip to leave such entries out)", s.table.spec.Key)
+	}
 	if err := s.findNulls(); err != nil || s.entries.Len == 0 {
 		return err
 	}

@@ -56,7 +56,7 @@ func (t *Table) checkTextKeys() error {
 // guessTypes gives a delimited file's columns the types that its first lines allow.
 func (l *layout) guessTypes(schema *text.Schema, spec Spec) {
 	for role, c := range l.used() {
-		if c.Partition {
+		if c.Partition || c.absent {
 			continue
 		}
 		isID := c.index == l.columns[rowRole].index || c.index == l.columns[colRole].index
@@ -79,9 +79,9 @@ func (t *Table) chooseTypes(f *file) {
 		isID := true
 		switch {
 		case c.index == l.columns[rowRole].index:
-			c.Type = min(t.RowType, column.String)
+			c.Type = textIDType(t.RowType)
 		case c.index == l.columns[colRole].index:
-			c.Type = min(t.ColType, column.String)
+			c.Type = textIDType(t.ColType)
 		case t.Float:
 			c.Type, isID = column.Float, false
 		default:
@@ -91,6 +91,14 @@ func (t *Table) chooseTypes(f *file) {
 		l.columns[role] = c
 	}
 	f.scanned = l
+}
+
+// textIDType returns how text is scanned for ids of a type.
+func textIDType(t column.Type) column.Type {
+	if t.IsInteger() {
+		return t
+	}
+	return column.String
 }
 
 // misfit is a field that the table's types do not hold, but wider ones would.

@@ -9,6 +9,14 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
+// suits reports whether elements of a type can play a role.
+func suits(t column.Type, role int) bool {
+	if role == valueRole {
+		return t.IsInteger() || hasFractions(t) || t == column.Bool
+	}
+	return t != column.Unsupported
+}
+
 // checkTypes checks that each column can play its role.
 func (l *layout) checkTypes(key string) error {
 	for role, c := range l.used() {
@@ -16,11 +24,11 @@ func (l *layout) checkTypes(key string) error {
 		switch {
 		case c.Untyped:
 			continue
-		case role != valueRole && c.Type == column.Unsupported:
+		case role != valueRole && !suits(c.Type, role):
 			rule = "ids are whole numbers, strings, binary, UUIDs, dates, timestamps or booleans"
-		case role == valueRole && !c.Type.IsInteger() && !hasFractions(c.Type) && c.Type != column.Bool:
+		case !suits(c.Type, role):
 			rule = "values are numbers or booleans"
-		case role == valueRole && c.List && !l.columns[rowRole].List && !l.columns[colRole].List:
+		case role == valueRole && c.List && !slices.ContainsFunc(l.columns[:valueRole], func(id boundColumn) bool { return id.List || id.Untyped }):
 			rule = "a list of values needs a list of ids beside it"
 		default:
 			continue
@@ -46,7 +54,7 @@ func (t *Table) unify() (err error) {
 			return fault.Job.Errorf("%s has the columns %s, but %s has %s (set %s.columns to those that all files have)",
 				t.Files[firstAt].Path, first.names(), t.Files[i].Path, other.names(), t.spec.Key)
 		}
-		t.Float = t.Float || hasFractions(other.columns[valueRole].Type)
+		t.Float = t.Float || hasFractions(other.columns[valueRole].Type) && !other.columns[valueRole].Untyped
 	}
 	t.RowAdapts, t.ColAdapts = !t.has(rowRole, isFixed), !t.has(colRole, isFixed)
 	if t.RowType, err = t.unifyIDs(rowRole); err == nil {
@@ -68,6 +76,9 @@ func (t *Table) has(role int, test func(boundColumn) bool) bool {
 
 // convention identifies a set of conventional columns. Our own two layouts are one.
 func (l *layout) convention() string {
+	if l.renamed {
+		return strings.ToLower(l.names())
+	}
 	name := strings.ToLower(l.columns[rowRole].Name)
 	if l.hasValues {
 		return name + " with values"

@@ -22,7 +22,7 @@ const (
 	singlePrecision, doublePrecision, zstdCodecKind = 1, 2, 1
 	intType, floatType, binaryType, utf8Type        = 2, 3, 4, 5
 	listType, fixedBinaryType                       = 12, 15
-	boolKind, dateKind, timestampKind               = 6, 8, 10
+	boolKind, dateKind                              = 6, 8
 	typeUnit, typeZone                              = 0, 1
 )
 
