@@ -26,10 +26,14 @@ func openJob(j Job, options []Option) (*session.Session, graph.Job, error) {
 		return nil, parsed, err
 	}
 	s, err := openSession(j.Engine, append(parsed.InputPaths(), j.Output.Path, j.Engine.WorkDir), options)
-	if err == nil {
-		s.Stage("open")
+	if err != nil {
+		return nil, parsed, err
 	}
-	return s, parsed, err
+	s.Stage("open")
+	for _, warning := range doubts(j) {
+		s.Warn(warning)
+	}
+	return s, parsed, nil
 }
 
 // parseJob turns a valid job into a graph. No option is a mere string from here on.

@@ -69,8 +69,8 @@ func checkRandomJob[ID comparable](t *testing.T, r *rand.Rand, id func(int) ID) 
 	default:
 		checkOutput(t, job.Output.Path, parquet.Int64, records[ID, int64](want.entries, id))
 	}
-	if summary.Products != want.products || want.warned != (len(summary.Warnings) > 0) {
-		t.Errorf("got %+v, want %d products, and a warning: %v", summary, want.products, want.warned)
+	if summary.Products != want.products || want.warnings != len(summary.Warnings) {
+		t.Errorf("got %+v, want %d products, and %d warnings", summary, want.products, want.warnings)
 	}
 }
 

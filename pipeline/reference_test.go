@@ -78,9 +78,10 @@ func (t table) apply(o pipeline.Matrix) (m matrix, refused bool) {
 }
 
 type outcome struct {
-	entries                []entry
-	products               int64
-	float, warned, refused bool
+	entries        []entry
+	products       int64
+	warnings       int
+	float, refused bool
 }
 
 func reference(job pipeline.Job, tables map[string]table) (want outcome) {
@@ -103,7 +104,8 @@ func reference(job pipeline.Job, tables map[string]table) (want outcome) {
 	o := job.Multiply
 	left, right, mask, exclude := resolve(&job.Left), resolve(&job.Right), resolve(o.Mask), resolve(o.Exclude)
 	sums, products := product(o, left, right)
-	want.products, want.warned = products, products == 0 && len(left.values) > 0 && len(right.values) > 0
+	want.products = products
+	bothHaveEntries := len(left.values) > 0 && len(right.values) > 0
 	want.float = o.Similarity != "" || (left.float || right.float) && o.Semiring != "plus_pair" && o.Semiring != "or_and"
 
 	rowNorms, colNorms := norms(o, left), norms(o, right.transpose())
@@ -119,7 +121,21 @@ func reference(job pipeline.Job, tables map[string]table) (want outcome) {
 	for _, id := range slices.Sorted(maps.Keys(rows)) {
 		want.entries = append(want.entries, best(job, rows[id])...)
 	}
-	want.warned = want.warned || products > 0 && len(want.entries) == 0
+	apart := func(m matrix) bool {
+		for p := range m.values {
+			_, hasRow := rowNorms[p.row]
+			if _, hasCol := colNorms[p.col]; hasRow && hasCol {
+				return false
+			}
+		}
+		return bothHaveEntries && len(m.values) > 0
+	}
+	unreachable := o.Similarity != "" && o.MinValue != nil && *o.MinValue > 1
+	for _, warns := range []bool{bothHaveEntries && len(want.entries) == 0, apart(mask), apart(exclude), unreachable} {
+		if warns {
+			want.warnings++
+		}
+	}
 	return want
 }
 

@@ -61,20 +61,31 @@ func run(ctx context.Context, s *session.Session, job graph.Job) (Summary, error
 // Check validates the job, that its inputs exist and have the columns, and that
 // its output may be written. It reads no entries and writes nothing.
 func Check(ctx context.Context, job Job) error {
-	s, parsed, err := openJob(job, nil)
+	_, err := Review(ctx, job)
+	return err
+}
+
+// Review is [Check] that also returns warnings: of what is valid, but probably not meant.
+func Review(ctx context.Context, job Job, options ...Option) (warnings []string, err error) {
+	s, parsed, err := openJob(job, options)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer s.Close()
-	if skip, err := dataset.Check(ctx, output.Options(s, parsed, nil)); skip || err != nil {
+	err = check(ctx, s, parsed)
+	return s.Close(), err
+}
+
+func check(ctx context.Context, s *session.Session, job graph.Job) error {
+	if skip, err := dataset.Check(ctx, output.Options(s, job, nil)); skip || err != nil {
 		return err
 	}
-	inputs, err := source.OpenTables(ctx, s, parsed.Graph)
+	inputs, err := source.OpenTables(ctx, s, job.Graph)
 	if err != nil {
 		return err
 	}
 	defer inputs.Close()
-	_, err = dataset.Check(ctx, output.Options(s, parsed, inputs.Inputs()))
+	_, err = dataset.Check(ctx, output.Options(s, job, inputs.Inputs()))
 	return err
 }
 

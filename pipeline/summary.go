@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"slices"
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
@@ -30,6 +31,7 @@ type Summary struct {
 	Panels          int        `json:"panels"`        // parts that right was cut into; 1 if it fit
 	SpilledBytes    int64      `json:"spilled_bytes"` // partial sums that did not fit in memory
 	SkippedNulls    int64      `json:"skipped_nulls"` // input entries left out by nulls: skip
+	SkippedLines    int64      `json:"skipped_lines"` // lines of text that held neither an entry nor the header
 	PeakMemoryBytes int64      `json:"peak_memory_bytes"`
 	Seconds         Seconds    `json:"seconds"`
 	WorkDir         WorkDirUse `json:"work_dir,omitzero"`
@@ -56,7 +58,8 @@ type Seconds struct {
 func newSummary(r output.Result, u source.Usage) Summary {
 	s := Summary{
 		Status: StatusOK, Rows: r.Rows, Entries: r.Entries, Products: r.Products,
-		Files: r.Files, Bytes: r.Bytes, Panels: r.Panels, SpilledBytes: r.SpilledBytes, SkippedNulls: u.SkippedNulls,
+		Files: r.Files, Bytes: r.Bytes, Panels: r.Panels, SpilledBytes: r.SpilledBytes,
+		SkippedNulls: u.Skipped.Nulls, SkippedLines: u.Skipped.Lines,
 		WorkDir: WorkDirUse{
 			Entry: u.Folder, Bytes: u.StoredBytes, ReusedInputs: u.Reused, FetchedBytes: u.FetchedBytes,
 			Slices: r.Slices, ReusedSlices: r.ReusedSlices,
@@ -78,7 +81,11 @@ func summarize(job Job, options []Option, do command) (summary Summary, err erro
 	if err == nil {
 		defer s.Close() // in case of a panic
 		summary, err = do(s, parsed)
-		summary.Warnings = append(summary.Warnings, s.Close()...)
+		for _, warning := range s.Close() {
+			if !slices.Contains(summary.Warnings, warning) { // a repeated commit has those of the first
+				summary.Warnings = append(summary.Warnings, warning)
+			}
+		}
 	}
 	if err != nil {
 		summary.Status, summary.Error = StatusError, err.Error()

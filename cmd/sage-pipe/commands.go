@@ -77,9 +77,13 @@ func checkCommand() command {
 		usage:   "JOB",
 		summary: "validate a job, and that its inputs have the columns",
 		example: "sage-pipe check job.yaml --set left.path=orders/2024/",
-	}.withJob(func(c *cli.Context, job pipeline.Job, _ *console) (result, error) {
-		passed := result{value: map[string]string{"status": pipeline.StatusOK}, words: "The job is valid, and its inputs have the columns."}
-		return passed, pipeline.Check(c.Context, job)
+	}.withJob(func(c *cli.Context, job pipeline.Job, out *console) (result, error) {
+		warnings, err := pipeline.Review(c.Context, job, pipeline.WithWarnings(out.warn))
+		summary := struct {
+			Status   string   `json:"status"`
+			Warnings []string `json:"warnings,omitempty"`
+		}{pipeline.StatusOK, warnings}
+		return result{value: summary, words: "The job is valid, and its inputs have the columns."}, err
 	})
 }
 

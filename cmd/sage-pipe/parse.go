@@ -77,12 +77,32 @@ func parse(ctx context.Context, flags []cli.Flag, args []string, do cli.ActionFu
 		ExitErrHandler: func(*cli.Context, error) {}, // execute alone decides the exit code
 		OnUsageError: func(_ *cli.Context, err error, _ bool) error {
 			if name, unknown := strings.CutPrefix(err.Error(), "flag provided but not defined: -"); unknown {
-				return usageError("this command has no flag %s", dashed(name))
+				return unknownFlag(flags, name)
 			}
 			return usageError("%v", err)
 		},
 	}
 	return app.RunContext(ctx, append([]string{"sage-pipe"}, args...))
+}
+
+// insteadOf holds what a command on a job takes in place of the flags that people try.
+var insteadOf = map[string]string{
+	"overwrite": "--set output.if_exists=overwrite",
+	"force":     "--set output.if_exists=overwrite",
+	"memory":    "--set engine.memory=SIZE",
+	"threads":   "--set engine.threads=N",
+	"output":    "--set output.path=PATH",
+	"work-dir":  "--set engine.work_dir=PATH",
+	"temp-dir":  "--set engine.temp_dir=PATH",
+	"top-k":     "--set multiply.top_k=K",
+	"dry-run":   "sage-pipe plan JOB, which writes no output",
+}
+
+func unknownFlag(known []cli.Flag, name string) error {
+	if way, ok := insteadOf[strings.ReplaceAll(name, "_", "-")]; ok && flagNamed(known, "set") != nil {
+		return usageError("this command has no flag %s: use %s", dashed(name), way)
+	}
+	return usageError("this command has no flag %s", dashed(name))
 }
 
 func usageError(format string, args ...any) error {

@@ -90,6 +90,9 @@ func describe(s pipeline.Summary) string {
 	if s.SkippedNulls > 0 {
 		text += fmt.Sprintf("\nLeft out %s with a null.", counted(s.SkippedNulls, "entry"))
 	}
+	if s.SkippedLines > 0 {
+		text += fmt.Sprintf("\nPassed over %s of text without an entry.", counted(s.SkippedLines, "line"))
+	}
 	return text
 }
 

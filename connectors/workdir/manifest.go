@@ -43,6 +43,8 @@ type Notes struct {
 	LeftInner    string `json:"left_inner"` // the columns that are matched
 	RightInner   string `json:"right_inner"`
 	SkippedNulls int64  `json:"skipped_nulls"`
+	SkippedLines int64  `json:"skipped_lines,omitempty"`
+	Warnings     string `json:"warnings,omitempty"` // those of reading the inputs, with a NUL between them
 }
 
 type storedMatrix struct {

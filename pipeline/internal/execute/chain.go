@@ -61,7 +61,25 @@ func (c *Chain) step(ctx context.Context, p *graph.Product) (Step, error) {
 			return Step{}, err
 		}
 	}
-	return Step{c.session, p, operand.Operands{Left: matrices[0], Right: matrices[1], Mask: matrices[2].Blocks, Exclude: matrices[3].Blocks}}, nil
+	step := Step{c.session, p, operand.Operands{Left: matrices[0], Right: matrices[1], Mask: matrices[2].Blocks, Exclude: matrices[3].Blocks}}
+	if err := warnIfApart(ctx, step, step.Mask, "multiply.mask", "keeps nothing"); err != nil {
+		return step, err
+	}
+	return step, warnIfApart(ctx, step, step.Exclude, "multiply.exclude", "drops nothing")
+}
+
+// warnIfApart warns of a mask, which may be nil, whose entries all lie outside the product's ids.
+func warnIfApart(ctx context.Context, s Step, mask *block.File, key, effect string) error {
+	left, right := s.Left.Blocks, s.Right.Blocks
+	if mask == nil || mask.Entries == 0 || left.Entries == 0 || right.Entries == 0 {
+		return nil
+	}
+	overlaps, err := operand.Overlaps(ctx, s.Session.Env, mask, left, right)
+	if err == nil && !overlaps {
+		s.Session.Warnf("%s %s, because none of its entries has both a row id from %s and a column id from %s (is it transposed, or are its ids of another kind?)",
+			key, effect, s.Left.Rows.Name, s.Right.Cols.Name)
+	}
+	return err
 }
 
 func (c *Chain) matrix(ctx context.Context, f graph.Form) (operand.Matrix, error) {

@@ -1,6 +1,10 @@
 package operand
 
-import "github.com/sage-pipe/sage-pipe/connectors/workdir"
+import (
+	"strings"
+
+	"github.com/sage-pipe/sage-pipe/connectors/workdir"
+)
 
 // FromStored returns the operands that a work_dir holds. They last until the generation is closed.
 func FromStored(g *workdir.Generation) Operands {
@@ -15,11 +19,14 @@ func FromStored(g *workdir.Generation) Operands {
 	}
 }
 
-// ToStore returns the operands as a work_dir takes them.
-func ToStore(o Operands, skippedNulls int64) workdir.Operands {
+// ToStore returns the operands as a work_dir takes them, with what a run that reuses them is to repeat.
+func ToStore(o Operands, skipped Skipped, warnings []string) workdir.Operands {
 	return workdir.Operands{
 		Left: o.Left.Blocks, Right: o.Right.Blocks, Mask: o.Mask, Exclude: o.Exclude,
 		Rows: o.Left.Rows.IDs, RowType: o.Left.Rows.Type, Cols: o.Right.Cols.IDs, ColType: o.Right.Cols.Type,
-		Notes: workdir.Notes{LeftInner: o.Left.Cols.Name, RightInner: o.Right.Rows.Name, SkippedNulls: skippedNulls},
+		Notes: workdir.Notes{
+			LeftInner: o.Left.Cols.Name, RightInner: o.Right.Rows.Name,
+			SkippedNulls: skipped.Nulls, SkippedLines: skipped.Lines, Warnings: strings.Join(warnings, "\x00"),
+		},
 	}
 }

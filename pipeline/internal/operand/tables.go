@@ -23,7 +23,13 @@ type Tables struct {
 	staged  map[*graph.Table]*ingest.Staged
 	files   []blockFile
 
-	skippedNulls int64
+	skipped Skipped
+}
+
+// Skipped counts what the tables hold and the matrices do not.
+type Skipped struct {
+	Nulls int64 // entries with a null
+	Lines int64 // lines of text that hold no entry, such as comments
 }
 
 // OpenTables lists the tables' files, finds their columns, and checks that ids
@@ -107,7 +113,7 @@ func (t *Tables) chooseValueTypes() {
 
 // stage reads each table once. With an error, it returns the table at fault.
 func (t *Tables) stage(ctx context.Context) (*table.Table, error) {
-	t.skippedNulls = 0
+	t.skipped = Skipped{}
 	for _, node := range t.graph.Tables {
 		opened := t.opened[node]
 		rows, cols := t.Axis(graph.Axis{Table: node}), t.Axis(graph.Axis{Table: node, IsCol: true})
@@ -117,7 +123,8 @@ func (t *Tables) stage(ctx context.Context) (*table.Table, error) {
 			return opened, err
 		}
 		t.staged[node] = staged
-		t.skippedNulls += opened.SkippedNulls()
+		t.skipped.Nulls += opened.SkippedNulls()
+		t.skipped.Lines += opened.SkippedLines()
 	}
 	for _, node := range t.graph.Tables {
 		if err := t.opened[node].Verify(); err != nil {
@@ -127,8 +134,8 @@ func (t *Tables) stage(ctx context.Context) (*table.Table, error) {
 	return nil, nil
 }
 
-// SkippedNulls returns how many entries were left out for a null.
-func (t *Tables) SkippedNulls() int64 { return t.skippedNulls }
+// Skipped returns what Read left out.
+func (t *Tables) Skipped() Skipped { return t.skipped }
 
 // EntriesRead returns how many entries a table has, duplicates included.
 func (t *Tables) EntriesRead(node *graph.Table) int64 { return t.staged[node].Entries() }

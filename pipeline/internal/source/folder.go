@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/execute"
@@ -41,7 +42,10 @@ func OpenFolder(ctx context.Context, s *session.Session, job graph.Job) (*Folder
 
 // Supply calls use with the operands of a manifest. If damage to them made it fail, the error says so.
 func (f *Folder) Supply(ctx context.Context, m *workdir.Manifest, use func(Ready) error) error {
-	f.Usage.SkippedNulls, f.Usage.StoredBytes = m.SkippedNulls, m.Bytes()
+	f.Usage.Skipped, f.Usage.StoredBytes = operand.Skipped{Nulls: m.SkippedNulls, Lines: m.SkippedLines}, m.Bytes()
+	for warning := range strings.FieldsFuncSeq(m.Warnings, func(r rune) bool { return r == 0 }) {
+		f.session.Warn(warning)
+	}
 	g, err := f.Load(ctx, m)
 	if err != nil {
 		return err

@@ -32,7 +32,7 @@ type Ready struct {
 
 // Usage describes the inputs of a command, and its use of a work_dir.
 type Usage struct {
-	SkippedNulls int64
+	Skipped      operand.Skipped
 	Folder       string // the job's, in the work_dir
 	Reused       bool   // the tables were not read
 	StoredBytes  int64
@@ -63,7 +63,7 @@ type inScratch struct {
 }
 
 func (s inScratch) Inputs() []string { return inputs(s.graph, s.tables.Files()) }
-func (s inScratch) Usage() Usage     { return Usage{SkippedNulls: s.tables.SkippedNulls()} }
+func (s inScratch) Usage() Usage     { return Usage{Skipped: s.tables.Skipped()} }
 func (s inScratch) Close()           { s.tables.Close() }
 
 func (s inScratch) Supply(ctx context.Context, use func(Ready) error) error {

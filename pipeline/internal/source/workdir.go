@@ -119,6 +119,7 @@ func (w *WorkDir) build(ctx context.Context, inputs workdir.Fingerprint) (*workd
 	if err := inputs.WaitForClockTick(ctx); err != nil {
 		return nil, err
 	}
+	earlier := len(s.Warnings())
 	tables, err := operand.OpenListed(ctx, s, g, w.listing)
 	if err != nil {
 		return nil, err
@@ -127,9 +128,10 @@ func (w *WorkDir) build(ctx context.Context, inputs workdir.Fingerprint) (*workd
 	chain := execute.NewChain(s, g, tables)
 	defer chain.Close()
 	step, err := chain.LastStep(ctx)
-	if w.folder.Usage.SkippedNulls = tables.SkippedNulls(); err != nil {
+	if w.folder.Usage.Skipped = tables.Skipped(); err != nil {
 		return nil, err
 	}
+	warnings := s.Warnings()[earlier:]
 	s.Stage("store")
 	if same, err := unchanged(ctx, s, g, tables.Files(), inputs); err != nil {
 		return nil, err
@@ -141,5 +143,5 @@ func (w *WorkDir) build(ctx context.Context, inputs workdir.Fingerprint) (*workd
 	if err != nil {
 		return nil, err
 	}
-	return w.folder.Save(ctx, inputs.Hash, operand.ToStore(step.Operands, tables.SkippedNulls()), profile)
+	return w.folder.Save(ctx, inputs.Hash, operand.ToStore(step.Operands, tables.Skipped(), warnings), profile)
 }

@@ -133,7 +133,7 @@ func inspectTable(ctx context.Context, s *session.Session, node *graph.Table, bl
 	}
 	rows, cols := m.Rows.IDs, m.Cols.IDs
 	found.Table, found.Matrix = tables.Table(node), &Matrix{
-		Survey: survey, Entries: m.Blocks.Entries, EntriesRead: tables.EntriesRead(node), SkippedNulls: tables.SkippedNulls(),
+		Survey: survey, Entries: m.Blocks.Entries, EntriesRead: tables.EntriesRead(node), SkippedNulls: tables.Skipped().Nulls,
 		RowIDs: spell(survey.Rows, rows.Type().String(), rows.Describe), ColIDs: spell(survey.Cols, cols.Type().String(), cols.Describe),
 	}
 	return found, nil
