@@ -194,3 +194,28 @@ def test_results_larger_than_memory(multiply, save):
         assert result.peak_bytes <= BUDGET < result.summary["bytes"]
         assert flat(read(result)) == flat(table)
         result.path.unlink()
+
+
+@pytest.mark.parametrize("ids", [[1, 2], ["a", "b"]], ids=["integers", "strings"])
+@pytest.mark.parametrize(
+    "output",
+    [
+        {"format": "parquet"},
+        {"format": "parquet", "layout": "coo"},
+        {"format": "arrow"},
+        {"format": "csv"},
+        {"format": "csv", "compression": "gzip"},
+    ],
+    ids=lambda output: "-".join(output.values()),
+)
+def test_own_output_is_recognised_under_other_names(multiply, save, output, ids):
+    a, b = ids
+    matrix = save(pa.table({"row": [a, a, b], "col": [a, b, b], "value": [1, 2, 3]}))
+    first = multiply(matrix, "left", output=output | {"columns": {"row": "who", "col": "whom", "value": "n"}})
+    second = multiply(first.path, matrix, output={"layout": "coo"})
+
+    assert [tuple(entry.values()) for entry in pq.read_table(second.path).to_pylist()] == [
+        (a, a, 1),
+        (a, b, 26),
+        (b, b, 27),
+    ]
