@@ -24,10 +24,11 @@ type Matrix struct {
 	Partitions map[string][]string // the values to read of each Hive or Delta partition key; by default all
 	Version    *int64              // of a Delta table; by default the newest
 	Text       Text
-	Nulls      string // "error" (the default) or "skip"
-	Symmetrize bool   // add (j, i) for every (i, j) off the diagonal
-	Duplicates string // "sum" (the default), "min", "max" or "error"
-	Binary     bool   // every distinct entry becomes 1
+	NullValues []string // the spellings of null in delimited text; nil for the usual ones, and empty for none
+	Nulls      string   // "error" (the default) or "skip"
+	Symmetrize bool     // add (j, i) for every (i, j) off the diagonal
+	Duplicates string   // "sum" (the default), "min", "max" or "error"
+	Binary     bool     // every distinct entry becomes 1
 	Transpose  bool
 	Triangle   string // "all" (the default), "upper" (row ≤ col) or "lower"
 	NoDiagonal bool   // the key diagonal: false
@@ -35,11 +36,15 @@ type Matrix struct {
 
 // Text settles what a delimited file leaves open. By default, each is told from the file.
 type Text struct {
-	Delimiter string // one character, "tab" or "whitespace"
+	Delimiter string // one or more characters, "tab" or "whitespace"
 	Header    *bool  // whether a line names the columns
-	Encoding  string // "utf-8", "utf-16le", "utf-16be" or "windows-1252"
+	Encoding  string // a name of the WHATWG Encoding Standard, such as "utf-8" or "gbk"
 	Decimal   string // "." or ","
 	IDType    string // "integer" or "string"
+	Quote     string // one character, or "none"
+	Escape    string // of a quote inside quotes: "backslash" or "double"
+	Comment   string // the characters that start a comment, or "none"
+	Trim      *bool  // whether to cut the spaces around fields
 }
 
 // Multiply says how the product is computed and which of its entries are kept.

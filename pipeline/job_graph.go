@@ -70,6 +70,7 @@ func parseTable(m Matrix, key string) *graph.Table {
 			Key: key, Paths: m.Paths, Format: m.Format, Partitions: m.Partitions, Version: m.Version,
 			Row: table.Column(m.Columns.Row), Col: table.Column(m.Columns.Col), Value: table.Column(m.Columns.Value),
 			Delimiter: m.Text.Delimiter, Header: m.Text.Header, Encoding: m.Text.Encoding, Decimal: m.Text.Decimal, IDType: m.Text.IDType,
+			Quote: m.Text.Quote, Escape: m.Text.Escape, Comment: m.Text.Comment, Trim: m.Text.Trim, NullValues: m.NullValues,
 			SkipNulls: option.Nulls(m.Nulls) == option.SkipNulls, IgnoreValues: key == maskKey || key == excludeKey,
 		},
 		Symmetrize: m.Symmetrize, Duplicates: option.Duplicates(m.Duplicates), Binary: m.Binary,

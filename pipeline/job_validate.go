@@ -83,10 +83,11 @@ func (r rules) matrix(key string, m Matrix) {
 }
 
 func (r rules) text(key string, t Text) {
-	if t.Delimiter != "" && !text.ValidDelimiter(t.Delimiter) {
-		r.Add(key+".delimiter", "must be tab, whitespace, or one ASCII character other than a quote or a line end, not %q", t.Delimiter)
+	dialect := text.Options{Delimiter: t.Delimiter, Encoding: t.Encoding, Quote: t.Quote, Escape: t.Escape, Comment: t.Comment}
+	for name, problem := range dialect.Mistakes {
+		r.Add(key+"."+name, "%s", problem)
 	}
-	r.oneOf(key+".encoding", t.Encoding, option.Encodings.Words()...)
+	r.oneOf(key+".escape", t.Escape, option.Escapes.Words()...)
 	r.oneOf(key+".decimal", t.Decimal, option.Decimals.Words()...)
 	r.oneOf(key+".id_type", t.IDType, option.IDTypes.Words()...)
 }

@@ -120,7 +120,7 @@ func (e inspectError) Error() string {
 	return inert(message)
 }
 
-var textKeys = regexp.MustCompile(`\bleft\.(delimiter|header|encoding|decimal|id_type|format)\b`)
+var textKeys = regexp.MustCompile(`\bleft\.(delimiter|header|encoding|decimal|id_type|quote|escape|comment|trim|null_values|format)\b`)
 
 // rawControls are the control characters that JSON leaves as they are.
 var rawControls = regexp.MustCompile(`[\x{7f}-\x{9f}]`)

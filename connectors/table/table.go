@@ -43,6 +43,9 @@ type Spec struct {
 	Row, Col, Value                      Column
 	Delimiter, Encoding, Decimal, IDType string // of text; empty to tell from each file
 	Header                               *bool
+	Quote, Escape, Comment               string // of delimited text, as in [text.Options]
+	Trim                                 *bool
+	NullValues                           []string
 	SkipNulls                            bool
 	Warn                                 func(warning string) // may be nil; it is called from any goroutine
 	IgnoreValues                         bool                 // read positions alone, whatever the value column holds

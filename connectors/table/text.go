@@ -15,6 +15,8 @@ func (t *Table) newTextSet() *text.Set {
 	o := text.Options{
 		Key: spec.Key, Format: string(t.format), Delimiter: spec.Delimiter, Header: spec.Header,
 		Encoding: spec.Encoding, Decimal: spec.Decimal, IDType: spec.IDType,
+		Quote: spec.Quote, Escape: spec.Escape, Comment: spec.Comment, Trim: spec.Trim,
+		NullValues: spec.NullValues, SkipNulls: spec.SkipNulls, Warn: spec.Warn,
 		Conventional: func(names []string) bool {
 			fields := make([]column.Field, len(names))
 			for i, name := range names {
@@ -44,6 +46,11 @@ func (t *Table) checkTextKeys() error {
 		{"header", s.Header != nil, isDelimited},
 		{"encoding", s.Encoding != "", isText},
 		{"decimal", s.Decimal != "", isDelimited},
+		{"quote", s.Quote != "", isDelimited},
+		{"escape", s.Escape != "", isDelimited},
+		{"comment", s.Comment != "", isDelimited},
+		{"trim", s.Trim != nil, isDelimited},
+		{"null_values", s.NullValues != nil, isDelimited},
 		{"id_type", s.IDType != "", isDelimited},
 	} {
 		if key.set && !key.applies {
@@ -163,7 +170,27 @@ func (t *Table) Verify() error {
 			return fmt.Errorf("%s: %w", t.Files[i].Path, err)
 		}
 	}
+	if err := t.checkNullWords(); err != nil {
+		return err
+	}
 	return t.text.Verify()
+}
+
+// checkNullWords asks for an id column to be read as text if it holds words such as NA, and no integer.
+func (t *Table) checkNullWords() error {
+	scanned := 0 // a partition key is no column of the text
+	for role, adapts := range []bool{t.RowAdapts, t.ColAdapts} {
+		if adapts && t.text.OnlyNullWords(scanned) {
+			m := &misfit{needs: column.String}
+			m.error = fault.Data.Errorf("%s.columns.%s holds only words such as NA (set %[1]s.null_values if they are nulls)", t.spec.Key, roleKeys[role])
+			m.roles[role] = true
+			return m
+		}
+		if !t.has(role, func(c boundColumn) bool { return c.Partition }) {
+			scanned++
+		}
+	}
+	return nil
 }
 
 // SkippedLines returns how many comments and titles of text files were passed over, once all parts have been scanned.

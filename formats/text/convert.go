@@ -36,36 +36,99 @@ func (s *scan) refuse(c *slot, text []byte, format string, args ...any) error {
 	return atLine(s.line(s.reader.lines), fmt.Errorf("%s is %s, %s", c.name, quote(text), fmt.Sprintf(format, args...)))
 }
 
-// convert puts a cell in its column, as entry s.n.
-func (s *scan) convert(c *slot, field cell) (err error) {
-	text := field.text
-	if !isASCII(text) {
-		if text, err = s.toUTF8(c, text); err != nil {
-			return err
+// addFields puts a record's cells in their columns, as entry s.n.
+func (s *scan) addFields(cells []cell) error {
+	var (
+		nulls [maxChosen]nullness
+		worst nullness
+	)
+	for i, c := range s.parsed {
+		if nulls[i] = s.nullness(c, s.tidy(c, cells[c.field])); nulls[i] == nullSoFar {
+			s.nullWords |= 1 << i
 		}
-		if !field.quoted || !c.isID {
-			text = bytes.Trim(text, " \t"+noBreakSpace)
+		worst = max(worst, nulls[i])
+	}
+	if worst != notNull {
+		s.noteIntegers(cells)
+	}
+	for i, c := range s.parsed {
+		switch {
+		case nulls[i] == nullSoFar && worst == nullSoFar && !s.set.SkipNulls:
+		case nulls[i] != notNull, worst != notNull && s.set.SkipNulls: // what is skipped has no say in its column's type
+			c.setNull(s.n)
+		default:
+			if err := s.convert(c, cells[c.field]); err != nil {
+				return err
+			}
 		}
+	}
+	// The caller would refuse a null that may yet be text, so its record waits for Set.Verify.
+	if worst != nullSoFar || s.set.SkipNulls {
+		s.lines[s.n] = s.reader.lines
+		s.n++
+	}
+	return nil
+}
+
+// noteIntegers notes the integer ids of a record that will not be an entry.
+func (s *scan) noteIntegers(cells []cell) {
+	for i, c := range s.parsed {
+		if _, kind := parseID(cells[c.field].text); kind != column.String {
+			s.integers |= 1 << i
+		}
+	}
+}
+
+// tidy decodes and trims a cell just to see whether it is null. It leaves any error to convert.
+func (s *scan) tidy(c *slot, field cell) cell {
+	if !isASCII(field.text) {
+		if len(field.text) > maxName {
+			return field
+		}
+		if s.encoding == option.Windows1252 || !utf8.Valid(field.text) {
+			s.tidied, _ = appendWindows(s.tidied[:0], field.text)
+			field.text = s.tidied
+		}
+		field.text = s.trimWide(c, field)
 	}
 	if !c.isID {
-		text = bytes.TrimSpace(text)
+		field.text = bytes.TrimSpace(field.text)
 	}
-	isEmptyID := field.quoted && s.set.idType == option.StringIDs
-	if c.isID && len(text) == 0 && !isEmptyID || !c.isID && s.market == nil && isNullValue(text) {
-		c.Null[s.n], c.hasNull, c.Ends[s.n] = true, true, uint32(c.used(s.n))
-		return nil
+	return field
+}
+
+// trimWide cuts the padding of a decoded cell, which may have no-break spaces.
+func (s *scan) trimWide(c *slot, field cell) []byte {
+	if c.isID && (field.quoted || s.keepPadding) {
+		return field.text
+	}
+	return bytes.Trim(field.text, " \t"+noBreakSpace)
+}
+
+// convert puts a cell that is not null in its column, as entry s.n.
+func (s *scan) convert(c *slot, field cell) (err error) {
+	if !isASCII(field.text) {
+		if field.text, err = s.toUTF8(c, field.text); err != nil {
+			return err
+		}
+		field.text = s.trimWide(c, field)
 	}
 	switch {
 	case c.kind == column.String:
-		return s.convertString(c, text, field.quoted)
+		s.examineID(c, field)
+		return s.convertString(c, field.text, field.quoted)
 	case c.isID:
-		return s.convertID(c, text)
+		return s.convertID(c, field.text)
 	}
-	return s.convertValue(c, text)
+	return s.convertValue(c, bytes.TrimSpace(field.text))
 }
 
 // toUTF8 decodes a field. Without a declared encoding, a file must be all UTF-8 or all Windows-1252.
 func (s *scan) toUTF8(c *slot, text []byte) (_ []byte, err error) {
+	const invalid = "which is not valid in the file's encoding (save the file as UTF-8, or check %s.encoding)"
+	if isTranscoded(s.encoding) && !isUTF16(s.encoding) && bytes.ContainsRune(text, utf8.RuneError) { // the decoder's stand-in, which would merge ids
+		return nil, s.refuse(c, text, invalid, s.set.Key)
+	}
 	decoded, finding := text, uint32(sawUTF8)
 	if s.encoding == option.Windows1252 || !utf8.Valid(text) {
 		if s.spelling, err = memory.Grow(s.reader.arena, s.spelling[:0], utf8Growth*len(text)); err != nil {
@@ -74,11 +137,14 @@ func (s *scan) toUTF8(c *slot, text []byte) (_ []byte, err error) {
 		var ok bool
 		decoded, ok = appendWindows(s.spelling[:0], text)
 		if finding = sawWindows; !ok || s.encoding == option.UTF8 {
-			return nil, s.refuse(c, text, "which is not valid in the file's encoding (save the file as UTF-8, or check %s.encoding)", s.set.Key)
+			return nil, s.refuse(c, text, invalid, s.set.Key)
+		}
+		if s.encoding == "" && c.isID {
+			s.codePage.weigh(text, decoded, s.reader.lines)
 		}
 	}
 	if both := uint32(sawUTF8 | sawWindows); s.note(finding)&both == both {
-		return nil, s.refuse(c, text, "and the file mixes UTF-8 with another encoding (save it as UTF-8, or set %s.encoding: windows-1252)", s.set.Key)
+		return nil, s.refuse(c, text, "and the file mixes UTF-8 with another encoding (save it as UTF-8, or set %s.encoding, such as windows-1252 or gbk)", s.set.Key)
 	}
 	return decoded, nil
 }
@@ -95,12 +161,9 @@ func (s *scan) convertString(c *slot, text []byte, quoted bool) (err error) {
 			return err
 		}
 	}
-	for quoted {
-		i := bytes.IndexByte(text, '"')
-		if i < 0 {
-			break
-		}
-		end, text = end+copy(c.Bytes[end:], text[:i+1]), text[i+2:]
+	if quoted {
+		c.Ends[s.n] = uint32(len(s.appendUnescaped(c.Bytes[:end], text)))
+		return nil
 	}
 	c.Ends[s.n] = uint32(end + copy(c.Bytes[end:], text))
 	return nil

@@ -7,10 +7,12 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/option"
@@ -20,6 +22,16 @@ const (
 	byteOrderMark = "\ufeff"
 	encodingProbe = 1024 // bytes
 )
+
+// encodingNamed returns the standard's own name for any of an encoding's names.
+func encodingNamed(name string) (_ option.Encoding, known bool) {
+	found, err := htmlindex.Get(name)
+	if err != nil {
+		return "", false
+	}
+	name, err = htmlindex.Name(found)
+	return option.Encoding(name), err == nil && name != "replacement" // which decodes nothing
+}
 
 // detectEncoding returns "" for what may be UTF-8 or Windows-1252.
 func (s *Set) detectEncoding(head []byte) (option.Encoding, error) {
@@ -35,6 +47,8 @@ func (s *Set) detectEncoding(head []byte) (option.Encoding, error) {
 		marked = option.UTF16BE
 	}
 	switch {
+	case isUTF16(marked) && strings.EqualFold(s.Encoding, "utf-16"): // that name leaves the byte order to the mark
+		return marked, nil
 	case marked != "" && s.encoding != "" && marked != s.encoding:
 		return "", fault.Job.Errorf("the file's byte-order mark says %s, but %s.encoding is %s (leave that key out)", marked, s.Key, s.encoding)
 	case marked != "":
@@ -66,13 +80,22 @@ func isUTF16(encoding option.Encoding) bool {
 	return encoding == option.UTF16LE || encoding == option.UTF16BE
 }
 
-// transcode returns UTF-16 as UTF-8, and any other encoding as it is.
-// The others agree on all that splits fields, so only the fields that are used are decoded, later.
+// isTranscoded reports whether a file is turned into UTF-8 before it is split. UTF-8 and
+// Windows-1252 agree on all that splits fields, so only the fields that are used are decoded, later.
+func isTranscoded(encoding option.Encoding) bool {
+	return encoding != "" && encoding != option.UTF8 && encoding != option.Windows1252
+}
+
 func transcode(from io.Reader, encoding option.Encoding) io.Reader {
-	if !isUTF16(encoding) {
+	if !isTranscoded(encoding) {
 		return from
 	}
-	return &utf16Reader{from: bufio.NewReaderSize(from, storedBuffer), bigEndian: encoding == option.UTF16BE}
+	buffered := bufio.NewReaderSize(from, storedBuffer)
+	if isUTF16(encoding) {
+		return &utf16Reader{from: buffered, bigEndian: encoding == option.UTF16BE}
+	}
+	found, _ := htmlindex.Get(string(encoding)) // the name is the index's own
+	return found.NewDecoder().Reader(buffered)
 }
 
 // utf16Reader refuses half a character, where the usual decoders put U+FFFD and so merge ids.
@@ -129,6 +152,32 @@ func (u *utf16Reader) unit(pair []byte) rune {
 
 func isASCII(text []byte) bool {
 	return !slices.ContainsFunc(text, func(b byte) bool { return b >= utf8.RuneSelf })
+}
+
+// looksGarbled reports whether text makes no sense as Windows-1252. Western languages have their
+// accents one or two at a time among ASCII letters, while other scripts fill whole words with high bytes.
+func looksGarbled(text []byte) bool {
+	const (
+		shiftJISLeads  = "\x82\x83\x86\x87\x88\x89"     // rare signs in Windows-1252
+		easternLetters = "\xa3\xa5\xb1\xb3\xb9\xbe\xbf" // signs there too, but letters in Windows-1250 or ISO 8859-2
+	)
+	isLetter := func(i int) bool { return i >= 0 && i < len(text) && text[i]|0x20-'a' < 26 }
+	for start := 0; start < len(text); start++ {
+		end := start
+		for end < len(text) && text[end] >= utf8.RuneSelf && text[end] != 0xa0 { // a no-break space parts words
+			end++
+		}
+		run := text[start:end]
+		switch isVaried := len(run) > 1 && bytes.Count(run, run[:1]) < len(run); {
+		case len(run) == 0:
+		case isVaried && (len(run) > 3 || !isLetter(start-1) && !isLetter(end)),
+			start+1 < len(text) && strings.IndexByte(shiftJISLeads, run[0]) >= 0,
+			isLetter(start-1) && isLetter(end) && strings.IndexByte(easternLetters, run[0]) >= 0:
+			return true
+		}
+		start = end
+	}
+	return false
 }
 
 // appendWindows appends Windows-1252 as UTF-8. It fails on the five bytes that stand for nothing.

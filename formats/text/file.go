@@ -42,7 +42,7 @@ func (f *File) Choose(index int, t column.Type, asID bool) {
 func (f *File) Fields() []column.Field { return f.fields }
 
 // seekable reports whether offsets in the text are offsets in the file.
-func (f *File) seekable() bool { return f.packed.Plain() && !isUTF16(f.encoding) }
+func (f *File) seekable() bool { return f.packed.Plain() && !isTranscoded(f.encoding) }
 
 // Parts implements column.File.
 func (f *File) Parts() int {
@@ -80,13 +80,17 @@ func (f *File) Scan(ctx context.Context, part int, columns []int, cache *column.
 	}
 	leave()
 	if problem, ok := errors.AsType[flaw](err); ok && fault.KindOf(err) != fault.Data {
-		err = atLine(s.line(s.reader.lines), problem)
+		err = atLine(s.line(s.reader.lines), problem.advised(f.set.Key))
 	}
 	if s.failure != nil {
 		return s.failure
 	}
 	if part > 0 && f.Delimited() && fault.KindOf(err) == fault.Data {
-		return s.confirm(ctx, err)
+		err = s.confirm(ctx, err)
+	}
+	if errors.Is(err, errEscaped) {
+		f.set.escaped.Store(true)
+		return ErrAgain
 	}
 	return err
 }
@@ -133,10 +137,10 @@ func (s *scan) confirm(ctx context.Context, found error) error {
 	for r.offset() < origin {
 		line, size, err := r.peekLine()
 		if s.record.size = size; err == nil && !s.isComment(line) {
-			err = r.peekRecord(&s.record, s.delimiter)
+			err = s.peekRecord()
 		}
 		if problem, ok := errors.AsType[flaw](err); ok {
-			return atLine(s.start.lines+r.lines+1, problem)
+			return atLine(s.start.lines+r.lines+1, problem.advised(s.set.Key))
 		} else if err != nil {
 			return err
 		}

@@ -14,9 +14,9 @@ import (
 )
 
 // checkAnyContent wants a clear error, or the same entries from small parts as from a close look at every line.
-func checkAnyContent(t *testing.T, content []byte, size uint8, types ...column.Type) ([]string, error) {
-	want, wantErr := scanAll(t, Options{}, content, 1<<30, true, types...)
-	got, err := scanAll(t, Options{}, content, int64(size)+4+int64(len(content)/16), false, types...)
+func checkAnyContent(t *testing.T, o Options, content []byte, size uint8, types ...column.Type) ([]string, error) {
+	want, wantErr := scanAll(t, o, content, 1<<30, true, types...)
+	got, err := scanAll(t, o, content, int64(size)+4+int64(len(content)/16), false, types...)
 	if err != nil && fault.KindOf(err) != fault.Data && !errors.Is(err, ErrBinary) {
 		t.Fatal(err)
 	}
@@ -28,10 +28,40 @@ func checkAnyContent(t *testing.T, content []byte, size uint8, types ...column.T
 	return got, err
 }
 
+// optionsFrom picks each option by some of the bits. Zero leaves all to the file.
+func optionsFrom(bits uint16) Options {
+	pick := func(words ...string) string {
+		word := words[int(bits)%len(words)]
+		bits /= uint16(len(words))
+		return word
+	}
+	o := Options{
+		Delimiter: pick("", ",", "::", " | ", "¦"), Quote: pick("", "'", "none"), Escape: pick("", "backslash", "double"), Comment: pick("", "none", "/c"),
+		Encoding: pick("", "gbk", "shift_jis", "koi8-r"), IDType: pick("", "string", "integer"), SkipNulls: pick("", "skip") != "",
+	}
+	if o.Quote == "none" {
+		o.Escape = ""
+	}
+	if pick("", "keep") != "" {
+		o.Trim = new(false)
+	}
+	if words := pick("", "? x", "-1 0"); words != "" {
+		o.NullValues = strings.Fields(words)
+	}
+	return o
+}
+
 // checkQuotedID wants any text back from within quotes.
-func checkQuotedID(t *testing.T, id string, size uint8) {
-	content := fmt.Sprintf("a,1\n\"%s\",2\n", strings.ReplaceAll(id, `"`, `""`))
-	o := Options{Delimiter: ",", Header: new(false), Encoding: "utf-8", IDType: "string"}
+func checkQuotedID(t *testing.T, picked Options, id string, size uint8) {
+	o := Options{Delimiter: cmp.Or(picked.Delimiter, ","), Escape: picked.Escape, Quote: `"`, Trim: picked.Trim, Header: new(false), Encoding: "utf-8", IDType: "string"}
+	if picked.Quote == "'" {
+		o.Quote = "'"
+	}
+	escape := strings.NewReplacer(o.Quote, o.Quote+o.Quote)
+	if o.Escape == "backslash" {
+		escape = strings.NewReplacer(o.Quote, `\`+o.Quote, `\`, `\\`)
+	}
+	content := fmt.Sprintf("a%s1\n%s%s%[2]s%[1]s2\n", o.Delimiter, o.Quote, escape.Replace(id))
 	got, err := scanAll(t, o, []byte(content), int64(size)+4+int64(len(id)/16), false, column.String, column.Int)
 	if want := []string{`1 "a" 1`, fmt.Sprintf("2 %q 2", id)}; err != nil || !slices.Equal(got, want) {
 		t.Fatalf("got %q, %v, want %q", got, err, want)
@@ -43,16 +73,21 @@ func FuzzDelimited(f *testing.F) {
 		"1,2,0.5\n3,4,-1e3\n", "sep=;\r\nTitle;;\r\na;b;c\r\n\"x\r\n\"\"y\";2;1,5\r\n;;\r\n", "# a b\n1 2\n3\t4 \n%x\n", "\xff\xfe1\x00,\x002\x00", "\xe9|-0|NA|\r",
 		"Title,\n1e+05,7.0\n18446744073709551615,1.5E+01\n",
 	} {
-		f.Add([]byte(seed), uint8(3), uint8(i))
+		f.Add([]byte(seed), uint8(3), uint8(i), uint16(0))
 	}
-	f.Add([]byte("\" 0\"\n0"), uint8(3), uint8(1))
+	f.Add([]byte("\" 0\"\n0"), uint8(3), uint8(1), uint16(0))
+	for bits := range uint16(60) {
+		o := optionsFrom(bits * 331)
+		content := strings.ReplaceAll("a,1,2\n\"b\\\"\",NA,0.5\n# c,2,3\n'd', 3,?\n/x\n\xd5\xc5 ,-1,1\n", ",", cmp.Or(o.Delimiter, ","))
+		f.Add([]byte(content), uint8(3), uint8(bits), bits*331)
+	}
 	types := [][]column.Type{{column.String, column.Int, column.Float}, {column.Uint}, {column.Int, column.String, column.Int}}
-	f.Fuzz(func(t *testing.T, content []byte, size, choice uint8) {
+	f.Fuzz(func(t *testing.T, content []byte, size, choice uint8, bits uint16) {
 		columntest.LimitHeap(t, 64<<20+len(content)<<12)
 		if i := int(choice) % (len(types) + 1); i < len(types) {
-			_, _ = checkAnyContent(t, content, size, types[i]...)
+			_, _ = checkAnyContent(t, optionsFrom(bits), content, size, types[i]...)
 		} else {
-			checkQuotedID(t, strings.ToValidUTF8(string(content), "?"), size)
+			checkQuotedID(t, optionsFrom(bits), strings.ToValidUTF8(string(content), "?"), size)
 		}
 	})
 }
@@ -83,7 +118,7 @@ func FuzzMarket(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, rest string, size uint8) {
 		columntest.LimitHeap(t, 16<<20+len(rest)<<12)
-		got, err := checkAnyContent(t, []byte("%%MatrixMarket matrix "+rest), size, column.Int, column.Int, column.Float)
+		got, err := checkAnyContent(t, Options{}, []byte("%%MatrixMarket matrix "+rest), size, column.Int, column.Int, column.Float)
 		if lines, ok := strings.CutPrefix(rest, general); ok && err == nil {
 			if want, ok := generalEntries(lines); ok && !slices.Equal(got, want) {
 				t.Fatalf("got %q, want %q", got, want)

@@ -24,8 +24,8 @@ type heading struct {
 }
 
 // recognise returns how many cells are known as column names.
-func (o *Options) recognise(cells []cell) (known int) {
-	found := names(cells[:filled(cells)])
+func (o *Options) recognise(s *sample, cells []cell) (known int) {
+	found := s.names(cells[:filled(cells)])
 	for _, name := range o.Names {
 		if slices.ContainsFunc(found, func(other string) bool { return strings.EqualFold(name, other) }) {
 			known++
@@ -41,7 +41,7 @@ func (o *Options) recognise(cells []cell) (known int) {
 func (o *Options) findKnownHeader(samples []*sample) (best heading) {
 	most := 0
 	consider := func(s *sample, header []cell, first int) {
-		known, below := o.recognise(header), s.rows[first:]
+		known, below := o.recognise(s, header), s.rows[first:]
 		isTable := len(below) == 0 || len(header) == s.usual || fits(below[0].cells, filled(header))
 		if known > most && isTable && (len(header) > 1 || s.usual <= 1 && s.delimiter == whitespace) {
 			best, most = heading{sample: s, header: header, first: first}, known
@@ -51,20 +51,20 @@ func (o *Options) findKnownHeader(samples []*sample) (best heading) {
 		for i, r := range s.rows[:min(len(s.rows), maxTitleRows)] {
 			if r.marked {
 				r.cells = slices.Clone(r.cells)
-				r.cells[0].text = bytes.TrimLeft(r.cells[0].text, "#%")
+				r.cells[0].text = bytes.TrimLeft(r.cells[0].text, s.marks)
 				if len(r.cells[0].text) == 0 && (len(r.cells) > s.usual || s.delimiter == whitespace) { // the mark heads no column
 					r.cells = r.cells[1:]
 				}
 			}
 			couldBeEntry := func(above row) bool { return s.couldBeEntry(above, s.rows[i+1:]) }
-			if len(o.Names) > 1 && o.recognise(r.cells) > 1 || !slices.ContainsFunc(s.rows[:i], couldBeEntry) {
+			if len(o.Names) > 1 && o.recognise(s, r.cells) > 1 || !slices.ContainsFunc(s.rows[:i], couldBeEntry) {
 				consider(s, r.cells, i+1)
 			}
 		}
 	}
 	for _, s := range samples {
 		// NumPy and SNAP put the names in a comment.
-		if most == 0 && len(s.remark) == s.usual && o.recognise(s.remark) > 1 {
+		if most == 0 && len(s.remark) == s.usual && o.recognise(s, s.remark) > 1 {
 			consider(s, s.remark, 0)
 		}
 	}
@@ -74,7 +74,7 @@ func (o *Options) findKnownHeader(samples []*sample) (best heading) {
 // isNumeric reports whether a column holds numbers, and otherwise only nulls.
 func isNumeric(rows []row, index int) (numeric bool) {
 	for _, r := range rows {
-		if r.marked || index >= len(r.cells) || isNullValue(r.cells[index].text) {
+		if r.marked || index >= len(r.cells) || r.cells[index].null {
 			continue
 		}
 		if numeric = isNumber(r.cells[index].text); !numeric {
@@ -91,12 +91,12 @@ func (s *sample) isFull(r row) bool {
 
 // isTitle reports whether a row is as a spreadsheet saves a title: text in its first cell, and the others empty.
 func (s *sample) isTitle(r row) bool {
-	return len(r.cells) == s.usual && filled(r.cells) == 1 && !r.cells[0].isNumber() && !isNullValue(r.cells[0].text)
+	return len(r.cells) == s.usual && filled(r.cells) == 1 && !r.cells[0].isNumber() && !r.cells[0].null
 }
 
 func (s *sample) couldBeEntry(r row, entries []row) bool {
 	for i, c := range r.cells {
-		if !isNumber(c.text) && !isNullValue(c.text) && isNumeric(entries, i) {
+		if !isNumber(c.text) && !c.null && isNumeric(entries, i) {
 			return false
 		}
 	}
@@ -146,11 +146,11 @@ func (o *Options) inferHeader(s *sample, ids option.IDType) (heading, error) {
 		isID := i+1 == positions[0] || i+1 == positions[1]
 		_, err := parseValue(c.text, 0)
 		switch {
-		case isNumber(c.text) && isID, i+1 == positions[2] && (err == nil || isNullValue(c.text) && isNumeric(below, i)):
+		case isNumber(c.text) && isID, i+1 == positions[2] && (err == nil || c.null && isNumeric(below, i)):
 			return without, nil
 		case isNumber(c.text):
 			hasNumber = true
-		case !isNullValue(c.text) && isNumeric(below, i):
+		case !c.null && isNumeric(below, i):
 			aboveIDs, aboveOthers = aboveIDs || isID, aboveOthers || !isID
 		}
 	}
@@ -163,7 +163,7 @@ func (o *Options) inferHeader(s *sample, ids option.IDType) (heading, error) {
 		with.provisional = !aboveOthers
 		return with, nil
 	}
-	return heading{}, o.headerOrEntry(s.rows[top].start.lines+1, names(cells))
+	return heading{}, o.headerOrEntry(s.rows[top].start.lines+1, s.names(cells))
 }
 
 func (o *Options) headerOrEntry(line int64, cells []string) error {

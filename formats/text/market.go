@@ -48,6 +48,7 @@ func (s *Schema) sniffMarket(r *reader) error {
 	if s.set.format == option.CSV {
 		return fault.Job.Errorf("the file is mtx, but %s.format is csv (leave that key out)", s.set.Key)
 	}
+	s.dialect = usualDialect
 	m := &market{scanned: map[int]uint64{}}
 	for read := m.readBanner; ; read = m.readSize {
 		line, size, err := r.peekLine()
@@ -56,7 +57,10 @@ func (s *Schema) sniffMarket(r *reader) error {
 		} else if err != nil {
 			return err
 		}
-		isSize := kindOf(line) == ordinary
+		isSize := s.kindOf(line) == ordinary
+		if s.market != nil && !isSize && s.kindOf(line) != empty {
+			s.above++
+		}
 		if line = trimLine(line); isSize || s.market == nil {
 			if err := read(strings.Fields(strings.ToLower(string(line[:min(len(line), maxName)])))); err != nil {
 				return err
@@ -67,7 +71,7 @@ func (s *Schema) sniffMarket(r *reader) error {
 			break
 		}
 	}
-	s.delimiter, s.start, s.width = whitespace, place{r.offset(), r.lines}, len(m.fields())
+	s.start, s.width = place{r.offset(), r.lines}, len(m.fields())
 	if m.array {
 		s.width = 1
 	}

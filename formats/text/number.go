@@ -100,12 +100,6 @@ const (
 	maxNumber         = 1100 // characters, enough for any float64 in full
 )
 
-var nullWords = []string{"", "NA", "N/A", "#N/A", "NULL", `\N`}
-
-func isNullValue(text []byte) bool {
-	return slices.ContainsFunc(nullWords, func(word string) bool { return bytes.EqualFold(text, []byte(word)) })
-}
-
 // parseValue reads a number with this decimal mark or, given 0, with the one that it shows itself.
 func parseValue(text []byte, decimal byte) (n number, err error) {
 	switch {

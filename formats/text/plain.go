@@ -1,7 +1,9 @@
 package text
 
 import (
+	"bytes"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -17,7 +19,7 @@ func (s *scan) readPlain(limit int) {
 	if spaced {
 		delimiter = ' '
 	}
-	last := len(s.plan) - 1
+	last, long, traits := len(s.plan)-1, s.long, s.traits
 lines:
 	for pos < limit && n < s.room {
 		i := pos
@@ -50,9 +52,11 @@ lines:
 				break lines
 			case field == last:
 			case spaced && isBlank(data[i]):
-				i = skipPadding(data, i+1, whitespace)
-			case data[i] == delimiter:
+				i = skipBlanks(data, i+1)
+			case data[i] == delimiter && long == "":
 				i++
+			case long != "" && bytes.HasPrefix(data[i:], []byte(long)):
+				i += len(long)
 			default:
 				break lines
 			}
@@ -61,9 +65,9 @@ lines:
 			break
 		}
 		s.lines[n] = line
-		pos, n, line = afterLineEnd(data, i), n+1, line+1
+		pos, n, line, traits = afterLineEnd(data, i), n+1, line+1, s.traits
 	}
-	r.pos, s.n, r.lines = pos, n, line
+	r.pos, s.n, r.lines, s.traits = pos, n, line, traits // without those of a line that was given up
 }
 
 // plainText takes a field with no padding, line end or inner quote, and for an
@@ -71,9 +75,9 @@ lines:
 func (s *scan) plainText(c *slot, data []byte, i, n int) int {
 	var all byte
 	start, stop, least := i, s.delimiter, byte(' ')
-	quoted := data[i] == '"'
+	quoted := s.isQuote(data[i])
 	if quoted {
-		start, stop = i+1, '"'
+		start, stop = i+1, s.quote
 	} else if stop == whitespace {
 		least++
 	}
@@ -82,7 +86,7 @@ func (s *scan) plainText(c *slot, data []byte, i, n int) int {
 	}
 	text := data[start:i]
 	if quoted {
-		if data[i] != '"' {
+		if data[i] != stop || s.backslash && bytes.IndexByte(text, '\\') >= 0 {
 			return -1
 		}
 		i++
@@ -93,14 +97,15 @@ func (s *scan) plainText(c *slot, data []byte, i, n int) int {
 		}
 		return i
 	}
-	if first := text[0]; !quoted && (first == ' ' || first == '#' || first == '%' || first == byteOrderMark[0] || text[len(text)-1] == ' ') {
+	if !quoted && (s.unusual[text[0]] || text[len(text)-1] == ' ') {
 		return -1
 	}
 	if c == nil {
 		return i
 	}
 	end := c.used(n)
-	if all >= 0x80 || end+len(text) > column.BatchBytes || s.provisionalHeader > 0 || string(text) == c.name {
+	if all >= 0x80 || end+len(text) > column.BatchBytes || s.provisionalHeader > 0 || string(text) == c.name ||
+		endsInExponent(text) || slices.Contains(s.set.NullValues, asString(text)) {
 		return -1
 	}
 	c.Ends[n] = uint32(end + copy(c.Bytes[end:], text))

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 
@@ -22,11 +23,19 @@ type flaw string
 func (f flaw) Error() string { return string(f) }
 
 const (
-	errLong      flaw = "the line is longer than 4MiB, or a quote in it is never closed (check that the file is text, and its quotes)"
-	errOpenQuote flaw = "a quote is never closed (write the file again, with any quote inside a field doubled)"
-	errStray     flaw = "a field goes on after its closing quote (double any quote inside a quoted field)"
+	errLong      flaw = "the line is longer than 4MiB, or a quote in it is never closed"
+	errOpenQuote flaw = "a quote is never closed"
+	errStray     flaw = "a field goes on after its closing quote"
 	errWide      flaw = "the line has more than 16,384 fields (keep just the columns of the matrix)"
 )
+
+// advised adds what to do about a flaw of quoting, for the matrix with this key.
+func (f flaw) advised(key string) flaw {
+	if f != errLong && f != errOpenQuote && f != errStray {
+		return f
+	}
+	return f + flaw(fmt.Sprintf(" (mend the line, set %s.quote: none if quotes are plain text, or see %[1]s.escape)", key))
+}
 
 // reader is a window on a stream of lines.
 type reader struct {
@@ -60,11 +69,11 @@ func (r *reader) fill() error {
 	if err := r.ctx.Err(); err != nil {
 		return err
 	}
-	kept := copy(r.buffer, r.buffer[r.pos:])
-	r.base, r.pos, r.whole, r.buffer = r.offset(), 0, 0, r.buffer[:kept]
-	if kept >= maxRecord {
+	if len(r.buffer)-r.pos >= maxRecord {
 		return errLong
 	}
+	kept := copy(r.buffer, r.buffer[r.pos:])
+	r.base, r.pos, r.whole, r.buffer = r.offset(), 0, 0, r.buffer[:kept]
 	if kept+1 >= cap(r.buffer) {
 		larger, err := memory.Grow(r.arena, r.buffer, min(2*kept, maxRecord)+1)
 		if err != nil {
@@ -122,9 +131,9 @@ func (r *reader) skipTo(offset int64) error {
 }
 
 // peekRecord splits the next record, which may have several lines.
-func (r *reader) peekRecord(into *record, delimiter byte) error {
+func (r *reader) peekRecord(into *record, d *dialect) error {
 	for {
-		err := into.split(r.window(), delimiter)
+		err := into.split(r.window(), d)
 		if !errors.Is(err, errOpenQuote) || r.ended {
 			return err
 		}

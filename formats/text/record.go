@@ -5,14 +5,20 @@ import (
 	"slices"
 )
 
-// whitespace, as a delimiter, is any run of spaces and tabs.
-const whitespace = 0
-
-// A cell is a field without its padding and quotes. A quote inside quotes is still doubled.
+// A cell is a field without its padding and quotes. A quote inside quotes is still escaped.
 type cell struct {
-	text   []byte
-	quoted bool
+	text    []byte
+	quoted  bool
+	padding padding // that was cut off
+	null    bool    // in a sample: it may stand for a null
 }
+
+type padding uint8
+
+const (
+	leading padding = 1 << iota
+	trailing
+)
 
 type record struct {
 	cells       []cell
@@ -21,68 +27,127 @@ type record struct {
 
 func isBlank(b byte) bool { return b == ' ' || b == '\t' }
 
-func skipPadding(data []byte, i int, delimiter byte) int {
-	for isBlank(data[i]) && data[i] != delimiter {
+func skipBlanks(data []byte, i int) int {
+	for isBlank(data[i]) {
 		i++
 	}
 	return i
 }
 
-// split reads the first record of some whole lines.
-func (r *record) split(data []byte, delimiter byte) error {
-	r.cells, r.lines = r.cells[:0], 1
-	ends := func(b byte) bool {
-		return isLineEnd(b) || delimiter == whitespace && isBlank(b) || delimiter != whitespace && b == delimiter
+// endsField reports whether a delimiter or a line end starts at data[i].
+func (d *dialect) endsField(data []byte, i int) bool {
+	switch b := data[i]; {
+	case b > ' ' && b != d.delimiter:
+		return false
+	case d.delimiter == whitespace:
+		return isBlank(b) || isLineEnd(b)
+	case b == d.delimiter:
+		return bytes.HasPrefix(data[i:], []byte(d.long))
+	default:
+		return isLineEnd(b)
 	}
+}
+
+func (d *dialect) skipPadding(data []byte, i int) int {
+	for isBlank(data[i]) && !d.endsField(data, i) {
+		i++
+	}
+	return i
+}
+
+func (d *dialect) isQuote(b byte) bool { return b == d.quote && b != noQuote }
+
+// split reads the first record of some whole lines.
+func (r *record) split(data []byte, d *dialect) error {
+	r.cells, r.lines = r.cells[:0], 1
 	i := 0
 	if bytes.HasPrefix(data, []byte(byteOrderMark)) { // files that were joined have one midway
 		i = len(byteOrderMark)
 	}
+	if d.delimiter == whitespace {
+		i = skipBlanks(data, i)
+	}
 	for len(r.cells) < maxColumns {
-		i = skipPadding(data, i, delimiter)
+		outer := i
+		i = d.skipPadding(data, i)
 		start := i
-		if data[i] == '"' {
-			if i = closingQuote(data, i+1); i < 0 {
+		if d.isQuote(data[i]) {
+			if i = d.closingQuote(data, i+1); i < 0 {
 				return errOpenQuote
 			}
-			r.cells = append(r.cells, cell{data[start+1 : i], true})
+			r.cells = append(r.cells, cell{text: data[start+1 : i], quoted: true})
 			r.lines += countLineEnds(data[start:i])
-			if i++; delimiter != whitespace {
-				i = skipPadding(data, i, delimiter)
-			}
-			if !ends(data[i]) {
+			if i = d.skipPadding(data, i+1); !d.endsField(data, i) {
 				return errStray
 			}
 		} else {
-			for !ends(data[i]) {
+			for !d.endsField(data, i) {
 				i++
 			}
-			r.cells = append(r.cells, cell{text: bytes.TrimRight(data[start:i], " \t")})
+			r.cells = append(r.cells, d.unquotedCell(data[outer:i], start-outer))
 		}
-		if delimiter == whitespace {
-			i = skipPadding(data, i, delimiter)
+		if d.delimiter == whitespace {
+			i = skipBlanks(data, i)
 		}
 		if isLineEnd(data[i]) {
 			r.size = afterLineEnd(data, i)
 			return nil
 		}
-		if delimiter != whitespace {
-			i++
+		if d.delimiter != whitespace {
+			i += max(1, len(d.long))
 		}
 	}
 	return errWide
 }
 
-func closingQuote(data []byte, from int) int {
+// unquotedCell trims a field that starts with so many blanks.
+func (d *dialect) unquotedCell(field []byte, blanks int) cell {
+	if d.keepPadding {
+		return cell{text: field}
+	}
+	c := cell{text: field[blanks:]}
+	if blanks > 0 {
+		c.padding = leading
+	}
+	for len(c.text) > 0 && isBlank(c.text[len(c.text)-1]) {
+		c.text, c.padding = c.text[:len(c.text)-1], c.padding|trailing
+	}
+	return c
+}
+
+func (d *dialect) closingQuote(data []byte, from int) int {
 	for {
-		i := bytes.IndexByte(data[from:], '"')
+		i := bytes.IndexByte(data[from:], d.quote)
 		if i < 0 {
 			return -1
 		}
-		if from += i; data[from+1] != '"' {
+		before := data[from : from+i]
+		switch from += i; {
+		case d.backslash && (len(before)-len(bytes.TrimRight(before, `\`)))%2 == 1:
+			from++
+		case !d.backslash && data[from+1] == d.quote:
+			from += 2
+		default:
 			return from
 		}
-		from += 2
+	}
+}
+
+// appendUnescaped appends the text of a quoted cell. A backslash escapes only a quote or itself.
+func (d *dialect) appendUnescaped(to, text []byte) []byte {
+	escape := d.quote
+	if d.backslash {
+		escape = '\\'
+	}
+	for {
+		i := bytes.IndexByte(text, escape)
+		if i < 0 || i+1 == len(text) {
+			return append(to, text...)
+		}
+		if to = append(to, text[:i]...); text[i+1] != d.quote && text[i+1] != escape {
+			to = append(to, escape)
+		}
+		to, text = append(to, text[i+1]), text[i+2:]
 	}
 }
 
@@ -98,30 +163,3 @@ func filled(cells []cell) int {
 
 // fits reports whether cells are a row of a table, perhaps with delimiters after it.
 func fits(cells []cell, width int) bool { return filled(cells) <= width && width <= len(cells) }
-
-// A lineKind is what a line's first characters say about it.
-type lineKind uint8
-
-const (
-	ordinary lineKind = iota
-	empty
-	comment
-	marked // starts like a comment, but so would an id such as #golang
-)
-
-func trimLine(line []byte) []byte {
-	const endOfFile = "\x1a" // as DOS marks it
-	return bytes.Trim(bytes.TrimPrefix(line, []byte(byteOrderMark)), " \t"+endOfFile)
-}
-
-func kindOf(line []byte) lineKind {
-	switch line = trimLine(line); {
-	case len(line) == 0:
-		return empty
-	case line[0] != '#' && line[0] != '%':
-		return ordinary
-	case len(line) == 1 || line[1] == ' ': // before a tab, the mark may be a whole id
-		return comment
-	}
-	return marked
-}

@@ -19,48 +19,76 @@ const (
 
 // A sample is a file's first rows, as one delimiter splits them.
 type sample struct {
-	delimiter byte
-	rows      []row
-	usual     int    // the number of cells that most rows have
-	remark    []cell // the last comment above the rows, without its mark
+	dialect
+	rows   []row
+	usual  int    // the number of cells that most rows have
+	remark []cell // the last comment above the rows, without its mark
+	flawed bool   // a row below the first could not be split
 }
 
 type row struct {
 	cells       []cell
 	marked      bool
+	comments    int // above it in the sample
 	start, next place
 }
 
 // place is where a line starts.
 type place struct{ offset, lines int64 }
 
-func takeSample(r *reader, remark []byte, delimiter byte) *sample {
-	s := &sample{delimiter: delimiter}
+func (o *Options) takeSample(r *reader, remark []byte, d dialect) *sample {
+	s := &sample{dialect: d}
 	var split record
-	if split.split(remark, delimiter) == nil {
-		s.remark = slices.Clone(split.cells)
+	if split.split(remark, &d) == nil {
+		s.remark = o.sampled(split.cells)
 	}
-	at, data := place{r.offset(), r.lines}, r.window()
+	escaped := d
+	escaped.backslash = true
+	at, data, comments := place{r.offset(), r.lines}, r.window(), 0
 	for cells := 0; len(data) > 0 && len(s.rows) < sampleRows && (cells < sampleCells || len(s.rows) < 2); {
 		line, size := firstLine(data)
-		kind, whole := kindOf(line), data
+		kind, whole := d.kindOf(line), data
 		if kind != ordinary {
 			whole = data[:size]
 		}
-		if err := split.split(whole, delimiter); errors.Is(err, errOpenQuote) && !r.ended && len(s.rows) > 0 {
+		err := split.split(whole, &d)
+		if o.Escape == "" && bytes.Contains(line, []byte{'\\', d.quote}) { // the scan settles the escape
+			var other record
+			if other.split(whole, &escaped) == nil && (err != nil || len(other.cells) < len(split.cells)) {
+				split, err = other, nil
+			}
+		}
+		if errors.Is(err, errOpenQuote) && !r.ended && len(s.rows) > 0 {
 			break
 		} else if err != nil { // a title may hold anything, and the scan refuses any other such line
 			split = record{cells: append(split.cells[:0], cell{text: line}), size: size, lines: 1}
+			s.flawed = s.flawed || len(s.rows) > 0 && kind == ordinary
+		}
+		if kind == comment {
+			comments++
 		}
 		next := place{at.offset + int64(split.size), at.lines + int64(split.lines)}
 		if (kind == ordinary || kind == marked) && filled(split.cells) > 0 {
-			s.rows = append(s.rows, row{slices.Clone(split.cells), kind == marked, at, next})
+			s.rows = append(s.rows, row{o.sampled(split.cells), kind == marked, comments, at, next})
 			cells += len(split.cells)
 		}
 		at, data = next, data[split.size:]
 	}
 	s.findUsual()
 	return s
+}
+
+// sampled copies cells for a sample, which judges them without padding even if the scan keeps it.
+func (o *Options) sampled(cells []cell) []cell {
+	cells = slices.Clone(cells)
+	for i := range cells {
+		c := &cells[i]
+		if !c.quoted {
+			c.text = bytes.Trim(c.text, " \t")
+		}
+		c.null = o.isNullAmongIntegers(c.text)
+	}
+	return cells
 }
 
 func (s *sample) findUsual() {
@@ -134,20 +162,21 @@ func (o *Options) chooseDelimiter(samples []*sample) (*sample, error) {
 }
 
 func (o *Options) eitherDelimiter(a, b *sample) error {
-	return fault.Data.Errorf("both %s and %s split the lines into columns (set %s.delimiter to one of them)", nameOf(a.delimiter), nameOf(b.delimiter), o.Key)
+	return fault.Data.Errorf("both %s and %s split the lines into columns (set %s.delimiter to one of them)", a.delimiterName(), b.delimiterName(), o.Key)
 }
 
 // names spells cells as column names.
-func names(cells []cell) []string {
+func (d *dialect) names(cells []cell) []string {
 	all := make([]string, len(cells))
 	for i, c := range cells {
 		text := c.text
 		if !utf8.Valid(text) {
 			text, _ = appendWindows(nil, text)
 		}
-		if all[i] = strings.TrimSpace(string(text[:min(len(text), maxName)])); c.quoted {
-			all[i] = strings.ReplaceAll(all[i], `""`, `"`)
+		if text = text[:min(len(text), maxName)]; c.quoted {
+			text = d.appendUnescaped(nil, text)
 		}
+		all[i] = strings.TrimSpace(string(text))
 	}
 	return all
 }

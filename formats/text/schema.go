@@ -26,15 +26,17 @@ var ErrBinary = errors.New("the file is not text")
 
 // Schema is what a file's first lines say. It is small, and outlives the open file.
 type Schema struct {
-	set *Set
+	set  *Set
+	name string
 	packing
-	encoding  option.Encoding
-	delimiter byte
-	start     place // of the entries
-	width     int
-	header    unique.Handle[string] // the names, each ended by a NUL; most files have the same
-	guesses   unique.Handle[string] // for each column, its type as ids and as values
-	market    *market               // nil for a delimited file
+	encoding option.Encoding
+	dialect
+	start   place // of the entries
+	width   int
+	spare   int                   // the fields of a row with its last ones, which the first rows leave empty; 0 if those must stay so
+	header  unique.Handle[string] // the names, each ended by a NUL; most files have the same
+	guesses unique.Handle[string] // for each column, its type as ids and as values
+	market  *market               // nil for a delimited file
 
 	provisionalHeader int64 // its line, if text ids would put it in doubt
 	seen              atomic.Uint32
@@ -47,7 +49,7 @@ func (s *Set) Sniff(ctx context.Context, name string, in io.ReaderAt, size int64
 	if s.parsing.Do(func() { s.choices, s.parseErr = s.parse() }); s.parseErr != nil {
 		return nil, s.parseErr
 	}
-	schema := &Schema{set: s, header: unique.Make("")}
+	schema := &Schema{set: s, name: name, dialect: s.dialect(), header: unique.Make("")}
 	if schema.packing, err = detectPacking(in); err != nil {
 		return nil, err
 	}
@@ -81,7 +83,7 @@ func (s *Set) Sniff(ctx context.Context, name string, in io.ReaderAt, size int64
 		err = schema.sniff(&r, s.format == option.MTX || s.format == "" && marketName.MatchString(name))
 	}
 	if problem, ok := errors.AsType[flaw](err); ok {
-		return nil, atLine(r.lines+1, problem)
+		return nil, atLine(r.lines+1, problem.advised(s.Key))
 	}
 	return schema, err
 }
@@ -99,16 +101,23 @@ func quote(text []byte) string {
 	return strconv.Quote(string(text))
 }
 
+// lastComment is the comment just above a table.
+type lastComment struct {
+	text []byte // with its mark and a line end
+	line int64
+}
+
 // sniff passes the comments above the table, and takes its samples.
 func (s *Schema) sniff(r *reader, wantsMarket bool) error {
-	o, remark := &s.set.Options, []byte("\n")
-	delimiters := []byte{'\t', ';', '|', ',', whitespace}
+	o := &s.set.Options
+	remark := lastComment{text: []byte("#\n")}
+	delimiters := []string{"tab", ";", "|", ",", "whitespace"}
 	for {
 		line, size, err := r.peekLine()
 		if err != nil && !errors.Is(err, io.EOF) {
 			return err
 		}
-		switch kind, text := kindOf(line), trimLine(line); {
+		switch kind, text := s.kindOf(line), trimLine(line); {
 		case isBanner(text):
 			return s.sniffMarket(r)
 		case wantsMarket && (err != nil || kind == ordinary):
@@ -116,12 +125,13 @@ func (s *Schema) sniff(r *reader, wantsMarket bool) error {
 		case err != nil:
 			return nil
 		case kind == comment:
-			remark = append(append(remark[:0], text[1:min(len(text), sampleBytes)]...), '\n')
+			remark = lastComment{append(append(remark.text[:0], text[:min(len(text), sampleBytes)]...), '\n'), r.lines + 1}
+			s.above++
 		case announcedDelimiter(line) != "":
-			delimiters = []byte{delimiterNamed(announcedDelimiter(line))}
+			delimiters = []string{announcedDelimiter(line)}
 		case kind != empty && !wantsMarket:
 			if o.Delimiter != "" {
-				delimiters = []byte{delimiterNamed(o.Delimiter)}
+				delimiters = []string{o.Delimiter}
 			}
 			return s.sniffTable(r, remark, delimiters)
 		}
@@ -138,7 +148,7 @@ func announcedDelimiter(line []byte) string {
 	return string(line[4:5])
 }
 
-func (s *Schema) sniffTable(r *reader, remark, delimiters []byte) error {
+func (s *Schema) sniffTable(r *reader, remark lastComment, delimiters []string) error {
 	const leastLines = 3
 	for !r.ended && (r.pos > 0 || countLineEnds(r.window()) < leastLines && len(r.buffer) < maxRecord) {
 		if err := r.fill(); err != nil {
@@ -147,40 +157,90 @@ func (s *Schema) sniffTable(r *reader, remark, delimiters []byte) error {
 	}
 	var samples []*sample
 	for _, delimiter := range delimiters {
-		samples = append(samples, takeSample(r, remark, delimiter))
+		samples = append(samples, s.set.takeSample(r, remark.text[1:], s.splitBy(delimiter)))
 	}
 	if r.ended && slices.ContainsFunc(samples, func(s *sample) bool { return len(s.rows) == 0 }) {
 		return nil // nothing but delimiters
 	}
 	h, err := s.set.findHeading(samples, s.set.idType)
 	if err != nil {
-		return err
+		return cmp.Or(s.set.refuseBaskets(samples), err)
 	}
-	s.delimiter, s.start, s.width = h.delimiter, place{r.offset(), r.lines}, max(1, h.width(slices.Max(s.set.Positions[:])))
+	s.dialect, s.start, s.width = h.dialect, place{r.offset(), r.lines}, max(1, h.width(slices.Max(s.set.Positions[:])))
 	if h.first > 0 {
 		s.start = h.rows[h.first-1].next
+		s.above += int64(h.first + h.rows[h.first-1].comments)
+	}
+	if s.set.picksColumns() && (h.header == nil || len(h.header) == h.usual) {
+		s.spare = h.usual
 	}
 	if h.header != nil {
+		s.above--
 		s.width = max(filled(h.header), min(s.width, len(h.header)))
-		s.header = unique.Make(strings.Join(names(h.header[:s.width]), "\x00") + "\x00")
+		s.header = unique.Make(strings.Join(s.names(h.header[:s.width]), "\x00") + "\x00")
 	}
 	if h.provisional {
 		s.provisionalHeader = h.rows[h.first-1].start.lines + 1
 	}
-	s.guessTypes(h.rows[h.first:])
+	entries := h.rows[h.first:]
+	s.guessTypes(entries)
+	s.doubtRemark(h, trimLine(bytes.TrimSpace(remark.text)), remark.line)
+	switch {
+	case slices.ContainsFunc(entries, func(r row) bool { return !r.marked && !s.fits(r.cells) }):
+		return s.set.refuseBaskets([]*sample{h.sample})
+	case s.width == 1 && h.header == nil && !s.set.picksColumns():
+		return s.set.refuseBaskets(samples)
+	}
 	return nil
+}
+
+// refuseBaskets names the likely cause, if a file that cannot be read as a table has one basket a line.
+func (o *Options) refuseBaskets(samples []*sample) error {
+	for _, s := range samples {
+		isTable := s.usual > 1 && !s.looksLikeBaskets()
+		if isTable || s.flawed {
+			break
+		}
+		if s.looksLikeBaskets() {
+			return fault.Data.Errorf("the lines differ in their number of fields, as with one basket a line, but a matrix needs one entry a line (check %s.delimiter, or %s)", o.Key, s.basketAdvice())
+		}
+	}
+	return nil
+}
+
+func (o *Options) picksColumns() bool { return len(o.Names) > 0 || o.Positions != [3]int{} }
+
+// fits reports whether cells are a row of the file.
+func (s *Schema) fits(cells []cell) bool {
+	return fits(cells, s.width) || len(cells) == s.spare && s.spare > s.width
+}
+
+// mayBeSkipped reports whether a row may have a null in a column that the caller will look for.
+func (s *Schema) mayBeSkipped(r row, fields []column.Field) bool {
+	o := s.set
+	for i, field := range fields {
+		isNamed := func(name string) bool { return strings.EqualFold(name, field.Name) }
+		if r.cells[i].null && (!o.picksColumns() || slices.Contains(o.Positions[:], i+1) || slices.ContainsFunc(o.Names, isNamed)) {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *Schema) decimal() byte { return cmp.Or(s.set.decimal, "\x00")[0] }
 
 func (s *Schema) guessTypes(rows []row) {
 	guesses := bytes.Repeat([]byte{byte(column.Int)}, 2*s.width)
+	fields := s.fields()
+	rows = slices.DeleteFunc(slices.Clone(rows), func(r row) bool {
+		return r.marked || !s.fits(r.cells) || s.set.SkipNulls && s.mayBeSkipped(r, fields)
+	})
 	for _, r := range rows {
-		if r.marked || !fits(r.cells, s.width) {
-			continue
-		}
 		for i, c := range r.cells[:s.width] {
-			if _, kind := parseID(c.text); kind == column.String && len(c.text) > 0 && c.text[0] < 0x80 && c.text[len(c.text)-1] < 0x80 {
+			if c.null {
+				continue
+			}
+			if _, kind := parseID(c.text); kind == column.String && c.text[0] < 0x80 && c.text[len(c.text)-1] < 0x80 {
 				guesses[2*i] = byte(kind) // beyond ASCII it may be padding, which the scan sorts out
 			}
 			if n, err := parseValue(c.text, s.decimal()); err == nil && n.isFloat {
@@ -189,8 +249,8 @@ func (s *Schema) guessTypes(rows []row) {
 		}
 	}
 	for i := range s.width { // rounded numbers are text, but among whole ones the scan refuses them
-		isRounded := func(r row) bool { return i < len(r.cells) && looksRounded(r.cells[i].text) }
-		isExact := func(r row) bool { return !r.marked && !isRounded(r) }
+		isRounded := func(r row) bool { return looksRounded(r.cells[i].text) }
+		isExact := func(r row) bool { return !r.cells[i].null && !isRounded(r) }
 		if slices.ContainsFunc(rows, isRounded) && !slices.ContainsFunc(rows, isExact) {
 			guesses[2*i] = byte(column.String)
 		}
@@ -216,6 +276,9 @@ func (s *Schema) Guess(index int, asID bool) column.Type {
 	}
 	return column.Type(s.guesses.Value()[2*index])
 }
+
+// startsWithText reports whether the first lines have text in the first column.
+func (s *Schema) startsWithText() bool { return column.Type(s.guesses.Value()[0]) == column.String }
 
 // ColumnName returns what a column without a name is called. The index counts from 0.
 func ColumnName(index int) string { return fmt.Sprint("column ", index+1) }

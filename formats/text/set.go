@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
@@ -16,9 +17,20 @@ type Options struct {
 	Format    string // "csv" or "mtx"
 	Delimiter string // see [ValidDelimiter]
 	Header    *bool
-	Encoding  string // "utf-8", "utf-16le", "utf-16be" or "windows-1252"
+	Encoding  string // a name of the WHATWG Encoding Standard
 	Decimal   string // "." or ","
 	IDType    string // "integer" or "string"
+	Quote     string // one character, or "none"
+	Escape    string // "backslash" or "double"
+	Comment   string // the characters that start one, or "none"
+	Trim      *bool  // whether to cut the spaces around fields
+
+	// NullValues, unless nil, are the spellings of null in every column. An empty field is one too.
+	NullValues []string
+	// SkipNulls says that the caller leaves out records with a null. Their other fields are then not read.
+	SkipNulls bool
+	// Warn is told by [Set.Verify] of what may have been meant otherwise. It may be nil.
+	Warn func(warning string)
 
 	// The columns that the caller will look for, which help to find the header.
 	Names     []string
@@ -36,9 +48,13 @@ type choices struct {
 }
 
 func (o *Options) parse() (c choices, err error) {
+	for key, problem := range o.Mistakes {
+		return c, fault.Job.Errorf("%s.%s %s", o.Key, key, problem)
+	}
+	c.encoding, _ = encodingNamed(o.Encoding)
 	var errs [4]error
 	c.format, errs[0] = option.InputFormats.Parse(o.Key+".format", o.Format)
-	c.encoding, errs[1] = option.Encodings.Parse(o.Key+".encoding", o.Encoding)
+	_, errs[1] = option.Escapes.Parse(o.Key+".escape", o.Escape)
 	c.decimal, errs[2] = option.Decimals.Parse(o.Key+".decimal", o.Decimal)
 	c.idType, errs[3] = option.IDTypes.Parse(o.Key+".id_type", o.IDType)
 	return c, cmp.Or(errs[:]...)
@@ -69,6 +85,12 @@ type Set struct {
 	seen    atomic.Uint32 // the traits of the values scanned so far
 	refused traits        // those that proved to be mistakes, and are errors when met again
 	serial  atomic.Bool   // a part began inside quotes, so files are now read from their start
+	escaped atomic.Bool   // a line has shown that backslashes escape quotes
+	doubts  doubts
+
+	// A bit for each scanned column of integer ids, in which a word such as NA was met, or an integer.
+	nullWords, integers atomic.Uint32
+	integersProved      bool // by a whole scan, so those words are nulls
 
 	decoding sync.Mutex // one large decoder at a time while sniffing
 }
@@ -76,6 +98,9 @@ type Set struct {
 // Rewind forgets what the scans of these files have seen. No scan may be running.
 func (s *Set) Rewind(schemas []*Schema) {
 	s.seen.Store(0)
+	s.nullWords.Store(0)
+	s.integers.Store(0)
+	s.doubts.rewind()
 	for _, schema := range schemas {
 		if schema != nil {
 			schema.seen.Store(0)
@@ -85,7 +110,7 @@ func (s *Set) Rewind(schemas []*Schema) {
 }
 
 // Verify is called after all parts of all files were scanned. If some values
-// turned out to be unreadable, it returns [ErrAgain], and the next scan names the first.
+// turned out to be unreadable, or ids to be null, it returns [ErrAgain], and the next scan names the first.
 func (s *Set) Verify() error {
 	seen := traits(s.seen.Load())
 	mistakes := seen & beyondInt64
@@ -96,34 +121,14 @@ func (s *Set) Verify() error {
 	if seen&decimalComma != 0 || mayGroup && seen&decimalPoint == 0 {
 		mistakes |= seen & doubtfulPoint
 	}
+	if s.nullWords.Load() != 0 && !s.SkipNulls {
+		s.integersProved = true
+		return ErrAgain
+	}
 	if mistakes == 0 {
+		s.doubts.tell(s.Warn)
 		return nil
 	}
 	s.refused |= mistakes
 	return ErrAgain
-}
-
-// ValidDelimiter reports whether fields can be split by "tab", "whitespace" or this one character.
-func ValidDelimiter(name string) bool {
-	return name == "tab" || name == "whitespace" || len(name) == 1 && name[0] > 0 && name[0] < 0x80 && name[0] != '"' && !isLineEnd(name[0])
-}
-
-func delimiterNamed(name string) byte {
-	switch name {
-	case "tab":
-		return '\t'
-	case "whitespace":
-		return whitespace
-	}
-	return name[0]
-}
-
-func nameOf(delimiter byte) string {
-	switch delimiter {
-	case '\t':
-		return "tab"
-	case whitespace:
-		return "whitespace"
-	}
-	return `"` + string(rune(delimiter)) + `"`
 }

@@ -9,10 +9,14 @@ import (
 
 func TestSniffRefusesUnknownWords(t *testing.T) {
 	for want, o := range map[string]Options{
-		`left.format is "tsv"`:      {Key: "left", Format: "tsv"},
-		`left.encoding is "latin1"`: {Key: "left", Encoding: "latin1"},
-		`left.decimal is "comma"`:   {Key: "left", Decimal: "comma"},
-		`left.id_type is "int"`:     {Key: "left", IDType: "int"},
+		`left.format is "tsv"`:         {Key: "left", Format: "tsv"},
+		`left.encoding must be a name`: {Key: "left", Encoding: "ebcdic"},
+		`left.escape is "slash"`:       {Key: "left", Escape: "slash"},
+		`left.quote must be`:           {Key: "left", Quote: ";", Delimiter: ";"},
+		`left.comment must be`:         {Key: "left", Comment: "# "},
+		`left.delimiter must be`:       {Key: "left", Delimiter: "comma"},
+		`left.decimal is "comma"`:      {Key: "left", Decimal: "comma"},
+		`left.id_type is "int"`:        {Key: "left", IDType: "int"},
 	} {
 		set, in := &Set{Options: o}, strings.NewReader("1,2\n")
 		for file := range 2 {

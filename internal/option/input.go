@@ -18,7 +18,7 @@ var InputFormats = Set[Format]{All: []Format{Parquet, Arrow, Delta, CSV, MTX}}
 // Encoding is a character encoding of text.
 type Encoding string
 
-// The encodings.
+// The encodings that can be told from a file.
 const (
 	UTF8        Encoding = "utf-8"
 	UTF16LE     Encoding = "utf-16le"
@@ -26,8 +26,17 @@ const (
 	Windows1252 Encoding = "windows-1252"
 )
 
-// Encodings are the values of encoding.
-var Encodings = Set[Encoding]{All: []Encoding{UTF8, UTF16LE, UTF16BE, Windows1252}}
+// Escape says how a quote is written inside quotes.
+type Escape string
+
+// The escapes.
+const (
+	Backslash Escape = "backslash"
+	Doubling  Escape = "double"
+)
+
+// Escapes are the values of escape.
+var Escapes = Set[Escape]{All: []Escape{Backslash, Doubling}}
 
 // Decimal is the decimal mark of text.
 type Decimal string

@@ -218,6 +218,23 @@ func TextLists(target *map[string][]string) Decoder {
 	}}
 }
 
+// Spellings decodes a word or a list of words. The list may be empty, and in it "" and NULL are words like any other.
+func Spellings(target *[]string) Decoder {
+	words := object{"type": "array", "items": object{"type": []string{"string", "number", "boolean", "null"}}}
+	return Decoder{manual: manual{forms: []object{anyText, words}}, decode: func(n *node, key string, mistakes *Mistakes) {
+		items := n.children
+		if n.kind != list {
+			items = []*node{n}
+		}
+		*target = make([]string, len(items))
+		for i, item := range items {
+			if (*target)[i] = item.text; n.kind != list || item.kind != null && (item.kind != scalar || item.text != "") {
+				Text(&(*target)[i]).decode(item, key, mistakes)
+			}
+		}
+	}}
+}
+
 // The decoders below refuse 0, which would pass for the default.
 
 // Count decodes a whole number from 1.
