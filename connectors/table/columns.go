@@ -135,7 +135,7 @@ func (f *file) findLayout(spec Spec) (layout, error) {
 // ErrUnclearColumns says that a table follows no convention, and that its columns were not picked.
 var ErrUnclearColumns = errors.New("cannot tell which columns hold the matrix")
 
-// findColumns gives a picked column that the file lacks the index -1, and an error in missing.
+// findColumns gives a picked column that the file lacks the index -1, and an error in missing. Without missing, it refuses it.
 func findColumns(spec Spec, fields []column.Field, missing *[roles]error) ([]int, error) {
 	if !spec.picksColumns() {
 		if indexes := conventionalColumns(fields); indexes != nil {
@@ -152,7 +152,7 @@ func findColumns(spec Spec, fields []column.Field, missing *[roles]error) ([]int
 		index, err := wanted.find(fields)
 		if err != nil {
 			err = fault.Job.Errorf("%s.columns.%s: %w", spec.Key, roleKeys[role], err)
-			if !errors.Is(err, errNoColumn) {
+			if missing == nil || !errors.Is(err, errNoColumn) {
 				return nil, err
 			}
 			index, missing[role] = -1, err

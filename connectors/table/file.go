@@ -93,6 +93,9 @@ func (f *file) close() { _ = f.closer.Close() } // it was only read
 func (t *Table) openText(ctx context.Context, index int, in store.File) (_ *text.File, err error) {
 	if t.schemas[index] == nil {
 		t.schemas[index], err = t.text.Sniff(ctx, t.Files[index].Path, in, in.Size(), t.ledger)
+		if fault.KindOf(err) == fault.Data && t.spec.Header == nil {
+			t.schemas[index], err = t.sniffResult(ctx, index, in, err)
+		}
 	}
 	switch {
 	case errors.Is(err, text.ErrBinary):

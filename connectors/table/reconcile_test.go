@@ -104,12 +104,15 @@ func TestOddTextFiles(t *testing.T) {
 		a, b string
 		scenario
 	}{
-		"reordered":    {"x,y\n1,2\n", "y,x\n3,4\n", scenario{spec: positions(1, 2), kind: fault.Data, want: "in a.csv, but column 2 in b.csv"}},
-		"no header":    {"x,y\n1,2\n", "3,4\n", scenario{spec: positions(1, 2), want: "1 2; 3 4"}},
-		"added later":  {"x,y\n1,2\n", "x,y,z\n3,4,5\n", scenario{spec: skipping(xyz), want: "3 4 5"}},
-		"ids added":    {"x,y\n1,2\n", "x,y,z,w\n3,4,5,6\n", scenario{spec: skipping(pick("z", "w", "")), want: "5 6"}},
-		"header alone": {"x,y\n", "x,y,z\n3,4,5\n", scenario{spec: xyz, want: "3 4 5"}},
-		"unnamed":      {"1,2\n", "x,y,z\n3,4,5\n", scenario{spec: skipping(xyz), kind: fault.Job, want: "a.csv: left.columns.row: there is no column"}},
+		"reordered":        {"x,y\n1,2\n", "y,x\n3,4\n", scenario{spec: positions(1, 2), kind: fault.Data, want: "in a.csv, but column 2 in b.csv"}},
+		"no header":        {"x,y\n1,2\n", "3,4\n", scenario{spec: positions(1, 2), want: "1 2; 3 4"}},
+		"added later":      {"x,y\n1,2\n", "x,y,z\n3,4,5\n", scenario{spec: skipping(xyz), want: "3 4 5"}},
+		"ids added":        {"x,y\n1,2\n", "x,y,z,w\n3,4,5,6\n", scenario{spec: skipping(pick("z", "w", "")), want: "5 6"}},
+		"header alone":     {"x,y\n", "x,y,z\n3,4,5\n", scenario{spec: xyz, want: "3 4 5"}},
+		"our empty result": {"x,y,\"z\"\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{want: "3 4 5"}},
+		"not our result":   {"x,y,z\r\n1,2,3\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{kind: fault.Job, want: "a.csv: cannot tell which columns"}},
+		"two results":      {"y,x,\"z\"\r\n1,2,3\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{kind: fault.Job, want: "but b.csv has"}},
+		"unnamed":          {"1,2\n", "x,y,z\n3,4,5\n", scenario{spec: skipping(xyz), kind: fault.Job, want: "a.csv: left.columns.row: there is no column"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Chdir(t.TempDir())
