@@ -29,10 +29,9 @@ def check(multiply, save):
         for record in rows.to_pylist():
             entry = record[row], record[col], record[value] if value else 1
             if None not in entry:
-                i, j, v = (str(x) if isinstance(x, date) else x for x in entry)
+                i, j, v = entry
                 expected[i, j] += v
         ids = pc.unique(rows[col]).drop_null()
-        ids = ids.cast(pa.string()) if pa.types.is_date(ids.type) else ids
         columns = {"row": row, "col": col} | ({"value": value} if value else {})
         left = {"path": path, "columns": columns, "nulls": "skip", **keys}
         result = multiply(left, save(pa.table({"row": ids, "col": ids}), "identity"))
@@ -141,6 +140,7 @@ def test_typed_partition_values(check, tmp_path):
     )
     write_deltalake(tmp_path / "t", rows, partition_by=rows.column_names[1:])
     check(tmp_path / "t", rows, "id", "day")
+    check(tmp_path / "t", rows.set_column(1, "day", rows["day"].cast(pa.string())), "id", "day")
     for value in ("flag", "cost", "share"):
         check(tmp_path / "t", rows, "id", "id", value)
     check(tmp_path / "t", rows[:1], "id", "id", partitions={"day": "2024-01-31", "flag": True, "cost": 1.5})
@@ -152,7 +152,7 @@ def test_an_emptied_table(check, tmp_path):
     check(tmp_path / "t", orders()[:0], "month", "shop", "price")
 
 
-@pytest.mark.parametrize("kind", ["classic", "multi-part", "v2", "compaction"])
+@pytest.mark.parametrize("kind", ["classic", "multi-part", "narrow parts", "v2", "compaction"])
 def test_checkpoints(check, refusal, tmp_path, kind):
     path, log = tmp_path / "t", tmp_path / "t" / "_delta_log"
     for start in range(0, 36, 12):
@@ -171,6 +171,11 @@ def test_checkpoints(check, refusal, tmp_path, kind):
         for part, share in enumerate((actions[:7], actions[7:]), 1):
             piece = log / f"{3:020}.checkpoint.{part:010}.{2:010}.parquet"
             pq.write_table(share, piece, row_group_size=5, data_page_version="2.0", compression="zstd")
+        classic.unlink()
+    if kind == "narrow parts":
+        for part, name in enumerate(("protocol", "txn", "metaData", "remove", "add"), 1):
+            piece = log / f"{3:020}.checkpoint.{part:010}.{5:010}.parquet"
+            pq.write_table(actions.select([name]).filter(actions[name].is_valid()), piece)
         classic.unlink()
     if kind == "v2":
         (log / "_sidecars").mkdir()

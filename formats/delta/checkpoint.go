@@ -3,11 +3,15 @@ package delta
 import (
 	"fmt"
 	"io"
+	"slices"
 
 	library "github.com/parquet-go/parquet-go"
 
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
 )
+
+// actionNames are a checkpoint's columns. A part needs only those of the actions that it holds.
+var actionNames = []string{"add", "remove", "metaData", "protocol", "sidecar", "txn", "domainMetadata", "checkpointMetadata", "commitInfo", "cdc"}
 
 // ReadParquet yields the actions of a Parquet checkpoint, or of a part or a
 // sidecar of one. Removals are left out: nothing comes before a checkpoint.
@@ -24,7 +28,7 @@ func ReadParquet(in io.ReaderAt, size int64, yield func(Action) error) (err erro
 	} else if err != nil {
 		return damaged("the checkpoint: %v", err)
 	}
-	if root := file.Root(); root.Column("add") == nil && root.Column("remove") == nil && root.Column("metaData") == nil && root.Column("protocol") == nil {
+	if !slices.ContainsFunc(actionNames, func(name string) bool { return file.Root().Column(name) != nil }) {
 		return damaged("the file has none of a checkpoint's columns")
 	}
 	for i, rows := range file.RowGroups() {

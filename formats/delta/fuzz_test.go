@@ -31,6 +31,7 @@ func FuzzCommit(f *testing.F) {
 	f.Add(`{"add":{"path":"a","size":1,"deletionVector":{"storageType":"i","pathOrInlineDv":"HelloWorld","sizeInBytes":8}}}`)
 	f.Add(`{"add":{"path":"a","size":1,"partitionValues":{"k":null},"deletionVector":{"storageType":"u","pathOrInlineDv":"abvBn[lx{q8@P<9BNH/isA"}}}`)
 	f.Add(`{"metaData":{"schemaString":"{\"fields\":[{\"name\":\"a\",\"type\":\"decimal(9,2)\"}]}","partitionColumns":["a"]}}`)
+	f.Add(`{"metaData":{"schemaString":"{\"fields\":[{\"name\":\"a\",\"type\":{\"type\":\"map\",\"keyType\":\"date\",\"valueType\":{\"type\":\"struct\",\"fields\":[{\"name\":\"b\",\"type\":{\"type\":\"array\",\"elementType\":\"long\"}}]}}}]}"}}`)
 	f.Add(`{"protocol":{"minReaderVersion":3,"readerFeatures":["v2Checkpoint"]}}` + "\n" + `{"remove":{"path":"a"}}`)
 	f.Add(`{"commitInfo":{"operation":"WRITE","operationMetrics":{"num_added_files":1}}}` + "\n" + `{"cdc":{}}`)
 	f.Fuzz(func(t *testing.T, text string) {

@@ -3,7 +3,6 @@ package delta
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -18,9 +17,14 @@ type Protocol struct {
 }
 
 var knownFeatures = []string{
-	"columnMapping", "deletionVectors", "v2Checkpoint",
-	// These allow column types that are neither ids nor values, or bind only those who vacuum.
-	"timestampNtz", "variantType", "variantType-preview", "vacuumProtocolCheck",
+	"columnMapping", "deletionVectors", "v2Checkpoint", "timestampNtz", "typeWidening", "typeWidening-preview",
+	// These concern a column type that is neither an id nor a value, or bind only those who vacuum.
+	"variantType", "variantType-preview", "variantShredding", "variantShredding-preview", "vacuumProtocolCheck",
+}
+
+// WidensTypes reports whether a file may hold a column in a narrower type than the schema's.
+func (p Protocol) WidensTypes() bool {
+	return slices.Contains(p.ReaderFeatures, "typeWidening") || slices.Contains(p.ReaderFeatures, "typeWidening-preview")
 }
 
 // Check refuses a table that this package would misread.
@@ -53,9 +57,16 @@ type Column struct {
 	Physical string // its name in files and in partition values
 }
 
+// Field is a column, or a field inside one. A nested field's Name is its dotted
+// path, and its Physical is only the last step of its path in files.
+type Field struct {
+	Column
+	Parent int // the index of the field that holds it, or -1
+}
+
 type schemaField struct {
-	Name     string          `json:"name"`
-	Type     json.RawMessage `json:"type"`
+	Name     string `json:"name"`
+	Type     any    `json:"type"` // a name, or an object
 	Metadata struct {
 		ID       int    `json:"delta.columnMapping.id"`
 		Physical string `json:"delta.columnMapping.physicalName"`
@@ -63,7 +74,18 @@ type schemaField struct {
 }
 
 // Columns returns the table's columns, in its order.
-func (m Metadata) Columns(p Protocol) ([]Column, error) {
+func (m Metadata) Columns(p Protocol) (columns []Column, err error) {
+	fields, err := m.Fields(p)
+	for _, field := range fields {
+		if !field.Nested {
+			columns = append(columns, field.Column)
+		}
+	}
+	return columns, err
+}
+
+// Fields returns the table's columns and then their nested fields, each after the one that holds it.
+func (m Metadata) Fields(p Protocol) ([]Field, error) {
 	if provider := cmp.Or(m.Format.Provider, "parquet"); !strings.EqualFold(provider, "parquet") {
 		return nil, fault.Job.Errorf("Delta tables of %q files are not supported (export the table to plain Parquet)", provider)
 	}
@@ -83,61 +105,34 @@ func (m Metadata) Columns(p Protocol) ([]Column, error) {
 	if err := json.Unmarshal([]byte(m.SchemaJSON), &schema); err != nil {
 		return nil, damaged("the schema: %v", err)
 	}
-	var columns []Column
+	w := schemaWalk{fields: make([]Field, len(schema.Fields))}
 	byName := map[string]int{}
 	for i, field := range schema.Fields {
-		c := Column{Field: describe(field.Type), Physical: field.Name}
-		c.Name = field.Name
-		if mapping != "none" {
-			c.Physical = field.Metadata.Physical
-		}
-		if mapping == "id" {
-			c.ID = field.Metadata.ID
-		}
-		if c.Physical == "" || mapping == "id" && c.ID == 0 {
+		c, stored := field.column(mapping)
+		if !stored {
 			return nil, damaged("the schema does not say where column %q is stored", c.Name)
 		}
-		columns, byName[strings.ToLower(c.Name)] = append(columns, c), i
+		w.fields[i], byName[strings.ToLower(c.Name)] = Field{c, -1}, i
+		w.describe(i, field.Type, nesting{mapping: mapping})
 	}
 	for _, name := range m.PartitionColumns {
 		i, known := byName[strings.ToLower(name)]
 		if !known {
 			return nil, damaged("the partition column %q is not in the schema", name)
 		}
-		columns[i].Partition = true
+		w.fields[i].Partition = true
 	}
-	return columns, nil
+	return w.fields, nil
 }
 
-var primitives = map[string]column.Type{
-	"boolean": column.Bool, "byte": column.Int, "short": column.Int, "integer": column.Int, "long": column.Int,
-	"float": column.Float, "double": column.Float, "string": column.String, "binary": column.Binary,
-}
-
-// describe makes sense of a type, which is a name or an object. What it does not know is Unsupported.
-func describe(declared json.RawMessage) column.Field {
-	var name string
-	if json.Unmarshal(declared, &name) == nil {
-		return describePrimitive(name)
+// column gives a field its names, and reports whether the schema says where it is stored.
+func (f schemaField) column(mapping string) (c Column, stored bool) {
+	c.Name, c.Physical = f.Name, f.Name
+	if mapping != "none" {
+		c.Physical = f.Metadata.Physical
 	}
-	var nested struct {
-		Type    string `json:"type"`
-		Element string `json:"elementType"`
+	if mapping == "id" {
+		c.ID = f.Metadata.ID
 	}
-	if json.Unmarshal(declared, &nested) != nil || nested.Type != "array" {
-		return column.Field{Declared: cmp.Or(nested.Type, "of an unknown type")}
-	}
-	field := describePrimitive(nested.Element)
-	field.List, field.Declared = true, "array<"+field.Declared+">"
-	return field
-}
-
-func describePrimitive(name string) column.Field {
-	const maxScale = 38
-	field := column.Field{Type: primitives[name], Declared: name}
-	var precision, scale int
-	if _, err := fmt.Sscanf(name, "decimal(%d,%d)", &precision, &scale); err == nil && scale >= 0 && scale <= maxScale {
-		field.Type, field.Scale = column.Decimal, scale
-	}
-	return field
+	return c, c.Physical != "" && (mapping != "id" || c.ID != 0)
 }

@@ -73,7 +73,24 @@ func List(ctx context.Context, ledger *memory.Ledger, source store.Source, root 
 	if files, err = partition.Select(choice, files, t.keys, seen, spec.Warn); err == nil && len(files) == 0 {
 		files = []format.File{{Object: store.Object{Path: t.root}, Rows: &rows{table: t, values: slices.Repeat([]partition.Value{partition.Null}, len(t.keys))}}}
 	}
+	t.schemaIdentity = t.spellSchema(spec)
+	t.warnOfZones(spec, seen)
 	return files, err
+}
+
+// warnOfZones warns of an id that is a timestamp key which the log holds in its writer's unnamed time zone.
+func (t *table) warnOfZones(spec format.Spec, seen []partition.Set) {
+	for k, key := range t.keys {
+		if !key.Type.IsInstant() || !strings.EqualFold(key.Name, spec.Row) && !strings.EqualFold(key.Name, spec.Col) {
+			continue
+		}
+		for value := range seen[k] {
+			if strings.Contains(string(value), " ") {
+				spec.Warn(fmt.Sprintf("%s.columns: the log gives the partition key %s without a time zone, so it is read as UTC (if its writer used another zone, the times are off by that)", spec.Key, key.Name))
+				break
+			}
+		}
+	}
 }
 
 // unwanted returns the values of the partitions whose files need not be kept. There are
@@ -100,11 +117,11 @@ func (s *snapshot) list(t *table) (files []format.File, err error) {
 	if err := s.protocol.Check(); err != nil {
 		return nil, err
 	}
-	t.id = s.metadata.ID
-	if t.columns, err = s.metadata.Columns(*s.protocol); err != nil {
+	t.id, t.widens = s.metadata.ID, s.protocol.WidensTypes()
+	if t.fields, err = s.metadata.Fields(*s.protocol); err != nil {
 		return nil, err
 	}
-	for _, c := range t.columns {
+	for _, c := range t.fields {
 		if !c.Partition {
 			continue
 		}
@@ -138,8 +155,8 @@ func (s *snapshot) list(t *table) (files []format.File, err error) {
 
 // asKey adapts a column's type to values that the log holds as text.
 func asKey(field column.Field) column.Field {
-	if field.Declared == "date" {
-		field.Type = column.String // as in a Hive folder
+	if field.Type == column.Date {
+		field.Spelt = true // it meets the text of a Hive folder's name
 	} else if field.Type == column.Binary { // writers disagree on its escapes
 		field.Type, field.Declared = column.Unsupported, "a binary partition key"
 	}

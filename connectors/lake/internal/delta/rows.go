@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"slices"
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/format"
@@ -21,11 +20,14 @@ import (
 
 // table is what the files of a table share.
 type table struct {
-	ledger  *memory.Ledger
-	root    string
-	id      string
-	keys    []column.Field
-	columns []delta.Column // with the keys
+	ledger *memory.Ledger
+	root   string
+	id     string
+	keys   []column.Field
+	fields []delta.Field // the columns, with the keys, and then the nested fields
+	widens bool          // files may hold narrower types than these
+
+	schemaIdentity string
 }
 
 // rows is the [format.Rows] of a file with a deletion vector, or of all of a partition's files without one.
@@ -40,10 +42,7 @@ func (r *rows) Partition() []partition.Value { return r.values }
 // The log gives no versions, and a name may be used again, so the table's id and the file's time count too.
 func (r *rows) Identity(file store.Object) string {
 	t := r.table
-	columns := partition.SliceIdentity("delta.Column", t.columns, func(c delta.Column) string {
-		return fmt.Sprintf("delta.Column{Field:%s, Physical:%q}", partition.FieldIdentity(c.Field), c.Physical)
-	})
-	return fmt.Sprintf("%s %q %s %s %q %d", partition.Identity(r.values), r.deletions.ID(), partition.KeysIdentity(t.keys), columns, t.id, file.Modified.UnixMilli())
+	return fmt.Sprintf("%s %q %s %q %d", partition.Identity(r.values), r.deletions.ID(), t.schemaIdentity, t.id, file.Modified.UnixMilli())
 }
 
 func (r *rows) HeapBytes() int {
@@ -129,48 +128,6 @@ func (r *rows) readDeletions(ctx context.Context, source store.Source, arena *me
 		return err
 	})
 	return deleted, explainVacuum(path, err)
-}
-
-// mapColumns gives a view the table's columns. One that the file lacks is all null.
-func (r *rows) mapColumns(v *view.View, content column.File) (err error) {
-	var own []column.Field
-	if content != nil {
-		own = content.Fields()
-	}
-	keys, values := r.table.keys, r.values
-	for _, c := range r.table.columns {
-		index := findStored(own, c)
-		switch {
-		case c.Partition:
-			err = v.AddConstant(keys[0], values[0])
-			keys, values = keys[1:], values[1:]
-		case index >= 0 && v.Shows(index):
-			err = fault.Data.Errorf("two of the table's columns are stored as %q (restore an earlier version)", own[index].Name)
-		case index >= 0:
-			field := own[index]
-			field.Name, field.ID = c.Name, 0
-			v.AddStored(field, index)
-		case c.ID != 0 && len(own) > 0 && !slices.ContainsFunc(own, func(f column.Field) bool { return f.ID != 0 }):
-			err = fault.Data.Errorf("the table maps columns by id, but the file has no field ids (write it again)")
-		default:
-			c.Untyped = content != nil
-			err = v.AddConstant(c.Field, partition.Null)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func findStored(own []column.Field, c delta.Column) int {
-	if c.ID != 0 {
-		return slices.IndexFunc(own, func(f column.Field) bool { return f.ID == c.ID })
-	}
-	if exact := slices.IndexFunc(own, func(f column.Field) bool { return f.Name == c.Physical }); exact >= 0 {
-		return exact
-	}
-	return partition.IndexByName(own, c.Physical)
 }
 
 // isMissing reports whether err came of a file that is not there.

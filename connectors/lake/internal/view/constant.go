@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/partition"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -49,6 +50,16 @@ func parseConstant(field column.Field, value partition.Value) (_ constant, ok bo
 		return constant{word: math.Float64bits(number)}, err == nil && numeral.MatchString(text)
 	case field.Type == column.Decimal:
 		return parseDecimal(text, field.Scale)
+	case field.Type == column.Date:
+		const secondsPerDay = 24 * 60 * 60
+		day, err := time.Parse(time.DateOnly, text)
+		return constant{word: uint64(day.Unix() / secondsPerDay)}, err == nil
+	case field.Type == column.InstantMicros || field.Type == column.LocalMicros:
+		moment, err := time.Parse(time.DateTime, text)
+		if err != nil {
+			moment, err = time.Parse(time.RFC3339, text)
+		}
+		return constant{word: uint64(moment.UnixMicro())}, err == nil && moment.Nanosecond()%1000 == 0
 	case field.Type == column.Bool && strings.EqualFold(text, "true"):
 		return constant{word: 1}, true
 	case field.Type == column.Bool:

@@ -59,11 +59,15 @@ func (s *scan) convert(in *column.Batch) error {
 				continue
 			}
 			s.out.Vectors[i], stored = stored[0], stored[1:]
+			var err error
 			if len(positions) < in.Len {
-				var err error
-				if s.out.Vectors[i], err = compact.Vector(s.arena, &s.own[i], s.out.Vectors[i], s.fields[c].Type, positions); err != nil {
-					return err
-				}
+				s.out.Vectors[i], err = compact.Vector(s.arena, &s.own[i], s.out.Vectors[i], s.origins[c].storedType, positions)
+			}
+			if s.origins[c].widened && err == nil {
+				s.out.Vectors[i], err = widen(s.arena, &s.own[i], s.out.Vectors[i], len(positions), s.fields[c])
+			}
+			if err != nil {
+				return err
 			}
 		}
 		if err := s.yield(&s.out); err != nil {

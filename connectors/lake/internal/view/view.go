@@ -64,13 +64,28 @@ func (v *View) Shows(index int) bool {
 
 // origin is a column of the inner file or, if that is negative, a constant.
 type origin struct {
-	stored int
+	stored     int
+	storedType column.Type
+	widened    bool
+
 	constant
+	beside []int // the inner list, if any, that has an element for each of the constant's
 }
 
-// AddStored appends a column of the inner file.
+// AddStored appends a column of the inner file. The field's type may be one that the column's [Widens] to.
 func (v *View) AddStored(field column.Field, index int) {
-	v.fields, v.origins = append(v.fields, field), append(v.origins, origin{stored: index})
+	kind := v.inner.Fields()[index].Type
+	v.fields, v.origins = append(v.fields, field), append(v.origins, origin{stored: index, storedType: kind, widened: Widens(kind, field.Type)})
+}
+
+// AddNull appends a column that the inner file lacks. It has a null for each
+// element of an inner list or, if that list's index is negative, for each record.
+func (v *View) AddNull(field column.Field, list int) {
+	o := origin{stored: -1, constant: constant{null: true}}
+	if list >= 0 {
+		o.beside = []int{list}
+	}
+	v.fields, v.origins = append(v.fields, field), append(v.origins, o)
 }
 
 // AddConstant appends a column that has one value throughout.
@@ -82,7 +97,7 @@ func (v *View) AddConstant(field column.Field, value partition.Value) error {
 	if field.Spelt && !c.null {
 		c.text = string(value)
 	}
-	v.fields, v.origins = append(v.fields, field), append(v.origins, origin{-1, c})
+	v.fields, v.origins = append(v.fields, field), append(v.origins, origin{stored: -1, constant: c})
 	return nil
 }
 
@@ -100,17 +115,25 @@ func (v *View) Parts() int {
 	return v.inner.Parts()
 }
 
-// stored returns the inner columns to scan, and whether they are all that is asked for.
+// stored returns the inner columns to scan, and whether they are, as they come, just what is asked for.
 func (v *View) stored(columns []int) (inner []int, all bool) {
+	var beside []int
+	all, hasList := true, false
 	for _, c := range columns {
-		if index := v.origins[c].stored; index >= 0 {
-			inner = append(inner, index)
+		o := v.origins[c]
+		if all = all && o.stored >= 0 && !o.widened; o.stored >= 0 {
+			inner, hasList = append(inner, o.stored), hasList || v.fields[c].List
+		} else if o.beside != nil {
+			beside = o.beside
 		}
+	}
+	if !hasList {
+		inner = append(inner, beside...)
 	}
 	if len(inner) == 0 {
 		return v.counter, false
 	}
-	return inner, len(inner) == len(columns)
+	return inner, all
 }
 
 // ScanMemory implements [column.File].
@@ -125,7 +148,7 @@ func (v *View) ScanMemory(columns []int) int64 {
 	}
 	const positions, numbers = 4 * column.BatchLen, 17 * column.BatchLen
 	for _, c := range columns {
-		if need += numbers; v.fields[c].Type.IsBytes() || v.fields[c].Spelt {
+		if need += numbers; v.fields[c].Type.IsBytes() || v.fields[c].Type == column.WideDecimal || v.fields[c].Spelt {
 			need += column.BatchBytes
 		}
 	}
