@@ -19,8 +19,10 @@ def agree(multiply, save):
     def check(path, rows, columns, query):
         db = duckdb.connect()
         db.register("rows", rows)
-        db.execute(f"CREATE TABLE e AS SELECT i, j, sum(v)::DOUBLE v FROM ({query}) "
-                   "WHERE i IS NOT NULL AND j IS NOT NULL AND v IS NOT NULL GROUP BY ALL")
+        db.execute(
+            f"CREATE TABLE e AS SELECT i, j, sum(v)::DOUBLE v FROM ({query}) "
+            "WHERE i IS NOT NULL AND j IS NOT NULL AND v IS NOT NULL GROUP BY ALL"
+        )
         identity = save(db.sql("SELECT DISTINCT j AS row, j AS col FROM e").to_arrow_table(), "identity")
         left = {"path": path, "columns": dict(zip(("row", "col", "value"), columns, strict=False)), "nulls": "skip"}
         result = multiply(left, identity, suffix=".parquet", output={"layout": "coo"}, engine={"memory": "128MiB"})
@@ -43,8 +45,17 @@ def nested(seed, later):
         return maybe({"sku": maybe(f"s{r.randrange(9)}"), "n": maybe(r.randrange(1, 9)), "paid": r.randrange(1, 9)})
 
     item_type = [("sku", pa.string()), ("n", pa.int32()), *[("paid", pa.int64())] * later]
-    user_type = [("home", pa.struct([("city", pa.string())])), ("tags", pa.list_(pa.int64())), *[("age", pa.int64())] * later]
-    fields = [("id", pa.int64()), ("k", pa.int64()), ("user", pa.struct(user_type)), ("items", pa.list_(pa.struct(item_type)))]
+    user_type = [
+        ("home", pa.struct([("city", pa.string())])),
+        ("tags", pa.list_(pa.int64())),
+        *[("age", pa.int64())] * later,
+    ]
+    fields = [
+        ("id", pa.int64()),
+        ("k", pa.int64()),
+        ("user", pa.struct(user_type)),
+        ("items", pa.list_(pa.struct(item_type))),
+    ]
     records = [
         {
             "id": r.randrange(20),
@@ -118,7 +129,12 @@ def test_nested_fields_that_are_mapped_and_renamed(agree, tmp_path, mode):
 
 def test_ml_vectors(agree, tmp_path):
     kind = pa.struct(
-        [("type", pa.int8()), ("size", pa.int32()), ("indices", pa.list_(pa.int32())), ("values", pa.list_(pa.float64()))]
+        [
+            ("type", pa.int8()),
+            ("size", pa.int32()),
+            ("indices", pa.list_(pa.int32())),
+            ("values", pa.list_(pa.float64())),
+        ]
     )
     vectors = [{"type": 0, "size": 9, "indices": [2, 7], "values": [1.5, 2]}, None, {"type": 1, "values": [3.0, 4]}]
     write_deltalake(tmp_path / "t", pa.table({"id": [9]}))
@@ -182,5 +198,5 @@ def test_widened_types(agree, tmp_path, suffix):
     pq.write_table(pa.table(wide), path / "wide.parquet")
     add = {"path": "wide.parquet", "size": (path / "wide.parquet").stat().st_size, "partitionValues": {}}
     (path / "_delta_log" / f"{2:020}.json").write_text(json.dumps({"add": add}))
-    query = "SELECT day::TIMESTAMP i, id j, cost v FROM rows UNION ALL SELECT '2024-01-31'::TIMESTAMP, 1::BIGINT << 40, 0.25"
+    query = f"SELECT day::TIMESTAMP i, id j, cost v FROM rows UNION ALL SELECT '2024-01-31'::TIMESTAMP, {2**40}, 0.25"
     agree(path, rows, ("day", "id", "cost"), query)

@@ -219,6 +219,15 @@ def test_hive_folders(check, tmp_path, writer):
     check(path, wanted, "shop", "id", partitions={"Shop": ["a/b", 7]})
 
 
+def test_a_key_of_digits_meets_strings_and_keeps_its_position(check, multiply, tmp_path):
+    rows = pa.table({"user": [{"id": 1}, {"id": 2}], "item": [5, 6], "shop": [-7, 1001]})
+    ds.write_dataset(rows, tmp_path / "t", format="parquet", partitioning=["shop"], partitioning_flavor="hive")
+    check(tmp_path / "t", pa.table({"user.id": [1, 2], "shop": ["-7", "1001"]}), "user.id", "shop")
+    check(tmp_path / "t", pa.table({"shop": ["-7", "1001"]}), "shop", "shop")
+    result = multiply({"path": tmp_path / "t", "columns": {"row": 3, "col": 2}}, "left.T")
+    assert sorted(readback.entries(result.path).fetchall()) == [(-7, -7, 1), (1001, 1001, 1)]
+
+
 @pytest.mark.parametrize("suffix", ["parquet", "arrow"])
 def test_keys_beside_lists(check, refusal, tmp_path, suffix):
     lists = pa.table({"user": [1, 2], "items": [[5, 6], []]})
