@@ -19,7 +19,7 @@ type Matrix struct {
 	Ref string
 
 	Paths      []string            // files, folders or globs, local or in buckets
-	Format     string              // "parquet", "arrow", "delta", "csv" or "mtx"; by default from the content, then the name
+	Format     string              // "parquet", "arrow", "delta", "csv", "mtx" or "jsonl"; by default from the content, then the name
 	Columns    Columns             // by default, recognised by their names
 	Partitions map[string][]string // the values to read of each Hive or Delta partition key; by default all
 	Version    *int64              // of a Delta table; by default the newest

@@ -261,7 +261,7 @@ func TestLoadJobNamesEachMistakeOnce(t *testing.T) {
 		{override: "left.path=[]", want: "left.path: is missing"},
 		{override: "left.path=[a, [b]]", want: "must be a single value"},
 		{override: "left.path=~/a", want: "write ${HOME}"},
-		{override: "left.format=orc", want: "must be parquet, arrow, delta, csv or mtx"},
+		{override: "left.format=orc", want: "must be parquet, arrow, delta, csv, mtx or jsonl"},
 		{override: "left.version=-1", want: "must be a whole number from 0"},
 		{override: "left.partitions=day", want: "left.partitions: must be a mapping"},
 		{override: "left.partitions.day=[]", want: "lists no value"},

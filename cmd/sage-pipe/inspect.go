@@ -24,7 +24,7 @@ func inspectCommands() []command {
 			"PATH is a file, a folder or a glob, on this machine or in a bucket.",
 		example: "sage-pipe inspect orders/ --columns user_id,item_id --png orders.png",
 		flags: []cli.Flag{
-			&cli.StringFlag{Name: "columns", Usage: "the matrix is in `ROW,COL[,VALUE]`: names, or positions from 1"},
+			columnsFlag(),
 			&cli.StringFlag{Name: "png", Usage: "also draw the density in `FILE`, which ends in .png"},
 			&cli.StringFlag{Name: "memory", DefaultText: "half of the machine's", Usage: "stay within `SIZE`, such as 128MiB"},
 		},
@@ -67,9 +67,7 @@ func inspectFlags(c *cli.Context) (m pipeline.Matrix, e pipeline.Engine, err err
 	if e.Memory, err = memoryOf(c); err != nil {
 		return m, e, err
 	}
-	if c.IsSet("columns") {
-		m.Columns, err = inspectedColumns(c.String("columns"))
-	}
+	m.Columns, err = pickedColumns(c)
 	return m, e, err
 }
 
@@ -82,7 +80,16 @@ func memoryOf(c *cli.Context) (int64, error) {
 	return int64(bytes), nil
 }
 
-func inspectedColumns(list string) (pipeline.Columns, error) {
+func columnsFlag() cli.Flag {
+	return &cli.StringFlag{Name: "columns", Usage: "the matrix is in `ROW,COL[,VALUE]`: names, or positions from 1"}
+}
+
+// pickedColumns returns the columns of --columns, or none without it.
+func pickedColumns(c *cli.Context) (pipeline.Columns, error) {
+	if !c.IsSet("columns") {
+		return pipeline.Columns{}, nil
+	}
+	list := c.String("columns")
 	words := strings.Split(list, ",")
 	if len(words) < 2 || len(words) > 3 || slices.Contains(words, "") {
 		return pipeline.Columns{}, usageError("--columns takes ROW,COL or ROW,COL,VALUE, not %q", list)

@@ -38,15 +38,13 @@ func (d *Description) fill(ctx context.Context, env work.Env, spec Spec) error {
 		return err
 	}
 	t.schemas, t.text = make([]*text.Schema, 1), t.newTextSet()
+	t.json.Sampling = true
 	f, err := t.openContent(ctx, 0, func(store.File) error { return nil })
 	if err != nil {
 		return err
 	}
 	defer f.close()
 	d.Files, d.Fields = len(t.Files), slices.Clone(f.content.Fields())
-	if d.wantsSamples {
-		d.samples = t.sampleColumns(ctx, f.content)
-	}
 	for _, file := range t.Files {
 		d.Bytes += file.Size
 	}
@@ -59,6 +57,9 @@ func (d *Description) fill(ctx context.Context, env work.Env, spec Spec) error {
 			}
 			d.Fields[i].Declared = d.Fields[i].Type.String()
 		}
+	}
+	if d.wantsSamples {
+		d.samples = d.sampleColumns(ctx, t, f.content)
 	}
 	return ctx.Err()
 }

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"unique"
 
+	"github.com/sage-pipe/sage-pipe/connectors/internal/jsonl"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/text"
@@ -34,6 +35,7 @@ type file struct {
 	content column.File  // as its table does
 	missing [roles]error // why a role has no column
 	text    *text.File   // nil for other formats
+	json    *jsonl.File  // likewise
 	scanned layout       // with the types that the scans give
 	columns []int        // the distinct columns to scan
 	vectors [roles]int   // where in columns each role is
@@ -62,7 +64,9 @@ func (t *Table) openContent(ctx context.Context, index int, admit func(store.Fil
 		if err == nil {
 			if format.open != nil {
 				content, err = format.open(in, in.Size())
-			} else {
+			} else if f.json, err = t.openJSON(ctx, index, in); f.json != nil {
+				content = f.json
+			} else if err == nil {
 				f.text, err = t.openText(ctx, index, in)
 				content = f.text
 			}
@@ -190,6 +194,7 @@ func (t *Table) reopen(shared *sharedFile) error {
 	}
 	f.summary = known
 	t.chooseTypes(f)
+	t.chooseJSONTypes(f)
 	t.spellKeys(f)
 	shared.file = f
 	return nil

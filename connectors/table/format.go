@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/sage-pipe/sage-pipe/connectors/internal/jsonl"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/arrow"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -31,21 +32,29 @@ var formats = map[option.Format]format{
 		suffixes: []string{".arrow", ".arrows", ".feather", ".ipc"},
 		open:     arrow.Open,
 	},
-	option.CSV: {},
-	option.MTX: {},
+	option.CSV:   {},
+	option.MTX:   {},
+	option.JSONL: {},
 }
 
 // detectFormat goes by the content, then by the job and the name. What is left may be text.
 func detectFormat(in store.File, path, key string, stated option.Format) (format, error) {
 	if in.Size() == 0 {
+		if stated == option.JSONL || stated == "" && jsonl.IsNamed(path) { // JSON Lines without records has no bytes
+			return format{}, nil
+		}
 		return format{}, fault.Data.Errorf("the file is empty (write it again)")
 	}
-	var room [8]byte
+	const magicSize = 8
+	var room [headSize]byte
 	n, err := in.ReadAt(room[:], 0)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return format{}, err
 	}
-	head, byName := string(room[:n]), formats[stated]
+	if err := refuseForeign(string(room[:n])); err != nil {
+		return format{}, err
+	}
+	head, byName := string(room[:min(n, magicSize)]), formats[stated]
 	for _, candidate := range formats {
 		if stated == "" && slices.Contains(candidate.suffixes, strings.ToLower(filepath.Ext(path))) {
 			byName = candidate
@@ -53,7 +62,7 @@ func detectFormat(in store.File, path, key string, stated option.Format) (format
 	}
 	// A header such as PARENT,CHILD starts with a magic too.
 	printable := !strings.ContainsFunc(head, func(r rune) bool { return r < '\t' || r > '\r' && r < ' ' || r > '~' })
-	if byName.open == nil && printable && n == len(room) {
+	if byName.open == nil && printable && n >= magicSize {
 		return byName, nil
 	}
 	for name, candidate := range formats {

@@ -21,7 +21,7 @@ const (
 // charge counts the table's lists against the ledger for good, and has scratch bear its share of that.
 func (t *Table) charge(env work.Env, parts int) error {
 	const fileBytes, textBytes, partBytes = 64, 144, 8
-	size := lake.HeapBytes(t.Files) + int64(len(t.Files))*fileBytes + int64(parts)*partBytes
+	size := lake.HeapBytes(t.Files) + t.json.HeapBytes() + int64(len(t.Files))*fileBytes + int64(parts)*partBytes
 	for _, schema := range t.schemas {
 		if schema != nil {
 			size += textBytes

@@ -87,14 +87,14 @@ func newTable(env work.Env, spec Spec) (*Table, error) {
 	case len(spec.Paths) == 0:
 		return nil, fault.Job.Errorf("%s.path names no file", spec.Key)
 	case unknown != nil:
-		return nil, fault.Job.Errorf("%s.format: %q is not supported (use parquet, arrow, delta, csv or mtx)", spec.Key, spec.Format)
+		return nil, fault.Job.Errorf("%s.format: %q is not supported (use parquet, arrow, delta, csv, mtx or jsonl)", spec.Key, spec.Format)
 	case spec.picksColumns() && (spec.Row == none || spec.Col == none):
 		return nil, fault.Job.Errorf("%s.columns needs both row and col", spec.Key)
 	}
 	if spec.Source == nil {
 		spec.Source = store.Local{}
 	}
-	t := &Table{spec: spec, format: format, ledger: env.Memory, shared: map[int]*sharedFile{}}
+	t := &Table{spec: spec, format: format, ledger: env.Memory, json: newJSONSet(spec, format), shared: map[int]*sharedFile{}}
 	if format == option.Delta {
 		t.format, t.isDelta = option.Parquet, true
 	}

@@ -92,7 +92,7 @@ func (s *Scanner) Scan(ctx context.Context, part int, yield func(*Entries) error
 	case stopped != nil:
 		return stopped
 	case err != nil:
-		return s.explainMisfit(inFile(s.file.path, err))
+		return s.explainJSONMisfit(s.explainMisfit(inFile(s.file.path, err)))
 	}
 	t.skipped[part].Store(skipped)
 	return nil
@@ -103,7 +103,7 @@ func (s *Scanner) where(i int) string {
 		i = int(s.kept[i])
 	}
 	unit := "row"
-	if s.file.text != nil {
+	if s.file.text != nil || s.file.json != nil {
 		unit = "line"
 	}
 	return fmt.Sprintf("%s: %s %s", s.file.path, unit, humanize.Comma(s.batch.Record(i)+1))

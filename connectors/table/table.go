@@ -18,6 +18,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/sage-pipe/sage-pipe/connectors/internal/jsonl"
 	"github.com/sage-pipe/sage-pipe/connectors/lake"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
@@ -39,7 +40,7 @@ type Spec struct {
 	Paths                                []string
 	Partitions                           map[string][]string
 	Version                              *int64 // of a Delta table
-	Format                               string // "parquet", "arrow", "delta", "csv", "mtx", or "" to tell from each file
+	Format                               string // "parquet", "arrow", "delta", "csv", "mtx", "jsonl", or "" to tell from each file
 	Row, Col, Value                      Column
 	Delimiter, Encoding, Decimal, IDType string // of text; empty to tell from each file
 	Header                               *bool
@@ -74,6 +75,7 @@ type Table struct {
 	summaries  []summary     // one for each of Files
 	ledger     *memory.Ledger
 	text       *text.Set
+	json       *jsonl.Set
 	schemas    []*text.Schema // one for each of Files; nil unless it is text
 	partEnds   []int          // file i's parts end at partEnds[i]
 	scanMemory int64

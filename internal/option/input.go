@@ -10,10 +10,11 @@ const (
 	Delta   Format = "delta"
 	CSV     Format = "csv"
 	MTX     Format = "mtx"
+	JSONL   Format = "jsonl"
 )
 
 // InputFormats are the formats that can be read.
-var InputFormats = Set[Format]{All: []Format{Parquet, Arrow, Delta, CSV, MTX}}
+var InputFormats = Set[Format]{All: []Format{Parquet, Arrow, Delta, CSV, MTX, JSONL}}
 
 // Encoding is a character encoding of text.
 type Encoding string

@@ -24,6 +24,7 @@ const (
 type Draft struct {
 	table.Proposal
 	Input, Output string
+	Given         [3]table.Column // the row, col and value, if the user picked them
 }
 
 // Create writes the job, and never replaces a file.
@@ -102,12 +103,18 @@ func (d Draft) listColumns(b *strings.Builder) {
 		}
 		width = max(width, utf8.RuneCountInString(names[i]))
 	}
+	position := 0
 	for i, field := range listed {
 		kind := jobfile.Escape(shortened(cmp.Or(field.Declared, field.Type.String())))
 		if field.Partition {
 			kind += ", a partition key"
 		}
-		fmt.Fprintf(b, "  # %3d  %-*s  %s\n", i+1, width, names[i], kind)
+		place := "" // a nested field has none
+		if !field.Nested {
+			position++
+			place = strconv.Itoa(position)
+		}
+		fmt.Fprintf(b, "  # %3s  %-*s  %s\n", place, width, names[i], kind)
 	}
 	if more := len(d.Fields) - len(listed); more > 0 {
 		fmt.Fprintf(b, "  #      and %d more\n", more)
@@ -125,7 +132,10 @@ func (d Draft) pickColumns(b *strings.Builder) {
 	if d.Guessed {
 		b.WriteString("  # These columns are a GUESS: check them against the list above.\n")
 	}
-	if d.Picks[0] == d.Picks[1] {
+	if warning := d.Warning(); warning != "" {
+		fmt.Fprintf(b, "  # %s\n", warning)
+	}
+	if d.Guessed && d.Picks[0] == d.Picks[1] {
 		b.WriteString("  # Only one column can hold ids, so all entries are on the diagonal.\n")
 	}
 	b.WriteString("  columns:\n")
@@ -133,8 +143,8 @@ func (d Draft) pickColumns(b *strings.Builder) {
 	for role, key := range []string{"row", "col", "value"}[:len(d.Picks)] {
 		index := d.Picks[role]
 		pick := jobfile.Spell(d.Fields[index].Name)
-		if !d.isPickedByName(index) {
-			pick, byPosition = strconv.Itoa(index+1), true
+		if !d.isPickedByName(index) && d.Given[role].Name == "" {
+			pick, byPosition = strconv.Itoa(d.position(index)), true
 		}
 		fmt.Fprintf(b, "    %s: %s\n", key, pick)
 	}
@@ -150,6 +160,28 @@ func (d Draft) pickColumns(b *strings.Builder) {
 	}
 }
 
+// Warning says which of the guessed ids are unique in each record, or is empty.
+func (d Draft) Warning() string {
+	var names []string
+	for _, index := range d.Unique {
+		names = append(names, jobfile.Spell(shortened(cmp.Or(d.Fields[index].Name, text.ColumnName(index)))))
+	}
+	if names == nil {
+		return ""
+	}
+	return fmt.Sprintf("%s %s unique in each record that was sampled, but no other column looks like ids.",
+		strings.Join(names, " and "), []string{"is", "are"}[len(names)-1])
+}
+
+func (d Draft) position(index int) (position int) {
+	for _, field := range d.Fields[:index+1] {
+		if !field.Nested {
+			position++
+		}
+	}
+	return position
+}
+
 func (d Draft) hasName(index int) bool {
 	name := d.Fields[index].Name
 	return name != "" && (d.Header == nil || name != text.ColumnName(index))
@@ -158,8 +190,11 @@ func (d Draft) hasName(index int) bool {
 // isPickedByName reports whether a job can spell a column's name, and no other column has it.
 func (d Draft) isPickedByName(index int) bool {
 	name := d.Fields[index].Name
+	if d.Fields[index].Nested { // it has no position
+		return true
+	}
 	for i, other := range d.Fields {
-		if i != index && other.Name == name {
+		if i != index && !other.Nested && other.Name == name {
 			return false
 		}
 	}

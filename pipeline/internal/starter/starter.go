@@ -33,10 +33,13 @@ func CheckPlace(jobPath string) error {
 }
 
 // NewDraft looks at the input, a path or glob, for a job that is to be written at jobPath.
-func NewDraft(ctx context.Context, s *session.Session, input, jobPath string) (d Draft, err error) {
+// The row, col and value are guessed unless they are given.
+func NewDraft(ctx context.Context, s *session.Session, input, jobPath string, given [3]table.Column) (d Draft, err error) {
 	s.Stage("open")
 	folder := filepath.Dir(jobPath)
-	if d.Proposal, err = table.Propose(ctx, s.Env, table.Spec{Key: "left", Paths: []string{input}, Source: s.Store}); err != nil {
+	d.Given = given
+	spec := table.Spec{Key: "left", Paths: []string{input}, Source: s.Store, Row: given[0], Col: given[1], Value: given[2]}
+	if d.Proposal, err = table.Propose(ctx, s.Env, spec); err != nil {
 		return d, err
 	}
 	if d.Output, err = freeOutput(ctx, s.Store, input, folder); err != nil {
