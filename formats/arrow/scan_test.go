@@ -109,12 +109,13 @@ func TestOtherColumnsArePassedOver(t *testing.T) {
 		parse(t, arrow.SparseUnionOf(members[:1], []int8{0}), "[[0, 1]]"),
 		parse(t, arrow.RunEndEncodedOf(arrow.PrimitiveTypes.Int32, utf8), `["a"]`),
 		parse(t, arrow.FixedWidthTypes.Duration_s, "[1]"),
+		parse(t, &arrow.Decimal256Type{Precision: 50, Scale: math.MaxInt32}, "[null]"),
 		parse(t, arrow.BinaryTypes.StringView, `["the last of the columns"]`),
 	))
-	expect(t, forms, []int{8}, "0: the last of the columns")
+	expect(t, forms, []int{9}, "0: the last of the columns")
 	f, err := open(forms["plain file"])
 	must(t, err)
-	for _, field := range f.Fields()[:8] {
+	for _, field := range f.Fields()[:9] {
 		if field.Type != column.Unsupported {
 			t.Errorf("%+v is supported", field)
 		}

@@ -100,6 +100,11 @@ func (s shape) needsSameBuffers(other shape) bool {
 		slices.EqualFunc(s.places(), other.places(), func(p, q place) bool { return p.encoding == q.encoding && p.depth() == q.depth() })
 }
 
+const (
+	maxNarrowDigits = 38  // that 128 bits always hold
+	maxDecimalScale = 300 // within float64's powers of ten
+)
+
 // describe fills in a type that holds no others, or is not looked into. It returns the type's name.
 func describe(t arrow.DataType, o outline, field *column.Field, s *shape) string {
 	if coded, ok := t.(*arrow.DictionaryType); ok {
@@ -113,11 +118,13 @@ func describe(t arrow.DataType, o outline, field *column.Field, s *shape) string
 	name := t.Name() // a nested type is not spelt out, as it may be of any size
 	switch t := t.(type) {
 	case arrow.DecimalType:
-		const mostDigits = 38 // that 128 bits always hold
 		field.Scale, name = int(t.GetScale()), t.String()
-		if o.bits != 0 {
+		switch {
+		case field.Scale < -maxDecimalScale || field.Scale > maxDecimalScale:
+			field.Type, s.values = column.Unsupported, encoding{}
+		case o.bits != 0:
 			s.values.width = o.bits / 8
-		} else if t.ID() == arrow.DECIMAL256 && t.GetPrecision() > mostDigits {
+		case t.ID() == arrow.DECIMAL256 && t.GetPrecision() > maxNarrowDigits:
 			field.Type, s.values.layout = column.WideDecimal, wideDecimals
 		}
 	case *arrow.Int64Type, *arrow.Uint64Type:
