@@ -105,7 +105,7 @@ func TestOnlyCommittedDataIsListed(t *testing.T) {
 		{"ships", "", "0 manifest manifest.csv manifest.json", ""},
 		{"whole", "", "b c d", ""},
 		{"cleaned", "", "b c d", "02.00000000000000000003.compacted.json stands in"},
-		{"shops", "s delivered shiped", "s=delivered/a", `left.partitions.s: no file that is read has the value "shiped" (did you mean "shipped"?)`},
+		{"shops", "s delivered shippd", "s=delivered/a", `left.partitions.s: no file that is read has the value "shippd" (did you mean "shipped"?)`},
 		{"marks", "k 02 7", "k=2/older", `the value "7" (found ["1" "2"]`},
 	} {
 		for _, root := range []string{local, "s3://b/"} {

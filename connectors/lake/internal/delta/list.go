@@ -155,9 +155,8 @@ func (s *snapshot) list(t *table) (files []format.File, err error) {
 
 // asKey adapts a column's type to values that the log holds as text.
 func asKey(field column.Field) column.Field {
-	if field.Type == column.Date {
-		field.Spelt = true // it meets the text of a Hive folder's name
-	} else if field.Type == column.Binary { // writers disagree on its escapes
+	field.Spelt = field.Type == column.Date // so that it meets the text of a Hive folder's name
+	if field.Type == column.Binary {        // writers disagree on its escapes
 		field.Type, field.Declared = column.Unsupported, "a binary partition key"
 	}
 	return field
