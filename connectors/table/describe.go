@@ -10,13 +10,14 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
-// Description is what a table shows without a scan. Fields are those of its first file.
+// Description is what a table shows without a scan. Fields are those of its first file that has rows.
 type Description struct {
 	Files  int
 	Bytes  int64
 	Fields []column.Field // of delimited text, with the types that its first lines allow
 
 	delimited, unnamed bool
+	result             [roles]Column // the columns of our own output, if samples are wanted
 	wantsSamples       bool
 	samples            []sample // one for each of Fields, if wanted
 }
@@ -37,9 +38,9 @@ func (d *Description) fill(ctx context.Context, env work.Env, spec Spec) error {
 	if t.Files, err = t.list(ctx, env, [roles]string{}); err != nil {
 		return err
 	}
-	t.schemas, t.text = make([]*text.Schema, 1), t.newTextSet()
+	t.schemas, t.text = make([]*text.Schema, min(len(t.Files), mostDescribed)), t.newTextSet()
 	t.json.Sampling = true
-	f, err := t.openContent(ctx, 0, func(store.File) error { return nil })
+	f, err := t.openTypical(ctx)
 	if err != nil {
 		return err
 	}
@@ -59,7 +60,31 @@ func (d *Description) fill(ctx context.Context, env work.Env, spec Spec) error {
 		}
 	}
 	if d.wantsSamples {
+		if d.result, err = f.resultColumns(); err != nil {
+			return inFile(f.path, err)
+		}
 		d.samples = d.sampleColumns(ctx, t, f.content)
 	}
 	return ctx.Err()
+}
+
+// mostDescribed bounds the search for a file that has rows.
+const mostDescribed = 32
+
+// openTypical opens the first file that has rows, since the columns of one without may be any. Failing that, it opens the first.
+func (t *Table) openTypical(ctx context.Context) (*file, error) {
+	admit := func(store.File) error { return nil }
+	typical := 0
+	for i := 0; len(t.Files) > 1 && i < len(t.schemas); i++ {
+		f, err := t.openContent(ctx, i, admit)
+		if err != nil {
+			return nil, err
+		}
+		hasRows := t.hasRows(ctx, f)
+		if f.close(); hasRows {
+			typical = i
+			break
+		}
+	}
+	return t.openContent(ctx, typical, admit)
 }

@@ -54,7 +54,9 @@ func Propose(ctx context.Context, env work.Env, spec Spec) (Proposal, error) {
 
 // pick leaves Picks nil if no column can hold ids.
 func (p *Proposal) pick() {
-	p.Picks = conventionalColumns(p.Fields)
+	if p.Picks = conventionalColumns(p.Fields); p.Picks == nil && p.result != ([roles]Column{}) {
+		p.Picks, _ = findColumns(Spec{Row: p.result[rowRole], Col: p.result[colRole], Value: p.result[valueRole]}, p.Fields, nil) // failing that, it guesses
+	}
 	own := len(slices.DeleteFunc(slices.Clone(p.Fields), func(f column.Field) bool { return f.Partition }))
 	if p.unnamed && (own == 2 || own == roles && isNumber(p.Fields[valueRole]) && !p.numbersRecords()) {
 		p.Picks = unnamedColumns(p.Fields, own)

@@ -3,11 +3,14 @@ package table_test
 import (
 	"math"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/sage-pipe/sage-pipe/connectors/table"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
 func skipping(spec table.Spec) table.Spec {
@@ -104,15 +107,17 @@ func TestOddTextFiles(t *testing.T) {
 		a, b string
 		scenario
 	}{
-		"reordered":        {"x,y\n1,2\n", "y,x\n3,4\n", scenario{spec: positions(1, 2), kind: fault.Data, want: "in a.csv, but column 2 in b.csv"}},
-		"no header":        {"x,y\n1,2\n", "3,4\n", scenario{spec: positions(1, 2), want: "1 2; 3 4"}},
-		"added later":      {"x,y\n1,2\n", "x,y,z\n3,4,5\n", scenario{spec: skipping(xyz), want: "3 4 5"}},
-		"ids added":        {"x,y\n1,2\n", "x,y,z,w\n3,4,5,6\n", scenario{spec: skipping(pick("z", "w", "")), want: "5 6"}},
-		"header alone":     {"x,y\n", "x,y,z\n3,4,5\n", scenario{spec: xyz, want: "3 4 5"}},
-		"our empty result": {"x,y,\"z\"\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{want: "3 4 5"}},
-		"not our result":   {"x,y,z\r\n1,2,3\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{kind: fault.Job, want: "a.csv: cannot tell which columns"}},
-		"two results":      {"y,x,\"z\"\r\n1,2,3\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{kind: fault.Job, want: "but b.csv has"}},
-		"unnamed":          {"1,2\n", "x,y,z\n3,4,5\n", scenario{spec: skipping(xyz), kind: fault.Job, want: "a.csv: left.columns.row: there is no column"}},
+		"reordered":         {"x,y\n1,2\n", "y,x\n3,4\n", scenario{spec: positions(1, 2), kind: fault.Data, want: "in a.csv, but column 2 in b.csv"}},
+		"no header":         {"x,y\n1,2\n", "3,4\n", scenario{spec: positions(1, 2), want: "1 2; 3 4"}},
+		"added later":       {"x,y\n1,2\n", "x,y,z\n3,4,5\n", scenario{spec: skipping(xyz), want: "3 4 5"}},
+		"ids added":         {"x,y\n1,2\n", "x,y,z,w\n3,4,5,6\n", scenario{spec: skipping(pick("z", "w", "")), want: "5 6"}},
+		"header alone":      {"x,y\n", "x,y,z\n3,4,5\n", scenario{spec: xyz, want: "3 4 5"}},
+		"our empty result":  {"x,y,\"z\"\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{want: "3 4 5"}},
+		"not our result":    {"x,y,z\r\n1,2,3\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{kind: fault.Job, want: "a.csv: cannot tell which columns"}},
+		"two results":       {"y,x,\"z\"\r\n1,2,3\r\n", "x,y,\"z\"\r\n3,4,5\r\n", scenario{kind: fault.Job, want: "but b.csv has"}},
+		"JSON, added later": {`{"x":1,"y":2}`, `{"x":3,"y":4,"z":5}`, scenario{spec: skipping(xyz), want: "3 4 5"}},
+		"JSON, only nulls":  {`{"x":null,"y":2,"z":1}`, `{"x":"p","y":4,"z":5}`, scenario{spec: skipping(xyz), want: "p 4 5"}},
+		"unnamed":           {"1,2\n", "x,y,z\n3,4,5\n", scenario{spec: skipping(xyz), kind: fault.Job, want: "a.csv: left.columns.row: there is no column"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Chdir(t.TempDir())
@@ -120,5 +125,15 @@ func TestOddTextFiles(t *testing.T) {
 			must(t, os.WriteFile("b.csv", []byte(c.b), 0o600))
 			c.check(t)
 		})
+	}
+}
+
+func TestDescriptionPassesOverFilesWithoutRows(t *testing.T) {
+	t.Chdir(t.TempDir())
+	must(t, os.WriteFile("a.csv", []byte("row,col\n"), 0o600))
+	must(t, os.WriteFile("b.csv", []byte("x,y,\"z\"\r\n3,4,5\r\n"), 0o600))
+	got, err := table.Propose(t.Context(), work.Env{Threads: 1, Memory: memory.NewLedger(64 << 20)}, table.Spec{Key: "left", Paths: []string{"*"}})
+	if err != nil || got.Fields[0].Name != "x" || got.Guessed || !slices.Equal(got.Picks, []int{0, 1, 2}) {
+		t.Errorf("got %+v, %v", got, err)
 	}
 }
