@@ -21,7 +21,9 @@ def entries(result):
 
 
 def square(query):
-    summed = f"select r, c, sum(v) v from ({query}) where r is not null and c is not null and v is not null group by all"
+    summed = (
+        f"select r, c, sum(v) v from ({query}) where r is not null and c is not null and v is not null group by all"
+    )
     product = f"with m as ({summed}) select a.r, b.r, sum(a.v * b.v) from m a join m b using (c) group by all"
     return sorted(duckdb.sql(product).fetchall())
 

@@ -91,11 +91,12 @@ func (o *output) isFull() bool {
 func (o *output) add(arena *memory.Arena, i int) (err error) {
 	v, value := &o.vector, o.current.value
 	v.Null[i] = value.isNull() || string(value.written) == "NaN" && (o.isID || o.Type == column.String)
-	if v.Null[i] {
+	switch {
+	case v.Null[i]:
 		o.hasNull = true
-	} else if o.Type == column.String && value.written[0] == '"' {
+	case o.Type == column.String && value.written[0] == '"':
 		err = o.addString(arena, value)
-	} else {
+	default:
 		v.Words[i], err = o.word(value)
 	}
 	v.Ends[i] = uint32(len(v.Bytes))
