@@ -109,6 +109,7 @@ func TestEncodingsOfText(t *testing.T) {
 	for name, id := range map[string]string{"gbk": "王", "shift_jis": "アイス", "sjis": "あ、", "cp1251": "Иван", "euc-kr": "서울", "windows-1250": "Wałbrzych"} {
 		add(name, id, "left.encoding")
 	}
+	add("gbk", "Müller", "left.encoding")
 	for _, id := range []string{"Größe", "São João", "ação", "à", "5 €", "Þórður", "l’été", "“café”", "m²"} {
 		add("latin1", id, "")
 	}

@@ -158,7 +158,7 @@ func isASCII(text []byte) bool {
 // accents one or two at a time among ASCII letters, while other scripts fill whole words with high bytes.
 func looksGarbled(text []byte) bool {
 	const (
-		shiftJISLeads  = "\x82\x83\x86\x87\x88\x89"     // rare signs in Windows-1252
+		asianLeads     = "\x82\x83\x86\x87\x88\x89\xa8" // rare signs in Windows-1252, but common first bytes in Shift-JIS and GBK
 		easternLetters = "\xa3\xa5\xb1\xb3\xb9\xbe\xbf" // signs there too, but letters in Windows-1250 or ISO 8859-2
 	)
 	isLetter := func(i int) bool { return i >= 0 && i < len(text) && text[i]|0x20-'a' < 26 }
@@ -171,7 +171,7 @@ func looksGarbled(text []byte) bool {
 		switch isVaried := len(run) > 1 && bytes.Count(run, run[:1]) < len(run); {
 		case len(run) == 0:
 		case isVaried && (len(run) > 3 || !isLetter(start-1) && !isLetter(end)),
-			start+1 < len(text) && strings.IndexByte(shiftJISLeads, run[0]) >= 0,
+			start+1 < len(text) && strings.IndexByte(asianLeads, run[0]) >= 0,
 			isLetter(start-1) && isLetter(end) && strings.IndexByte(easternLetters, run[0]) >= 0:
 			return true
 		}

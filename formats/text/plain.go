@@ -15,11 +15,15 @@ import (
 func (s *scan) readPlain(limit int) {
 	r := &s.reader
 	data, pos, n, line := r.buffer[:r.whole], r.pos, s.n, r.lines
-	delimiter, spaced := s.delimiter, s.delimiter == whitespace
+	delimiter, spaced := int(s.delimiter), s.delimiter == whitespace
 	if spaced {
 		delimiter = ' '
 	}
-	last, long, traits := len(s.plan)-1, s.long, s.traits
+	if s.long != "" {
+		delimiter = -1 // no byte alone is one
+	}
+	last := len(s.plan) - 1
+	s.lineTraits = 0
 lines:
 	for pos < limit && n < s.room {
 		i := pos
@@ -53,10 +57,10 @@ lines:
 			case field == last:
 			case spaced && isBlank(data[i]):
 				i = skipBlanks(data, i+1)
-			case data[i] == delimiter && long == "":
+			case int(data[i]) == delimiter:
 				i++
-			case long != "" && bytes.HasPrefix(data[i:], []byte(long)):
-				i += len(long)
+			case s.long != "" && data[i] == s.delimiter && startsWith(data[i:], s.long):
+				i += len(s.long)
 			default:
 				break lines
 			}
@@ -65,9 +69,20 @@ lines:
 			break
 		}
 		s.lines[n] = line
-		pos, n, line, traits = afterLineEnd(data, i), n+1, line+1, s.traits
+		s.traits |= s.lineTraits
+		pos, n, line = afterLineEnd(data, i), n+1, line+1
 	}
-	r.pos, s.n, r.lines, s.traits = pos, n, line, traits // without those of a line that was given up
+	r.pos, s.n, r.lines = pos, n, line
+}
+
+// startsWith calls nothing, which lets readPlain keep its variables in registers.
+func startsWith(data []byte, prefix string) bool {
+	for i := range len(prefix) {
+		if data[i] != prefix[i] { // at the latest at the line end, which no delimiter has
+			return false
+		}
+	}
+	return true
 }
 
 // plainText takes a field with no padding, line end or inner quote, and for an
@@ -153,9 +168,9 @@ func (s *scan) plainFloat(c *slot, data []byte, i, n int) int {
 		if isComma {
 			trait <<= 1
 		}
-		s.traits |= trait
+		s.lineTraits = trait
 	} else {
-		s.traits |= wholeNumber
+		s.lineTraits = wholeNumber
 	}
 	var value float64
 	if exact && !hasExponent { // both operands are exact, so the division rounds once

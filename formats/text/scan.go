@@ -27,18 +27,19 @@ type scan struct {
 	linesBefore int64 // negative until counted
 	failure     error // of counting them
 
-	slots    [maxChosen]slot
-	plan     []*slot // for each field of a record; nil to pass over it
-	parsed   []*slot // those of the plan, in the order of the slots
-	chosen   []*slot
-	lines    []int64 // each entry's, in the part
-	n, room  int
-	traits   traits
-	cautious bool      // every record needs a close look
-	unusual  [256]bool // the first bytes that make a field need one
-	expander expander
-	batch    column.Batch
-	yield    func(*column.Batch) error
+	slots      [maxChosen]slot
+	plan       []*slot // for each field of a record; nil to pass over it
+	parsed     []*slot // those of the plan, in the order of the slots
+	chosen     []*slot
+	lines      []int64 // each entry's, in the part
+	n, room    int
+	traits     traits
+	lineTraits traits    // of the line in readPlain, which count once it is whole
+	cautious   bool      // every record needs a close look
+	unusual    [256]bool // the first bytes that make a field need one
+	expander   expander
+	batch      column.Batch
+	yield      func(*column.Batch) error
 
 	// What the part has shown.
 	passed              int64  // comments
