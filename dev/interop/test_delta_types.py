@@ -166,7 +166,8 @@ def test_dates_timestamps_booleans_and_decimals(agree, tmp_path, as_keys):
     )
     write_deltalake(tmp_path / "t", rows, partition_by=rows.column_names[1:] if as_keys else None)
     for name in rows.column_names[1:]:
-        agree(tmp_path / "t", rows, (name, "id"), f"SELECT {name} i, id j, 1 v FROM rows")
+        alone = "day::VARCHAR" if as_keys and name == "day" else name  # a key is a date only where it meets dates
+        agree(tmp_path / "t", rows, (name, "id"), f"SELECT {alone} i, id j, 1 v FROM rows")
         agree(tmp_path / "t", rows, ("id", name), f"SELECT id i, {name} j, 1 v FROM rows")
 
 

@@ -19,7 +19,7 @@ type idColumn struct {
 	Axis
 	scanType *column.Type // the table's field that says how the ids are read
 	untyped  bool         // it holds no ids, and so matches any
-	adapts   bool         // it is delimited text, whose digits are strings if they must match strings
+	adapts   bool         // it is delimited text or a partition key, whose ids are strings if they must match strings
 	group    *[]*idColumn // those that share its space, itself included
 }
 
@@ -58,6 +58,20 @@ func (c *idColumn) join(other *idColumn, reason string) error {
 	return nil
 }
 
+// spellDateKeys has partition keys that are dates read as text, unless they must match a column of dates.
+// Released jobs get such ids back as text.
+func (c *idColumn) spellDateKeys() {
+	isOther := func(x *idColumn) bool { return !x.untyped && (!x.adapts || *x.scanType != column.Date) }
+	if slices.ContainsFunc(*c.group, isOther) {
+		return
+	}
+	for _, x := range *c.group {
+		if !x.untyped {
+			*x.scanType = column.String
+		}
+	}
+}
+
 // groupType returns a type that holds the ids of all columns in the group.
 func (c *idColumn) groupType() column.Type {
 	typed := c
@@ -94,6 +108,7 @@ func newSpaces(env work.Env, g graph.Graph, opened func(*graph.Table) *table.Tab
 	}
 	for _, c := range inOrder {
 		if c.IDs == nil {
+			c.spellDateKeys()
 			space := ids.NewSpace(env, c.Name, c.groupType())
 			s.distinct = append(s.distinct, space)
 			for _, member := range *c.group {

@@ -12,8 +12,8 @@ import (
 )
 
 // spellSchema returns the schema's part of a file's identity. Stored work holds a hash of it, so it
-// starts with the columns as the first release saw them. Nested fields, and keys that are
-// dates, follow only where the job may use them.
+// starts with the columns as the first release saw them. Nested fields follow
+// only where the job may use them.
 func (t *table) spellSchema(spec format.Spec) string {
 	var (
 		keys    []column.Field
@@ -21,9 +21,6 @@ func (t *table) spellSchema(spec format.Spec) string {
 		further strings.Builder
 	)
 	for _, key := range t.keys {
-		if key.Type == column.Date && mayUse(spec, key.Name) {
-			fmt.Fprintf(&further, " date %q", key.Name)
-		}
 		if key.Type == column.Date {
 			key.Type = column.String
 		}
