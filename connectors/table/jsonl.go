@@ -12,7 +12,7 @@ import (
 )
 
 func newJSONSet(spec Spec, format option.Format) *jsonl.Set {
-	o := jsonl.Options{Stated: format == option.JSONL}
+	o := jsonl.Options{Stated: format == option.JSONL, SkipNulls: spec.SkipNulls}
 	for _, c := range [roles]Column{spec.Row, spec.Col, spec.Value} {
 		if o.ByPosition = o.ByPosition || c.Position != 0; c.Name != "" {
 			o.Names = append(o.Names, c.Name)

@@ -23,7 +23,9 @@ const (
 	doubtPadding
 	doubtEncoding
 	doubtRounding
-	doubtKinds
+	doubtNull
+	doubtPadded // two kinds for each slot, for ids padded only in front and only behind; neither is told alone
+	doubtKinds  = doubtPadded + 2*maxChosen
 )
 
 // doubts keeps the first finding of each kind, whatever the order of the scans.
@@ -36,6 +38,7 @@ type doubts struct {
 type finding struct {
 	file    string
 	offset  int64
+	line    int64
 	warning string
 }
 
@@ -45,14 +48,21 @@ func (d *doubts) add(kind doubt, file string, offset int64, describe func() (lin
 	defer d.mu.Unlock()
 	if first := d.first[kind]; first.warning == "" || cmp.Or(cmp.Compare(file, first.file), cmp.Compare(offset, first.offset)) < 0 {
 		line, problem := describe()
-		d.first[kind] = finding{file, offset, fmt.Sprintf("%s: line %s: %s", file, humanize.Comma(line), problem)}
+		d.first[kind] = finding{file, offset, line, fmt.Sprintf("%s: line %s: %s", file, humanize.Comma(line), problem)}
 	}
 }
 
 func (d *doubts) rewind() { clear(d.first[doubtTopComment+1:]) }
 
 func (d *doubts) tell(warn func(string)) {
-	for kind, first := range d.first {
+	for kind := doubtPadded; kind < doubtKinds; kind += 2 {
+		if front, back := d.first[kind], d.first[kind+1]; front.warning != "" && back.warning != "" {
+			d.first[doubtPadding] = slices.MaxFunc([]finding{front, back}, func(a, b finding) int {
+				return cmp.Or(cmp.Compare(a.file, b.file), cmp.Compare(a.offset, b.offset), cmp.Compare(a.line, b.line))
+			})
+		}
+	}
+	for kind, first := range d.first[:doubtPadded] {
 		if first.warning != "" && !d.told[kind] && warn != nil {
 			warn(first.warning)
 			d.told[kind] = true
@@ -84,11 +94,12 @@ func (s *scan) examineID(c *slot, field cell) {
 	if s.set.idType == "" && endsInExponent(field.text) && (roundedID.Match(field.text) || looksRounded(field.text)) {
 		s.doubt(doubtRounding, "the id %s looks rounded by a spreadsheet, which makes different ids one (export the ids as text, or set %s.id_type: string if they are right)", field.text)
 	}
+	if s.set.idType == "" && s.set.NullValues == nil && !field.quoted && isNullMark(field.text) {
+		s.doubt(doubtNull, "%s is read as one id, but is how some programs write null (list it in %s.null_values, or set that to [] if it is an id)", field.text)
+	}
 	// An aligned column has its padding on one side, or on both at once.
-	if s.set.Trim == nil && len(field.text) > 0 && field.padding != leading|trailing {
-		if c.padding |= field.padding; c.padding == leading|trailing {
-			s.doubt(doubtPadding, "spaces were cut from the start of some ids and from the end of others, such as %s, which may make different ids one (set %s.trim: false to keep them, or true)", field.text)
-		}
+	if s.set.Trim == nil && len(field.text) > 0 && (field.padding == leading || field.padding == trailing) {
+		s.doubt(c.padded+doubt(field.padding-leading), "spaces were cut from the start of some ids and from the end of others, such as %s, which may make different ids one (set %s.trim: false to keep them, or true)", field.text)
 	}
 }
 

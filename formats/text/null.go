@@ -21,6 +21,11 @@ func (o *Options) isNullValue(text []byte) bool {
 	return !isDigit(text[0]) && slices.ContainsFunc(nullWords, func(word string) bool { return bytes.EqualFold(text, []byte(word)) })
 }
 
+// isNullMark reports whether text is a database's, pandas' or a spreadsheet's null which, unlike NA, is no word.
+func isNullMark(text []byte) bool {
+	return string(text) == `\N` || string(text) == "<NA>" || string(text) == "#N/A"
+}
+
 // isNullAmongIntegers adds NaN, which is a value, but no id.
 func (o *Options) isNullAmongIntegers(text []byte) bool {
 	return o.isNullValue(text) || o.NullValues == nil && bytes.EqualFold(text, []byte("nan"))

@@ -120,7 +120,7 @@ func (s *scan) plainText(c *slot, data []byte, i, n int) int {
 	}
 	end := c.used(n)
 	if all >= 0x80 || end+len(text) > column.BatchBytes || s.provisionalHeader > 0 || string(text) == c.name ||
-		endsInExponent(text) || slices.Contains(s.set.NullValues, asString(text)) {
+		endsInExponent(text) || isNullMark(text) || slices.Contains(s.set.NullValues, asString(text)) {
 		return -1
 	}
 	c.Ends[n] = uint32(end + copy(c.Bytes[end:], text))

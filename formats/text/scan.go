@@ -57,7 +57,7 @@ type slot struct {
 	kind    column.Type
 	isID    bool
 	hasNull bool
-	padding padding // the sides on which an id had any, with none on the other
+	padded  doubt // the first of its two kinds of doubtPadded
 }
 
 // used returns the bytes of the first n strings.
@@ -98,7 +98,7 @@ func (s *scan) prepare(f *File, arena *memory.Arena, columns []int, yield func(*
 	for i, index := range parsed {
 		c := &s.slots[i]
 		c.index, c.name, c.kind, c.isID = index, f.fields[index].Name, f.fields[index].Type, f.ids[index]
-		c.field, c.padding = index-skipped, 0
+		c.field, c.padded = index-skipped, doubtPadded+2*doubt(i)
 		if c.dropNulls(); c.field >= 0 {
 			s.plan[c.field], s.parsed = c, append(s.parsed, c)
 		}

@@ -19,6 +19,9 @@ import (
 
 // Options says what a job wants of a matrix's files.
 type Options struct {
+	// SkipNulls says that the caller leaves out entries with a null. Their other columns are then not read.
+	SkipNulls bool
+
 	Stated bool // the job says that the files are JSON Lines
 	// Names are the columns that are picked by name. An object that is named twice, as an id and as the value, is a map.
 	Names      []string

@@ -87,10 +87,15 @@ func (o *output) isFull() bool {
 	return len(o.vector.Bytes) > 0 && len(o.vector.Bytes)+len(o.current.value.written) > column.BatchBytes
 }
 
-// add makes the current value element i of the batch.
-func (o *output) add(arena *memory.Arena, i int) (err error) {
+func (o *output) isNull() bool {
+	value := o.current.value
+	return value.isNull() || string(value.written) == "NaN" && (o.isID || o.Type == column.String)
+}
+
+// add makes the current value element i of the batch, or a null if the element is to be skipped.
+func (o *output) add(arena *memory.Arena, i int, skipped bool) (err error) {
 	v, value := &o.vector, o.current.value
-	v.Null[i] = value.isNull() || string(value.written) == "NaN" && (o.isID || o.Type == column.String)
+	v.Null[i] = skipped || o.isNull()
 	switch {
 	case v.Null[i]:
 		o.hasNull = true

@@ -214,8 +214,9 @@ func (s *scan) addElement() error {
 			return err
 		}
 	}
+	skipped := s.file.set.SkipNulls && !s.file.set.Sampling && slices.ContainsFunc(s.outputs, (*output).isNull)
 	for _, o := range s.outputs {
-		if err := o.add(s.reader.arena, s.batch.Len); err != nil {
+		if err := o.add(s.reader.arena, s.batch.Len, skipped); err != nil {
 			return err
 		}
 	}
