@@ -18,7 +18,8 @@ import (
 func checkAnyContent(t *testing.T, o Options, content []byte, size uint8, types ...column.Type) ([]string, error) {
 	want, wantErr := scanAll(t, o, content, 1<<30, true, types...)
 	got, err := scanAll(t, o, content, int64(size)+4+int64(len(content)/16), false, types...)
-	if err != nil && fault.KindOf(err) != fault.Data && !errors.Is(err, ErrBinary) {
+	contradicted := o.Encoding != "" && fault.KindOf(err) == fault.Job && strings.Contains(err.Error(), "byte-order mark")
+	if err != nil && !contradicted && fault.KindOf(err) != fault.Data && !errors.Is(err, ErrBinary) {
 		t.Fatal(err)
 	}
 	slices.Sort(want) // mirrored entries follow their batch
@@ -76,6 +77,7 @@ func FuzzDelimited(f *testing.F) {
 	} {
 		f.Add([]byte(seed), uint8(3), uint8(i), uint16(0))
 	}
+	f.Add([]byte("\xff\xfe"), uint8(3), uint8(1), uint16(138))
 	f.Add([]byte("\" 0\"\n0"), uint8(3), uint8(1), uint16(0))
 	for bits := range uint16(60) {
 		o := optionsFrom(bits * 331)
