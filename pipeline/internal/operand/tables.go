@@ -88,6 +88,11 @@ func (t *Tables) Read(ctx context.Context) error {
 			return fault.Data.Errorf("%w: %w", err, clash)
 		}
 	}
+	for _, node := range t.graph.Tables {
+		if t.EntriesRead(node) == 0 && t.opened[node].SkippedNulls() > 0 {
+			t.session.Warnf("%s is empty, because %[1]s.nulls: skip left out every entry (check %[1]s.columns)", node.Key())
+		}
+	}
 	t.session.Stage("sort")
 	for _, space := range t.spaces.distinct {
 		if err := space.Seal(ctx); err != nil {
