@@ -113,6 +113,9 @@ func (f *file) findLayout(spec Spec) (layout, error) {
 	if spec.IgnoreValues {
 		indexes = indexes[:valueRole]
 	}
+	if err := checkContainers(spec.Key, fields, indexes); err != nil {
+		return layout{}, err
+	}
 	found := layout{hasValues: len(indexes) == roles}
 	for role, index := range indexes {
 		if index < 0 {

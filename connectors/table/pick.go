@@ -9,6 +9,7 @@ import (
 	"github.com/xrash/smetrics"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
 var errNoColumn = errors.New("there is no column")
@@ -85,6 +86,23 @@ func member(fields []column.Field, index, role int) int {
 		}
 	}
 	return index
+}
+
+// checkContainers refuses ids from one map or vector with values from another.
+// Their elements would pair by place, which gives a key another key's value.
+func checkContainers(key string, fields []column.Field, indexes []int) error {
+	isContainer := func(index int) bool { return index >= 0 && member(fields, index, valueRole) != index }
+	if len(indexes) < roles || !isContainer(indexes[valueRole]) || slices.Contains(indexes[:valueRole], indexes[valueRole]) {
+		return nil
+	}
+	value := indexes[valueRole]
+	for _, id := range indexes[:valueRole] {
+		if isContainer(id) {
+			return fault.Job.Errorf("%s.columns.value: the values of %s do not belong to the keys of %s (pick one column for both, or %s to pair them by place)",
+				key, fields[value].Name, fields[id].Name, fields[member(fields, value, valueRole)].Name)
+		}
+	}
+	return nil
 }
 
 // fieldsInside returns the nested fields of a column that could play a role.
