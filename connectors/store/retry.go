@@ -125,6 +125,8 @@ func lasting(l location, err error) error {
 		return unexpected(l.String())
 	case r.Status == http.StatusUnauthorized, r.Status == http.StatusForbidden:
 		return marked{fault.Job.Errorf("%s: access is denied: %v (%s)", l, r, credentialAdvice[l.Vendor]), fs.ErrPermission}
+	case r.Status == http.StatusNotImplemented:
+		return marked{fault.Job.Errorf("%s: the server does not support the request: %v (see docs/stores.md)", l, r), errors.ErrUnsupported}
 	}
 	return fault.Job.Errorf("%s: the server refused the request: %v (check the URL, the endpoint and the credentials: see docs/stores.md)", l, r)
 }

@@ -78,6 +78,7 @@ type Store interface {
 	// Create starts a file, which appears whole when it is committed, in place of any other.
 	Create(ctx context.Context, path string) (Upload, error)
 	// Put writes a small file in one step. If the file is not as expected, the error is [io/fs.ErrExist].
+	// If the server takes no conditions, it is [errors.ErrUnsupported].
 	// Rivals must write different content: that is how a writer whose answer was lost knows that it won.
 	Put(ctx context.Context, path string, content []byte, expect Expect) (Object, error)
 	// Copy copies that version of a file of any size, within one bucket or file system.
