@@ -27,6 +27,9 @@ type Options struct {
 	NoFormulaGuard              bool
 	IfExists                    string   // "error", "overwrite" or "skip"
 	Inputs                      []string // paths and files that the output must not overlap
+	// Confirm, unless nil, is called under the output's lock, just before the output is
+	// replaced. Its error is returned as it is, and the previous output stays as it was.
+	Confirm func(ctx context.Context) error
 }
 
 // Schema describes the rows that a [Writer] is given.

@@ -54,6 +54,9 @@ func whileLocked(ctx context.Context, o output, replace func(ctx context.Context
 	if skip, err := old.examine(changing, o, l.inherited, nil); skip || err != nil {
 		return skip, err
 	}
+	if err := o.confirm(changing); err != nil {
+		return false, err
+	}
 	if !stop() || ctx.Err() != nil {
 		return false, context.Cause(ctx)
 	}

@@ -121,8 +121,8 @@ func (s *localStage) Publish(ctx context.Context) (skipped bool, err error) {
 	if err != nil || t.skip {
 		return t.skip, err
 	}
-	if ctx.Err() != nil {
-		return false, context.Cause(ctx)
+	if err := s.output.confirm(ctx); err != nil {
+		return false, err
 	}
 	if err := t.replaceWith(source, s.output); err != nil {
 		return false, cannotPublish(s.output, err)

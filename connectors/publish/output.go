@@ -1,6 +1,7 @@
 package publish
 
 import (
+	"context"
 	"fmt"
 	"path"
 	"strings"
@@ -21,6 +22,16 @@ type output struct {
 func newOutput(o Options) output {
 	ifExists, _ := option.IfExistsRules.Parse("output.if_exists", o.IfExists) // an unknown word gives the default, which replaces nothing
 	return output{o, ifExists}
+}
+
+// confirm is the last chance to stop a run with the target unchanged.
+func (o output) confirm(ctx context.Context) error {
+	if o.Confirm != nil {
+		if err := o.Confirm(ctx); err != nil {
+			return err
+		}
+	}
+	return context.Cause(ctx)
 }
 
 func (o output) partName(i int) string { return fmt.Sprintf("part-%05d%s", i, o.Suffix) }

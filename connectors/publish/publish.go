@@ -27,6 +27,9 @@ type Options struct {
 	// IsOurs reports whether sage-pipe wrote a file. It is asked, perhaps
 	// concurrently, about the single file and about parts with any of our suffixes.
 	IsOurs func(path string, file io.ReaderAt, size int64) (bool, error)
+	// Confirm, unless nil, is called under the output's lock, just before the target
+	// is first changed. Its error is returned as it is, and the target stays as it was.
+	Confirm func(ctx context.Context) error
 }
 
 // Capacity returns the most files that the output can have.

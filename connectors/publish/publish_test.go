@@ -1,12 +1,15 @@
 package publish
 
 import (
+	"context"
+	"errors"
 	"maps"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
@@ -125,6 +128,31 @@ func TestUnpublishedRunChangesNothing(t *testing.T) {
 				}
 			}
 			s.Close()
+			p.want(t, before)
+		}
+	})
+}
+
+func TestConfirmHasTheLastWord(t *testing.T) {
+	everywhere(t, func(t *testing.T, p place) {
+		for _, name := range []string{"out", "out.csv"} {
+			o, next, outdated := p.options(name, "overwrite"), newResult("new", 1), errors.New("outdated")
+			newResult("old", 1).mustPublish(t, o)
+			p.set("work", next[0])
+			before := p.files()
+			o.Confirm = func(ctx context.Context) error {
+				ctx, cancel := context.WithTimeout(ctx, 50*time.Millisecond)
+				defer cancel()
+				if _, err := next.publish(ctx, p.options(name, "overwrite")); err == nil {
+					t.Error("the output is not locked")
+				}
+				return outdated
+			}
+			_, written := next.publish(t.Context(), o)
+			_, copied := Files(t.Context(), o, []store.Object{{Path: store.Join(p.root, "work"), Size: int64(len(next[0]))}})
+			if !errors.Is(written, outdated) || !errors.Is(copied, outdated) {
+				t.Errorf("got %v and %v", written, copied)
+			}
 			p.want(t, before)
 		}
 	})
