@@ -26,7 +26,12 @@ type Options struct {
 	// Keep is the most bytes of disk that spare small files and footers a second download.
 	Keep int64
 
-	Pause    time.Duration // before the second try, and doubled for each further one; by default 100 ms
+	// Warn, unless nil, is told of long waits, from any goroutine.
+	Warn func(string)
+
+	// Pause comes before the second try, and doubles up to 128 times its length; by default 100 ms.
+	// A request is given up after 3,000 times its length.
+	Pause    time.Duration
 	Patience time.Duration // with a server that sends nothing; by default 20 s
 	PartSize int64         // of an upload's first parts; by default 8 MiB
 }
@@ -38,9 +43,8 @@ type Buckets struct {
 	pool     pool
 	shelf    shelf
 
-	dialing sync.Mutex
-	drivers map[Bucket]Driver
-	pinned  sync.Map // an Object with a size but no version → that which was first opened
+	links  sync.Map // a Bucket → its *link
+	pinned sync.Map // an Object with a size but no version → that which was first opened
 }
 
 // NewBuckets returns a store, to be closed after its files and uploads.
@@ -57,28 +61,11 @@ func NewBuckets(options Options) *Buckets {
 			arena: memory.NewLedger(shelved).NewArena(), memoryLeft: shelved,
 			disk: options.Scratch.NewDiskFile(), diskLeft: options.Keep, kept: map[shelfKey]io.ReaderAt{},
 		},
-		drivers: map[Bucket]Driver{},
 	}
 }
 
 // Close frees what was kept of files.
 func (b *Buckets) Close() { b.shelf.close() }
-
-func (b *Buckets) driver(ctx context.Context, l location) (Driver, error) {
-	b.dialing.Lock()
-	defer b.dialing.Unlock()
-	if driver, ok := b.drivers[l.Bucket]; ok {
-		return driver, nil
-	}
-	driver, err := b.options.Dial(ctx, l.Bucket)
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
-	} else if err != nil {
-		return nil, fault.KindOf(err).Errorf("%s: %w", l, err)
-	}
-	b.drivers[l.Bucket] = driver
-	return driver, nil
-}
 
 // Stat implements [Source].
 func (b *Buckets) Stat(ctx context.Context, path string) (object Object, err error) {
@@ -143,22 +130,20 @@ func (b *Buckets) Put(ctx context.Context, path string, content []byte, expect E
 	return Object{}, err
 }
 
+// lockPatience is for the first try of a conditional write. It may renew a lock, which would lapse during a longer silence.
+const lockPatience = 5 * time.Second
+
 func (b *Buckets) put(ctx context.Context, l location, content io.ReaderAt, size int64, expect Expect) (object Object, tries int, err error) {
 	object = Object{Path: l.String(), Size: size, Modified: time.Now()}
 	err = b.retry(ctx, l, func(a *attempt) (err error) {
-		tries++
+		if tries++; tries == 1 && expect != (Expect{}) {
+			a.patience = min(a.patience, lockPatience)
+			a.alive()
+		}
 		object.Version, err = a.Put(a.lingering(), l.key, a.watch(content, size), expect)
 		return err
 	})
 	return object, tries, err
-}
-
-// slowestCopy is the bytes a second that a server is expected to copy or join at least.
-const slowestCopy = 4 << 20
-
-// allow gives a server the time to work on so many bytes in silence.
-func (a *attempt) allow(size int64) {
-	a.watchdog.Reset(a.patience + time.Duration(size/slowestCopy)*time.Second)
 }
 
 // Copy implements [Store].

@@ -176,7 +176,8 @@ func TestFailures(t *testing.T) {
 		want     string
 	}{
 		{storetest.ErrDenied, fault.Job, 1, "access is denied: HTTP 403 AccessDenied"},
-		{storetest.ErrThrottled, fault.Storage, 8, "gave up after 8 tries: HTTP 503 SlowDown"},
+		{store.RefusalError{Status: 400, Expired: true}, fault.Storage, 8, "the credentials have expired"},
+		{store.RefusalError{Status: 403, Unauthenticated: true}, fault.Job, 1, "access is denied"},
 		{storetest.ErrStall, fault.Storage, 8, "stopped answering"},
 		{errors.New("get https://host/a?sig=secret failed"), fault.Storage, 8, "get (a URL) failed"},
 	} {

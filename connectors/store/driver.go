@@ -12,7 +12,7 @@ import (
 // WorkPrefix starts the names of work in progress, which is neither data nor in an output's way.
 const WorkPrefix = ".sage-pipe-"
 
-// Dial returns the driver of a bucket. Missing credentials are a fault.Job error.
+// Dial returns the driver of a bucket. Missing credentials are a fault.Job error, and any other is worth another try.
 type Dial func(ctx context.Context, bucket Bucket) (Driver, error)
 
 // Driver makes requests to one bucket, concurrently, and retries none. The
@@ -62,13 +62,16 @@ type Multipart interface {
 	Clean(ctx context.Context) error
 }
 
-// Tune fits a driver's transport to the requests that [Buckets] makes.
+// Tune fits a driver's transport to the requests that [Buckets] makes. It then speaks only HTTP/1.1.
 func Tune(t *http.Transport) {
 	t.MaxIdleConnsPerHost = maxRequests
 	t.DisableCompression = true // offsets count the bytes as stored
-	// HTTP/2 would buffer megabytes of each answer on the heap.
 	t.ForceAttemptHTTP2, t.TLSNextProto, t.Protocols = false, nil, new(http.Protocols)
 	t.Protocols.SetHTTP1(true)
+	if t.TLSClientConfig != nil { // a cloned transport would still offer HTTP/2, and then not speak it
+		t.TLSClientConfig = t.TLSClientConfig.Clone()
+		t.TLSClientConfig.NextProtos = nil
+	}
 }
 
 // NewTransport returns a transport that [Tune] has fitted.

@@ -3,6 +3,7 @@ package store
 import (
 	"fmt"
 	"io/fs"
+	"time"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
@@ -45,6 +46,11 @@ type RefusalError struct {
 	Code     string // the vendor's name for the error, if any
 	NoBucket bool
 	Passing  bool // worth another try, whatever the status
+	// Expired says that the credentials or the signature are too old.
+	Expired bool
+	// Unauthenticated says that the server does not know the credentials. If it did before, they count as expired.
+	Unauthenticated bool
+	RetryAfter      time.Duration // the pause that the server asks for, if any
 }
 
 func (r RefusalError) Error() string {

@@ -9,96 +9,91 @@ import (
 	"net"
 	"net/http"
 	"regexp"
-	"sync/atomic"
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
+// briefTries is how often to try what hardly passes: an endpoint that has never answered, or expired credentials.
+const briefTries = 8
+
+// Spans of time, in units of [Options.Pause].
 const (
-	maxRequests = 32 // under way at a time
-	maxTries    = 8  // in a row that get nowhere
-	lingerTime  = 500 * time.Millisecond
+	quietSpan     = 30 // before the user is warned
+	longestPause  = 128
+	enduranceSpan = 3000 // S3 throttles for minutes while it scales
 )
-
-// attempt is one try of a request. Its context ends if it stalls.
-type attempt struct {
-	context.Context
-	Driver
-	watchdog *time.Timer
-	patience time.Duration
-	advanced bool // it got something that the next try need not get again
-}
-
-// alive puts off the time at which the attempt counts as stalled.
-func (a *attempt) alive() { a.watchdog.Reset(a.patience) }
-
-// lingering returns the context for a write, which outlasts the attempt a little.
-// A write that has left may take effect, and must not do so after the clean-up.
-func (a *attempt) lingering() context.Context {
-	ctx, cancel := context.WithCancel(context.WithoutCancel(a))
-	context.AfterFunc(a, func() { time.AfterFunc(lingerTime, cancel) })
-	return ctx
-}
 
 // final is a failure of our own, which another request would not mend.
 type final struct{ error }
 
-var errStalled = errors.New("the server stopped answering")
+// streak is the tries in a row that got nowhere.
+type streak struct {
+	start          time.Time
+	tries, expired int
+	paused         time.Duration
+}
 
-// retry makes a request until it succeeds, is refused for good, or has failed too often.
+// retry makes a request until it succeeds, is refused for good, or has failed for too long.
 func (b *Buckets) retry(ctx context.Context, l location, request func(*attempt) error) error {
-	driver, err := b.driver(ctx, l)
-	if err != nil {
-		return err
-	}
-	for tries := 1; ; tries++ {
-		a := &attempt{Driver: driver, patience: b.options.Patience}
+	link := b.link(l.Bucket)
+	for s := (streak{start: time.Now()}); ; {
+		a := &attempt{link: link, patience: b.options.Patience}
 		err := b.try(ctx, a, request)
-		if err == nil {
+		refusal, refused := errors.AsType[RefusalError](err)
+		if err == nil || refused || a.advanced {
+			link.answered.Store(true)
+		}
+		if err == nil || refusal.Status == http.StatusNotFound {
+			link.accepted.Store(true)
+		}
+		switch {
+		case err == nil:
 			return nil
-		} else if ctx.Err() != nil {
+		case ctx.Err() != nil:
 			return context.Cause(ctx)
-		} else if verdict := lasting(l, err); verdict != nil {
-			return verdict
+		case refusal.Expired || refusal.Unauthenticated && link.accepted.Load():
+			if s.expired++; s.expired == briefTries {
+				return fault.Storage.Errorf("%s: the credentials have expired: %v (renew them, check the machine's clock, and run the job again)", l, refusal)
+			}
+		default:
+			if verdict := lasting(l, err); verdict != nil {
+				return verdict
+			}
 		}
 		if a.advanced {
-			tries = 0
+			s = streak{start: time.Now()}
 			continue
-		} else if tries == maxTries {
-			return fault.Storage.Errorf("%s: gave up after %d tries: %s (check the network and the endpoint, and run the job again)", l, tries, describe(err))
 		}
-		pause := b.options.Pause << (tries - 1)
+		pause, goOn := s.next(link, refusal.RetryAfter)
+		if !goOn {
+			return fault.Storage.Errorf("%s: gave up after %d tries: %s (check the network and the endpoint, and run the job again)", l, s.tries, describe(err))
+		} else if time.Since(s.start)+pause >= quietSpan*b.options.Pause {
+			link.warn(describe(err) + "; waiting to try again")
+		}
 		select {
-		case <-time.After(pause/2 + rand.N(pause/2+1)):
+		case <-time.After(pause):
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
 	}
 }
 
-func (b *Buckets) try(ctx context.Context, a *attempt, request func(*attempt) error) error {
-	if err := b.requests.Acquire(ctx, 1); err != nil {
-		return err
+// next counts a failure, and returns the pause before another try, if there is to be one.
+func (s *streak) next(link *link, asked time.Duration) (pause time.Duration, goOn bool) {
+	unit := link.options.Pause
+	endurance := enduranceSpan * unit
+	if s.tries++; s.paused >= endurance || s.tries >= briefTries && (time.Since(s.start) >= endurance || !link.answered.Load()) {
+		return 0, false
 	}
-	defer b.requests.Release(1)
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	var stalled atomic.Bool
-	a.Context, a.watchdog = ctx, time.AfterFunc(a.patience, func() {
-		stalled.Store(true)
-		cancel()
-	})
-	defer a.watchdog.Stop()
-	err := request(a)
-	if err != nil && stalled.Load() {
-		return errStalled
-	}
-	return err
+	pause = min(unit<<min(s.tries-1, 10), longestPause*unit)
+	pause = max(pause/2, min(asked, endurance)) + rand.N(pause/2+1)
+	s.paused += pause
+	return pause, true
 }
 
 var credentialAdvice = map[Vendor]string{
-	S3:    "check AWS_PROFILE or AWS_ACCESS_KEY_ID, and the bucket's policy",
+	S3:    "check AWS_PROFILE or AWS_ACCESS_KEY_ID, the bucket's policy, and whether it asks for encryption or for the requester to pay: see docs/stores.md",
 	GCS:   "check GOOGLE_APPLICATION_CREDENTIALS, and the account's roles on the bucket",
 	Azure: "check the account's key or SAS token, or that the identity has a Storage Blob Data role",
 }
@@ -128,7 +123,7 @@ func lasting(l location, err error) error {
 	case r.Status == http.StatusNotImplemented:
 		return marked{fault.Job.Errorf("%s: the server does not support the request: %v (see docs/stores.md)", l, r), errors.ErrUnsupported}
 	}
-	return fault.Job.Errorf("%s: the server refused the request: %v (check the URL, the endpoint and the credentials: see docs/stores.md)", l, r)
+	return fault.Job.Errorf("%s: the server refused the request: %v (check the URL, the endpoint, the credentials, and whether the bucket asks for a key or for the requester to pay: see docs/stores.md)", l, r)
 }
 
 var (

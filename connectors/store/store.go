@@ -83,7 +83,7 @@ type Store interface {
 	Put(ctx context.Context, path string, content []byte, expect Expect) (Object, error)
 	// Copy copies that version of a file of any size, within one bucket or file system.
 	Copy(ctx context.Context, from Object, to string) error
-	// Remove deletes a file, if it is there.
+	// Remove deletes a file, if it is there. Where folders outlast their files, it also deletes an empty one.
 	Remove(ctx context.Context, path string) error
 	// UploadMemory returns the bytes that an upload to this path takes from the ledger.
 	UploadMemory(path string) int64

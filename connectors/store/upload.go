@@ -10,8 +10,9 @@ import (
 
 const (
 	partsUnderWay = 4
-	// Parts double in size after so many, which fits 7 TiB into S3's 10,000.
-	partsPerSize = 1000
+	// R2 wants all parts but the last of one size, so they grow late, and then fast enough to fit 5 TiB into S3's 10,000.
+	equalParts   = 8000
+	partsPerSize = 100
 	largestPart  = 4000 << 20 // Azure's
 	// How long the traces of an upload are worth trying to remove.
 	cleaningTime = 10 * time.Second
@@ -46,9 +47,16 @@ func (b *Buckets) Create(ctx context.Context, path string) (Upload, error) {
 // UploadMemory implements [Store]. Parts wait in the memory that was set aside, or on disk.
 func (*Buckets) UploadMemory(string) int64 { return 0 }
 
+func partSize(first int64, part int) int64 {
+	if part < equalParts {
+		return first
+	}
+	return min(first<<min(1+(part-equalParts)/partsPerSize, 20), largestPart)
+}
+
 func (u *upload) Write(p []byte) (n int, err error) {
 	for n < len(p) && u.ctx.Err() == nil {
-		room := min(u.buckets.options.PartSize<<(u.parts/partsPerSize), largestPart) - u.filling.size
+		room := partSize(u.buckets.options.PartSize, u.parts) - u.filling.size
 		if room == 0 {
 			u.send()
 			continue

@@ -4,6 +4,7 @@ package azure
 import (
 	"cmp"
 	"context"
+	"errors"
 	"net/http"
 	"os"
 	"strings"
@@ -13,13 +14,14 @@ import (
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/container"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/connectors/store/internal/wire"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
 // Dial is a [store.Dial]. Its errors leave out the SDK's, which may quote a key.
 func Dial(ctx context.Context, bucket store.Bucket) (store.Driver, error) {
 	options := &container.ClientOptions{}
-	options.Transport = &http.Client{Transport: store.NewTransport()}
+	options.Transport = &http.Client{Transport: wire.Over(store.NewTransport())}
 	options.Retry.MaxRetries = -1
 	client, err := connect(ctx, bucket, options)
 	if err != nil {
@@ -67,8 +69,24 @@ func connect(ctx context.Context, bucket store.Bucket, options *container.Client
 	if err == nil {
 		_, err = credential.GetToken(ctx, policy.TokenRequestOptions{Scopes: []string{"https://storage.azure.com/.default"}})
 	}
-	if err != nil {
+	if passing := issuerTrouble(err); passing != nil {
+		return nil, passing
+	} else if err != nil {
 		return nil, fault.Job.Errorf("found no valid Azure credentials (set AZURE_STORAGE_KEY or AZURE_STORAGE_SAS_TOKEN, or run `az login`; for a public container, set AZURE_NO_SIGN_REQUEST=true)")
 	}
 	return container.NewClient(url, credential, options)
+}
+
+// issuerTrouble returns what to report of a failure to get a token if it may pass, and else nil.
+func issuerTrouble(err error) error {
+	failure, ok := errors.AsType[*azidentity.AuthenticationFailedError](err)
+	if errors.Is(err, context.DeadlineExceeded) || ok && failure.RawResponse == nil {
+		return errors.New("the service that issues Azure's tokens does not answer")
+	} else if !ok {
+		return nil
+	}
+	if answer := failure.RawResponse; answer.StatusCode == http.StatusTooManyRequests || answer.StatusCode >= http.StatusInternalServerError {
+		return store.RefusalError{Status: answer.StatusCode, Passing: true, RetryAfter: wire.RetryAfter(answer.Header)}
+	}
+	return nil
 }

@@ -7,15 +7,16 @@ import (
 	"io"
 	"net/http"
 	"strings"
-	"time"
 
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore"
 	"github.com/Azure/azure-sdk-for-go/sdk/azcore/streaming"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/blob"
+	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/bloberror"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/blockblob"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/container"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/connectors/store/internal/wire"
 )
 
 type driver struct{ container *container.Client }
@@ -27,7 +28,12 @@ func refusal(err error) error {
 		return err
 	}
 	r := store.RefusalError{Status: response.StatusCode, Code: response.ErrorCode}
+	if response.RawResponse != nil {
+		r.RetryAfter = wire.RetryAfter(response.RawResponse.Header)
+	}
 	switch r.Code {
+	case "AuthenticationFailed", "InvalidAuthenticationInfo": // as for a signature or a token that has expired
+		r.Unauthenticated = true
 	case "ContainerNotFound":
 		r.NoBucket = true
 	case "BlobAlreadyExists", "InvalidBlockList": // a commit drops the blocks that other writers have staged
@@ -131,28 +137,10 @@ func (d *driver) Put(ctx context.Context, key string, content *io.SectionReader,
 	return version(out.ETag), refusal(err)
 }
 
-func (d *driver) Copy(ctx context.Context, from store.Object, to string) error {
-	target := d.container.NewBlobClient(to)
-	out, err := target.StartCopyFromURL(ctx, d.container.NewBlobClient(from.Path).URL(), &blob.StartCopyFromURLOptions{
-		SourceModifiedAccessConditions: &blob.SourceModifiedAccessConditions{SourceIfMatch: etag(from.Version)},
-	})
-	status := value(out.CopyStatus)
-	for err == nil && status == blob.CopyStatusTypePending {
-		select {
-		case <-ctx.Done():
-		case <-time.After(200 * time.Millisecond):
-		}
-		var p blob.GetPropertiesResponse
-		p, err = target.GetProperties(ctx, nil)
-		status = value(p.CopyStatus)
-	}
-	if err == nil && status != blob.CopyStatusTypeSuccess {
-		return errors.New("the server gave up the copy")
-	}
-	return refusal(err)
-}
-
 func (d *driver) Remove(ctx context.Context, key string) error {
 	_, err := d.container.NewBlobClient(key).Delete(ctx, nil)
+	if bloberror.HasCode(err, "DirectoryIsNotEmpty") { // in a hierarchical namespace, where an empty folder is deleted as a file is
+		return nil
+	}
 	return refusal(err)
 }

@@ -1,4 +1,3 @@
-// Package gcs is the driver of Google Cloud Storage. An object's version is its generation.
 package gcs
 
 import (
@@ -6,62 +5,30 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"net/http"
-	"os"
 	"strconv"
-	"strings"
 	"time"
 
 	"golang.org/x/oauth2"
-	"golang.org/x/oauth2/google"
 	"google.golang.org/api/googleapi"
-	"google.golang.org/api/option"
 	"google.golang.org/api/storage/v1"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
-	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/connectors/store/internal/wire"
 )
 
 type driver struct {
 	bucket  string
 	objects *storage.ObjectsService
+	kmsKey  string // encrypts what is written, unless empty
 }
 
-// Dial is a [store.Dial]. Its errors leave out the library's, which may quote a file of credentials.
-func Dial(ctx context.Context, bucket store.Bucket) (store.Driver, error) {
-	client := &http.Client{Transport: asStored{store.NewTransport()}}
-	options := []option.ClientOption{option.WithHTTPClient(client), option.WithLogger(slog.New(slog.DiscardHandler))}
-	if host := os.Getenv("STORAGE_EMULATOR_HOST"); host != "" {
-		if !strings.Contains(host, "://") {
-			host = "http://" + host
-		}
-		options = append(options, option.WithEndpoint(strings.TrimSuffix(host, "/")+"/storage/v1/"))
-	} else if !store.Switch("GS_NO_SIGN_REQUEST") {
-		// Tokens are renewed for as long as the driver lives.
-		renewal := context.WithValue(context.WithoutCancel(ctx), oauth2.HTTPClient, &http.Client{Timeout: 20 * time.Second})
-		tokens, err := google.DefaultTokenSource(renewal, storage.DevstorageReadWriteScope)
-		if err != nil {
-			return nil, fault.Job.Errorf("found no valid Google credentials (set GOOGLE_APPLICATION_CREDENTIALS, or run `gcloud auth application-default login`; for a public bucket, set GS_NO_SIGN_REQUEST=true)")
-		}
-		client.Transport = &oauth2.Transport{Source: tokens, Base: client.Transport}
+// encrypted returns the option that names the key, if there is one, in a parameter of a request.
+func (d *driver) encrypted(parameter string) []googleapi.CallOption {
+	if d.kmsKey == "" {
+		return nil
 	}
-	service, err := storage.NewService(ctx, options...)
-	if err != nil {
-		return nil, fault.Job.Errorf("the settings for Google Cloud Storage are not valid (check STORAGE_EMULATOR_HOST and the GOOGLE_ variables)")
-	}
-	return &driver{bucket.Name, service.Objects}, nil
-}
-
-// asStored asks for an object's own bytes. One that is stored as gzip would come unpacked, whole whatever the range.
-type asStored struct{ http.RoundTripper }
-
-func (t asStored) RoundTrip(r *http.Request) (*http.Response, error) {
-	if r.Header.Get("Range") != "" {
-		r = r.Clone(r.Context())
-		r.Header.Set("Accept-Encoding", "gzip")
-	}
-	return t.RoundTripper.RoundTrip(r)
+	return []googleapi.CallOption{googleapi.QueryParameter(parameter, d.kmsKey)}
 }
 
 // refusal turns a server's refusal into ours.
@@ -71,16 +38,18 @@ func refusal(err error) error {
 		if status == http.StatusBadRequest {
 			status = http.StatusUnauthorized
 		}
-		return store.RefusalError{Status: status, Code: login.ErrorCode}
+		return store.RefusalError{Status: status, Code: login.ErrorCode, Unauthenticated: status == http.StatusUnauthorized, RetryAfter: wire.RetryAfter(login.Response.Header)}
 	}
 	api, ok := errors.AsType[*googleapi.Error](err)
 	if !ok {
 		return err
 	}
-	r := store.RefusalError{Status: api.Code}
+	r := store.RefusalError{Status: api.Code, RetryAfter: wire.RetryAfter(api.Header)}
 	if len(api.Errors) > 0 {
 		r.Code = api.Errors[0].Reason
 	}
+	r.Unauthenticated = r.Code == "authError"
+	r.Passing = r.Code == "rateLimitExceeded" || r.Code == "userRateLimitExceeded" || r.Status == http.StatusGone // a copy's token is lost
 	return r
 }
 
@@ -150,7 +119,7 @@ func (d *driver) Put(ctx context.Context, key string, content *io.SectionReader,
 	} else if expect.Version != "" {
 		request.IfGenerationMatch(generation(expect.Version))
 	}
-	o, err := request.Context(ctx).Do()
+	o, err := request.Context(ctx).Do(d.encrypted("kmsKeyName")...)
 	if err != nil {
 		return "", bucketRefusal(err)
 	}
@@ -162,9 +131,11 @@ const contentType = "application/octet-stream"
 func (d *driver) Copy(ctx context.Context, from store.Object, to string) error {
 	request := d.objects.Rewrite(d.bucket, from.Path, d.bucket, to, &storage.Object{}).IfSourceGenerationMatch(generation(from.Version)).Context(ctx)
 	for {
-		out, err := request.Do()
+		out, err := request.Do(d.encrypted("destinationKmsKeyName")...)
 		if err != nil || out.Done {
 			return refusal(err)
+		} else if out.RewriteToken == "" {
+			return errors.New("the server's answer has no result")
 		}
 		request.RewriteToken(out.RewriteToken)
 	}

@@ -19,6 +19,8 @@ import (
 const (
 	composedAtOnce = 32 // the server's limit
 	removers       = 8
+	// stampKey is the metadata that tells whose upload an object is, if the answer to its composing is lost.
+	stampKey = "upload"
 )
 
 // multipart stores parts as hidden objects beside the file, and has the server
@@ -26,12 +28,15 @@ const (
 type multipart struct {
 	*driver
 	key    string
-	prefix string // of its hidden objects
+	stamp  string
+	prefix string            // of its hidden objects
+	joined map[string]string // the version of each object that is composed already
 }
 
 func (d *driver) Multipart(key string) store.Multipart {
 	folder, _ := path.Split(key)
-	return &multipart{d, key, folder + store.WorkPrefix + "upload-" + rand.Text() + "-"}
+	stamp := rand.Text()
+	return &multipart{d, key, stamp, folder + store.WorkPrefix + "upload-" + stamp + "-", map[string]string{}}
 }
 
 func (m *multipart) name(level, part int) string {
@@ -64,16 +69,33 @@ func (m *multipart) Complete(ctx context.Context, parts int) (string, error) {
 	return m.compose(ctx, names, m.key)
 }
 
+// compose has the server delete the sources too. Soft delete would keep and bill them if we did.
 func (m *multipart) compose(ctx context.Context, names []string, to string) (string, error) {
-	request := &storage.ComposeRequest{Destination: &storage.Object{ContentType: contentType}}
+	if version, done := m.joined[to]; done {
+		return version, nil
+	}
+	request := &storage.ComposeRequest{
+		Destination: &storage.Object{ContentType: contentType, Metadata: map[string]string{stampKey: m.stamp}}, DeleteSourceObjects: true,
+	}
 	for _, name := range names {
 		request.SourceObjects = append(request.SourceObjects, &storage.ComposeRequestSourceObjects{Name: name})
 	}
-	o, err := m.objects.Compose(m.bucket, to, request).Context(ctx).Do()
+	o, err := m.objects.Compose(m.bucket, to, request).Context(ctx).Do(m.encrypted("kmsKeyName")...)
+	if notFound(err) { // an earlier try may have used up the sources
+		if o, err = m.objects.Get(m.bucket, to).Context(ctx).Do(); notFound(err) || err == nil && o.Metadata[stampKey] != m.stamp {
+			err = store.RefusalError{Status: http.StatusPreconditionFailed} // no, another writer has
+		}
+	}
 	if err != nil {
 		return "", refusal(err)
 	}
+	m.joined[to] = version(o)
 	return version(o), nil
+}
+
+func notFound(err error) bool {
+	r, ok := errors.AsType[store.RefusalError](refusal(err))
+	return ok && r.Status == http.StatusNotFound
 }
 
 func (m *multipart) Clean(ctx context.Context) error {
@@ -87,7 +109,7 @@ func (m *multipart) Clean(ctx context.Context) error {
 		for _, file := range page.Files {
 			removals.Go(func() error {
 				err := m.Remove(ctx, file.Path)
-				if r, ok := errors.AsType[store.RefusalError](err); ok && r.Status == http.StatusNotFound {
+				if notFound(err) {
 					return nil
 				}
 				return err

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"path"
 	"sync"
 	"time"
 
@@ -20,6 +21,9 @@ import (
 
 // stampKey is the metadata that tells whose upload a file is, if the answer to its completion is lost.
 const stampKey = "upload"
+
+// errNoResult is for a success without content. S3 sends its status before it does long work, and may then fail.
+var errNoResult = errors.New("the server's answer has no result")
 
 type multipart struct {
 	*driver
@@ -58,7 +62,10 @@ func (m *multipart) Start(ctx context.Context) error {
 		m.unanswered = m.unanswered || !refused || refusal.Status >= http.StatusInternalServerError && refusal.Status != http.StatusServiceUnavailable
 		return err
 	}
-	m.id = out.UploadId
+	if m.id = out.UploadId; m.id == nil {
+		m.unanswered = true
+		return errNoResult
+	}
 	return nil
 }
 
@@ -81,26 +88,25 @@ func (m *multipart) Complete(ctx context.Context, parts int) (string, error) {
 		stored, _ := m.parts.Load(part)
 		list.Parts = append(list.Parts, stored.(types.CompletedPart))
 	}
-	_, err := call(ctx, m.driver, (*s3.Client).CompleteMultipartUpload, &s3.CompleteMultipartUploadInput{
+	out, err := call(ctx, m.driver, (*s3.Client).CompleteMultipartUpload, &s3.CompleteMultipartUploadInput{
 		Bucket: m.bucket, Key: &m.key, UploadId: m.id, MultipartUpload: list,
 	})
-	if err != nil && !notFound(err) {
+	if err == nil && version(out.ETag) == "" {
+		err = errNoResult
+	} else if err != nil && !notFound(err) {
 		return "", err
 	}
 	file, headErr := m.head(ctx, m.key)
-	if headErr != nil {
-		return "", headErr
-	} else if err != nil && file.Metadata[stampKey] != m.stamp {
+	if err != nil && (notFound(headErr) || headErr == nil && file.Metadata[stampKey] != m.stamp) {
 		return "", err
+	} else if headErr != nil {
+		return "", headErr
 	}
 	m.completed = true
 	return version(file.ETag), nil
 }
 
-func notFound(err error) bool {
-	refusal, ok := errors.AsType[store.RefusalError](err)
-	return ok && refusal.Status == http.StatusNotFound
-}
+func notFound(err error) bool { return hasStatus(err, http.StatusNotFound) }
 
 func (m *multipart) Clean(ctx context.Context) error {
 	if m.id != nil && !m.completed {
@@ -111,12 +117,22 @@ func (m *multipart) Clean(ctx context.Context) error {
 	if !m.unanswered {
 		return nil
 	}
-	open, err := call(ctx, m.driver, (*s3.Client).ListMultipartUploads, &s3.ListMultipartUploadsInput{Bucket: m.bucket, Prefix: &m.key})
+	return m.abortAll(ctx)
+}
+
+// abortAll aborts every open upload to the key.
+func (m *multipart) abortAll(ctx context.Context) error {
+	in := &s3.ListMultipartUploadsInput{Bucket: m.bucket, Prefix: &m.key, EncodingType: types.EncodingTypeUrl}
+	if m.isDirectoryBucket() { // which lists only prefixes that end in a slash
+		folder, _ := path.Split(m.key)
+		in.Prefix = &folder
+	}
+	open, err := call(ctx, m.driver, (*s3.Client).ListMultipartUploads, in)
 	if err != nil {
 		return err
 	}
 	for _, upload := range open.Uploads {
-		if aws.ToString(upload.Key) == m.key {
+		if key, _ := decodeKey(upload.Key, open.EncodingType); key == m.key {
 			err = errors.Join(err, m.abort(ctx, upload.UploadId))
 		}
 	}
@@ -132,17 +148,22 @@ func (m *multipart) abort(ctx context.Context, id *string) error {
 }
 
 const (
-	largestCopy = 5 << 30 // in one request
+	largestCopy = 5000 << 20 // in one request; R2 takes a little less than S3's 5 GiB
 	copiers     = 8
 )
 
 func (d *driver) Copy(ctx context.Context, from store.Object, to string) error {
 	source := new(httpbinding.EscapePath(*d.bucket+"/"+from.Path, false))
 	if from.Size <= largestCopy {
-		_, err := call(ctx, d, (*s3.Client).CopyObject, &s3.CopyObjectInput{
-			Bucket: d.bucket, Key: &to, CopySource: source, CopySourceIfMatch: etag(from.Version),
-			ChecksumAlgorithm: d.checksum(), // or a server may pass off the checksum of the parts as that of the whole
+		out, err := orMissing(ctx, d, from.Path, func() (*s3.CopyObjectOutput, error) {
+			return call(ctx, d, (*s3.Client).CopyObject, &s3.CopyObjectInput{
+				Bucket: d.bucket, Key: &to, CopySource: source, CopySourceIfMatch: etag(from.Version),
+				ChecksumAlgorithm: d.checksum(), // or a server may pass off the checksum of the parts as that of the whole
+			})
 		})
+		if err == nil && (out.CopyObjectResult == nil || version(out.CopyObjectResult.ETag) == "") {
+			return errNoResult
+		}
 		return err
 	}
 	m := d.newMultipart(to)
@@ -163,8 +184,8 @@ func (d *driver) Copy(ctx context.Context, from store.Object, to string) error {
 		})
 		if err != nil {
 			return err
-		} else if out.CopyPartResult == nil {
-			return io.ErrUnexpectedEOF
+		} else if out.CopyPartResult == nil || version(out.CopyPartResult.ETag) == "" {
+			return errNoResult
 		}
 		m.parts.Store(part, types.CompletedPart{PartNumber: partNumber(part), ETag: out.CopyPartResult.ETag})
 		return nil

@@ -63,7 +63,7 @@ func Open(c Config) (*Session, error) {
 	}
 	s.releases = append(s.releases, ledger.Recycle(int(split.recycled)), space.Close)
 	if usesBuckets {
-		buckets := openBuckets(split.transfer, space, c.MaxTemp)
+		buckets := openBuckets(split.transfer, space, c.MaxTemp, s.Warn)
 		s.Store, s.releases = store.Router{Buckets: buckets}, append(s.releases, buckets.Close)
 	}
 	s.releases = append(s.releases, s.meter.watch(c.OnProgress))

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"math/rand/v2"
 	"path/filepath"
 	"strings"
@@ -22,7 +23,13 @@ func TestConformance(t *testing.T) {
 		"names": checkNames, "find": checkFind, "tables": checkTables, "children": checkChildren, "missing": checkMissing,
 		"sizes": checkSizes, "conditions": checkConditions, "changes": checkChanges, "abort": checkAbort,
 	}
-	for name, start := range subjects {
+	starts := maps.Clone(subjects)
+	for vendor, start := range vendors {
+		for name, protocols := range map[string][]string{"plain": nil, "http1": {"http/1.1"}, "http2": {"h2"}, "either": {"h2", "http/1.1"}} {
+			starts[vendor+"-"+name] = func(t *testing.T) subject { return start(t, protocols...) }
+		}
+	}
+	for name, start := range starts {
 		t.Run(name, func(t *testing.T) {
 			s := start(t)
 			runAll := func(mood string) {

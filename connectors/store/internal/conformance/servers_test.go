@@ -1,7 +1,12 @@
+//go:debug x509usefallbackroots=1
+
 package conformance
 
 import (
 	"bytes"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -14,12 +19,14 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/Azure/azure-sdk-for-go/sdk/azcore/policy"
 	"github.com/Azure/azure-sdk-for-go/sdk/storage/azblob/container"
 	"github.com/johannesboyne/gofakes3"
 	"github.com/johannesboyne/gofakes3/backend/s3mem"
@@ -35,6 +42,16 @@ const (
 	secret   = "c2VjcmV0LXRoYXQtbXVzdC1ub3QtbGVhaw=="
 	partSize = 64 << 10
 )
+
+// TestMain trusts the certificate that all of httptest's servers have.
+func TestMain(m *testing.M) {
+	server := httptest.NewTLSServer(nil)
+	roots := x509.NewCertPool()
+	roots.AddCert(server.Certificate())
+	x509.SetFallbackRoots(roots)
+	server.Close()
+	m.Run()
+}
 
 // subject is a store under test.
 type subject struct {
@@ -57,10 +74,9 @@ var subjects = map[string]func(*testing.T) subject{
 		s, bucket := storetest.New(t)
 		return subject{Store: s, root: "s3://bucket", uploads: bucket.Uploads}
 	},
-	"s3":    startS3,
-	"gcs":   startGCS,
-	"azure": startAzure,
 }
+
+var vendors = map[string]func(*testing.T, ...string) subject{"s3": startS3, "gcs": startGCS, "azure": startAzure}
 
 func over(t *testing.T, dial store.Dial) store.Store {
 	return storetest.Over(t, store.Options{Dial: dial, PartSize: partSize})
@@ -71,19 +87,19 @@ func isolateAWS(t *testing.T, endpoint string) {
 	for name, value := range map[string]string{
 		"AWS_EC2_METADATA_DISABLED": "true", "AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": secret,
 		"AWS_ENDPOINT_URL": endpoint, "AWS_ENDPOINT_URL_S3": endpoint, "AWS_IGNORE_CONFIGURED_ENDPOINT_URLS": "false",
-		"AWS_REGION": "us-east-1", "AWS_PROFILE": "", "AWS_CONFIG_FILE": none, "AWS_SHARED_CREDENTIALS_FILE": none,
+		"AWS_CA_BUNDLE": "", "AWS_REGION": "us-east-1", "AWS_PROFILE": "", "AWS_CONFIG_FILE": none, "AWS_SHARED_CREDENTIALS_FILE": none,
 	} {
 		t.Setenv(name, value)
 	}
 }
 
-func startS3(t *testing.T) subject {
+func startS3(t *testing.T, protocols ...string) subject {
 	backend := s3mem.New()
 	if err := backend.CreateBucket("bucket"); err != nil {
 		t.Fatal(err)
 	}
 	server := gofakes3.New(backend).Server()
-	g := newGateway(t, server)
+	g := newGateway(t, server, protocols...)
 	isolateAWS(t, g.url)
 	return subject{over(t, s3.Dial), "s3a://bucket", g, func() int {
 		answer := httptest.NewRecorder()
@@ -92,19 +108,19 @@ func startS3(t *testing.T) subject {
 	}}
 }
 
-func startGCS(t *testing.T) subject {
-	g := newGateway(t, startServer(t, "SAGE_FAKE_GCS", "-scheme http -backend memory -host 127.0.0.1 -log-level error -port"))
+func startGCS(t *testing.T, protocols ...string) subject {
+	g := newGateway(t, startServer(t, "SAGE_FAKE_GCS", "-scheme http -backend memory -host 127.0.0.1 -log-level error -port"), protocols...)
 	t.Setenv("STORAGE_EMULATOR_HOST", g.url)
-	must(http.Post(g.url+"/storage/v1/b", "application/json", strings.NewReader(`{"name":"bucket"}`))).Body.Close()
+	must(g.client.Post(g.url+"/storage/v1/b", "application/json", strings.NewReader(`{"name":"bucket"}`))).Body.Close()
 	return subject{Store: over(t, gcs.Dial), root: "gs://bucket", gateway: g}
 }
 
-func startAzure(t *testing.T) subject {
+func startAzure(t *testing.T, protocols ...string) subject {
 	t.Setenv("AZURITE_ACCOUNTS", "account:"+secret)
-	g := newGateway(t, startServer(t, "SAGE_AZURITE", "--disableTelemetry --inMemoryPersistence --silent --skipApiVersionCheck --blobHost 127.0.0.1 --blobPort"))
+	g := newGateway(t, startServer(t, "SAGE_AZURITE", "--disableTelemetry --inMemoryPersistence --silent --skipApiVersionCheck --blobHost 127.0.0.1 --blobPort"), protocols...)
 	connection := fmt.Sprintf("AccountName=account;AccountKey=%s;BlobEndpoint=%s/account", secret, g.url)
 	t.Setenv("AZURE_STORAGE_CONNECTION_STRING", connection)
-	must(must(container.NewClientFromConnectionString(connection, "bucket", nil)).Create(t.Context(), nil))
+	must(must(container.NewClientFromConnectionString(connection, "bucket", &container.ClientOptions{ClientOptions: policy.ClientOptions{Transport: g.client}})).Create(t.Context(), nil))
 	return subject{Store: over(t, azure.Dial), root: "abfss://bucket@account.dfs.core.windows.net", gateway: g}
 }
 
@@ -138,17 +154,32 @@ func startServer(t *testing.T, variable, arguments string) http.Handler {
 // gateway stands before a server, and can fail requests.
 type gateway struct {
 	url    string
+	client *http.Client
 	server http.Handler
 
 	mu    sync.Mutex
 	tries map[string]int // of each request, if all are to fail at first
 }
 
-func newGateway(t *testing.T, server http.Handler) *gateway {
+// newGateway serves these protocols over TLS, and prefers the first. Without any, it serves plain HTTP.
+func newGateway(t *testing.T, server http.Handler, protocols ...string) *gateway {
 	g := &gateway{server: server}
-	front := httptest.NewServer(g)
+	front := httptest.NewUnstartedServer(g)
+	front.Config.ErrorLog = log.New(io.Discard, "", 0)
+	if len(protocols) == 0 {
+		front.Start()
+	} else {
+		front.EnableHTTP2 = slices.Contains(protocols, "h2")
+		front.TLS = &tls.Config{NextProtos: protocols, VerifyConnection: func(c tls.ConnectionState) error {
+			if c.NegotiatedProtocol == "" && !slices.Contains(protocols, "http/1.1") { // Go's server would speak it all the same
+				return errors.New("only HTTP/2 is served")
+			}
+			return nil
+		}}
+		front.StartTLS()
+	}
 	t.Cleanup(front.Close)
-	g.url = front.URL
+	g.url, g.client = front.URL, front.Client()
 	return g
 }
 

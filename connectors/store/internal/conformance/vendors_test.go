@@ -63,7 +63,7 @@ func TestS3PartsAgreeOnChecksums(t *testing.T) {
 				mentions.Add(1)
 			}
 			mentions.Add(int64(strings.Count(string(must(io.ReadAll(r.Body))), "<ChecksumCRC32>")))
-			fmt.Fprint(w, "<Result><UploadId>1</UploadId></Result>")
+			fmt.Fprint(w, "<Result><UploadId>1</UploadId><ETag>a</ETag></Result>")
 		})
 		upload := must(s.Create(t.Context(), "s3://bucket/a"))
 		must(upload.Write(noise(2 * partSize)))
