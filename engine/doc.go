@@ -23,12 +23,12 @@
 //	work     a row's products or, with a mask, an upper bound on those under it
 //	panel    the part of right that is in memory at one time
 //	task     some rows of one block of left, for one worker
-//	run      partial sums that a task spilled, as sorted rows
+//	run      partial sums or products that a task spilled, as rows
 //	piece    a part of a row that is too long for one block or one task
 //
 // # Repeatability
 //
-// Products are added in ascending inner ordinal, and rows are shared at places
-// that the data and the block size decide. So float results depend on threads
-// or memory only if something spills. Integer results never do.
+// A float sum is its products, each rounded, added from left to right in ascending inner
+// ordinal. Threads, memory, block sizes and ranges of rows change no bit of it. Every NaN of
+// the product has the bits 0x7ff8000000000000.
 package engine

@@ -26,7 +26,7 @@ func drawSetup(t *rapid.T, left matrix) setup {
 	least := int64(left.BlockSize)*16 + 128*left.Rows/int64(left.MaxRowSpan()) // for a few blocks, and a task for each of left's
 	return setup{
 		Threads: rapid.SampledFrom([]int{1, 2, 3, 8}).Draw(t, "threads"),
-		Budget:  least + rapid.SampledFrom([]int64{96 << 10, 112 << 10, 192 << 10, 1 << 20, 32 << 20}).Draw(t, "budget"),
+		Budget:  least + rapid.SampledFrom([]int64{104 << 10, 124 << 10, 192 << 10, 1 << 20, 32 << 20}).Draw(t, "budget"),
 		Options: Options{
 			Alpha:    rapid.SampledFrom([]float64{0.0625, 0.125, 1}).Draw(t, "alpha"),
 			Ablation: Ablation{rapid.IntRange(0, 15).Draw(t, "by row") == 15 && left.Rows < 500, rapid.IntRange(0, 15).Draw(t, "bare") == 15},
@@ -120,26 +120,19 @@ func TestMatchesReference(t *testing.T) {
 	})
 }
 
-func TestFloatsRepeatUnlessSpilled(t *testing.T) {
-	check(t, func(t *rapid.T, _ reached) {
-		left, right := drawOperands(t, true, func(r *rand.Rand) float64 { return r.Float64() + 0.1 })
+func TestFloatsHaveTheBitsOfAscendingSums(t *testing.T) {
+	check(t, func(t *rapid.T, paths reached) {
+		left, right := drawOperands(t, true, (*rand.Rand).NormFloat64)
 		want, _, _ := reference(left, right, query{})
-		s := drawSetup(t, left)
-		ample := setup{Threads: 1, Budget: 32 << 20, Options: Options{tuning: schedule.DefaultTuning}}
-		ample.Options.tuning.SharedWork = s.Options.tuning.SharedWork
-		unspilled, _, err := ample.multiply(t, left, right, query{})
-		must(t, err)
-		got, stats, err := s.multiply(t, left, right, query{})
-		must(t, err)
-		compareEntries(t, got, want, func(a, b uint64) bool {
-			return math.Abs(math.Float64frombits(a)/math.Float64frombits(b)-1) < 1e-12
-		})
-		if stats.SpilledBytes == 0 {
-			compareEntries(t, got, unspilled, sameBits)
+		for range 3 {
+			got, stats, err := drawSetup(t, left).multiply(t, left, right, query{})
+			must(t, err)
+			compareEntries(t, got, want, sameBits)
+			paths.note(stats)
+			paths.noteIf("over three panels", stats.Panels > 3)
+			paths.noteIf("long rows in over three panels", stats.Panels > 3 && stats.SharedPieces > 0)
+			paths.noteIf("row overflow in over three panels", stats.Panels > 3 && stats.Overflows > 0)
 		}
-		again, _, err := s.multiply(t, left, right, query{})
-		must(t, err)
-		compareEntries(t, again, got, sameBits)
 	})
 }
 

@@ -39,7 +39,7 @@ func TestEveryPathWithSeveralWorkers(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := rand.New(rand.NewPCG(1, 1))
-			value := func() float64 { return float64(1 + r.IntN(4)) }
+			value := func() float64 { return 1.1 * float64(1+r.IntN(4)) } // whole as integers
 			left := randomMatrix(r, block.Shape{Rows: 300, Cols: 2000, Float: !c.huge, BlockSize: 2 << 10}, 1500, 3, 1, value)
 			right := randomMatrix(r, block.Shape{Rows: 2000, Cols: c.cols, Float: !c.huge, BlockSize: 2 << 10}, cmp.Or(c.rightEntries, 50_000), 1, 1, value)
 			if c.huge {

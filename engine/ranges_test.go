@@ -35,10 +35,9 @@ func TestRangesMakeUpTheWhole(t *testing.T) {
 			return float64(r.IntN(9) - 4)
 		})
 		q, s, edges := drawQuery(t, left, right), drawSetup(t, left), drawEdges(t, left)
-		want, whole, err := s.multiply(t, left, right, q)
-		must(t, err)
+		want, wantProducts, _ := reference(left, right, q)
 		var got []entry
-		products, spilled := int64(0), whole.SpilledBytes
+		var products int64
 		for i := range edges[1:] {
 			s.Options.Rows = &RowRange{edges[i], edges[i+1]}
 			entries, stats, err := s.multiply(t, left, right, q)
@@ -46,17 +45,15 @@ func TestRangesMakeUpTheWhole(t *testing.T) {
 			if len(entries) > 0 && (int64(entries[0].row) < edges[i] || int64(entries[len(entries)-1].row) >= edges[i+1]) {
 				t.Fatalf("rows outside %v", s.Options.Rows)
 			}
-			got, products, spilled = append(got, entries...), products+stats.Products, spilled+stats.SpilledBytes
+			got, products = append(got, entries...), products+stats.Products
 			paths.note(stats)
+			paths.noteIf("rounded long rows in panels", rounds && stats.SharedPieces > 0 && stats.Panels > 1)
 			paths.noteIf("column panels", stats.ByColumn && stats.Panels > 1)
 		}
-		if products != whole.Products {
-			t.Fatalf("%d products, want %d", products, whole.Products)
+		if products != wantProducts {
+			t.Fatalf("%d products, want %d", products, wantProducts)
 		}
-		if !rounds || spilled == 0 {
-			compareEntries(t, got, want, sameBits)
-			paths.noteIf("rounded shared rows", rounds && whole.SharedPieces > 0)
-		}
+		compareEntries(t, got, want, sameBits)
 	})
 }
 

@@ -13,9 +13,9 @@ func reference(left, right matrix, q query) (entries []entry, products int64, ov
 	overflows = map[OverflowError]bool{}
 	colNorms := map[uint32]float64{}
 	if q.Similarity != 0 {
-		for _, row := range right.rows {
-			for j, b := range row {
-				colNorms[j] += math.Pow(math.Float64frombits(b), 2)
+		for _, k := range sortedKeys(right.rows) {
+			for j, b := range right.rows[k] {
+				colNorms[j] += square(b)
 			}
 		}
 	}
@@ -23,7 +23,7 @@ func reference(left, right matrix, q query) (entries []entry, products int64, ov
 		floats, integers, rowNorm := map[uint32]float64{}, map[uint32]*big.Int{}, 0.0
 		for _, k := range sortedKeys(left.rows[i]) {
 			a := left.rows[i][k]
-			rowNorm += math.Pow(math.Float64frombits(a), 2)
+			rowNorm += square(a)
 			for j, b := range right.rows[k] {
 				if products++; !q.allows(i, j) {
 					continue
@@ -48,7 +48,14 @@ func reference(left, right matrix, q query) (entries []entry, products int64, ov
 		}
 		var row []entry
 		for _, j := range sortedKeys(floats) {
-			row = append(row, entry{i, j, math.Float64bits(similarity(q.Similarity, floats[j], rowNorm, colNorms[j]))})
+			value := similarity(q.Similarity, floats[j], rowNorm, colNorms[j])
+			if rounded := !left.Ones || !right.Ones; q.Similarity == Cosine && rounded && math.Abs(value) >= 1-float64(len(left.rows[i])+4)*0x1p-52 {
+				value = math.Copysign(1, value)
+			}
+			if math.IsNaN(value) {
+				value = math.Float64frombits(0x7ff8000000000000)
+			}
+			row = append(row, entry{i, j, math.Float64bits(value)})
 		}
 		for _, j := range sortedKeys(integers) {
 			if !integers[j].IsInt64() {
@@ -59,6 +66,11 @@ func reference(left, right matrix, q query) (entries []entry, products int64, ov
 		entries = append(entries, q.choose(row, left.Float)...)
 	}
 	return entries, products, overflows
+}
+
+// The conversion rounds the product, so that it is not fused with the addition that follows.
+func square(word uint64) float64 {
+	return float64(math.Float64frombits(word) * math.Float64frombits(word))
 }
 
 // Each semiring's sum and product.

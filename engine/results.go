@@ -27,7 +27,7 @@ type Stats struct {
 	ByColumn     bool // the panels were cut by column
 	SpilledBytes int64
 	Workers      int
-	SharedPieces int64 // pieces of rows that several workers shared
+	SharedPieces int64 // pieces of rows that span blocks, or have too many products for one task
 	Overflows    int64 // times that a row overflowed the output buffer
 	Kernels      kernel.Usage
 }

@@ -55,7 +55,10 @@ func TestSelectionMatchesReference(t *testing.T) {
 		special := float && sometimes(t, "special")
 		left, right := drawOperands(t, float, func(r *rand.Rand) float64 {
 			if special && r.IntN(20) == 0 {
-				return []float64{math.NaN(), math.Inf(1), math.Inf(-1), math.Copysign(0, -1)}[r.IntN(4)]
+				return []float64{math.NaN(), math.Float64frombits(0xfff8000000000abc), math.Inf(1), math.Inf(-1), math.Copysign(0, -1)}[r.IntN(5)]
+			}
+			if float {
+				return float64(r.IntN(9)-4) / 10 // sums that tie but for their rounding
 			}
 			return float64(r.IntN(9) - 4)
 		})
@@ -64,9 +67,7 @@ func TestSelectionMatchesReference(t *testing.T) {
 			want, products, _ := reference(left, right, q)
 			got, stats, err := drawSetup(t, left).multiply(t, left, right, q)
 			must(t, err)
-			compareEntries(t, got, want, func(a, b uint64) bool {
-				return a == b || float && math.IsNaN(math.Float64frombits(a)) && math.IsNaN(math.Float64frombits(b))
-			})
+			compareEntries(t, got, want, sameBits)
 			if stats.Products != products {
 				t.Fatalf("%d products, want %d", stats.Products, products)
 			}

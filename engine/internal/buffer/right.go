@@ -121,6 +121,17 @@ func EachRowList(ctx context.Context, ledger *memory.Ledger, workers int, file *
 	})
 }
 
+// Products returns the total length of the rows with the given inner ordinals.
+func (r *Right) Products(inner []uint32) (total int64) {
+	rows := uint32(len(r.starts) - 1)
+	for _, ordinal := range inner {
+		if row := ordinal - r.firstRow; row < rows {
+			total += int64(r.starts[row+1] - r.starts[row])
+		}
+	}
+	return total
+}
+
 // Lookup turns entries of left, given by their inner ordinals and values, into
 // terms. Without values, every scale is the argument one. It sets products[j+1] to the total
 // length of terms 0 to j. No lookup depends on another, so their cache misses overlap.

@@ -117,16 +117,17 @@ func (d *denseBuffers) groupsOf(row *Row) []uint64 {
 	if len(words) <= most {
 		return words
 	}
+	if len(row.Earlier.List) > 0 {
+		return nil // its first and last columns say nothing of the others
+	}
 	lowest, highest := uint32(math.MaxUint32), uint32(0)
-	for _, terms := range [...]*Terms{&row.Earlier, &row.Own} {
-		for _, term := range terms.List {
-			if term.Len == 0 {
-				continue
-			}
-			lowest, highest = min(lowest, terms.Cols[term.Start]), max(highest, terms.Cols[term.Start+term.Len-1])
-			if int(highest/wordCols-lowest/wordCols) >= most {
-				return nil
-			}
+	for _, term := range row.Own.List {
+		if term.Len == 0 {
+			continue
+		}
+		lowest, highest = min(lowest, row.Own.Cols[term.Start]), max(highest, row.Own.Cols[term.Start+term.Len-1])
+		if int(highest/wordCols-lowest/wordCols) >= most {
+			return nil
 		}
 	}
 	return words[lowest/wordCols : highest/wordCols+1]

@@ -44,7 +44,9 @@ type Terms struct {
 
 // Row is the input for one row of the product.
 type Row struct {
-	Earlier  Terms // partial sums from earlier panels, which are added first
+	// Earlier is what earlier terms left, and is added first. Its columns may repeat and
+	// come in any order, and its arrays may be the ones that Sum writes to.
+	Earlier  Terms
 	Own      Terms
 	Products int // the sum of all terms' lengths
 	// Mask is the columns wanted, for SumMasked.

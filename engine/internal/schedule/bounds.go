@@ -50,10 +50,12 @@ func (b *bounds) rowEntries(work int64) int64 {
 	return min(work, b.Right.Cols)
 }
 
-// spilledEntries bounds the partial sums that a row of the given work spills in all panels together.
+// spilledEntries returns the room that a row of the given work needs for merging its runs.
 func (b *bounds) spilledEntries(work int64) int64 {
 	cols := b.Right.Cols
 	switch {
+	case b.method != ColumnPanels && b.OrderMatters():
+		return min(work, 2*cols) // its sums, and as many products before those are added to them
 	case b.method != ColumnPanels:
 		return min(work, cmp.Or(b.panels, int64(len(b.counts.RightBlocks)))*cols)
 	case b.Rule.TopK > 0:
@@ -76,6 +78,15 @@ func (b *bounds) isLongWork(s Split, work int64) bool {
 func (b *bounds) hasLongMask(row uint32) bool {
 	_, found := slices.BinarySearch(b.longMaskRows, row)
 	return found
+}
+
+func (b *bounds) hasPieces() bool {
+	for i := range b.Left.Index {
+		if b.Left.IsPiece(i) {
+			return true
+		}
+	}
+	return false
 }
 
 func (b *bounds) hasLongRows(s Split) bool {
@@ -111,7 +122,10 @@ func (b *bounds) taskTableSize(s Split) int64 {
 	if b.isLongWork(s, b.counts.MostInRow) {
 		cuts += 2 * work / min(int64(s.Row), b.sharedWork)
 	}
-	tasks := min(cuts, b.counts.Rows) + int64(len(b.Left.Index)) + piecesPerSharedWork*work/b.sharedWork
-	// The workers keep the place of each task's latest run.
-	return tasks * int64(unsafe.Sizeof(Task{})+unsafe.Sizeof(spill.Run{}))
+	tasks := min(cuts, b.counts.Rows) + int64(len(b.Left.Index))
+	if !b.OrderMatters() {
+		tasks += piecesPerSharedWork * work / b.sharedWork
+	}
+	// The workers keep a trail for each task.
+	return tasks * int64(unsafe.Sizeof(Task{})+unsafe.Sizeof(spill.Trail{}))
 }

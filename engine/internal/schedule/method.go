@@ -19,6 +19,7 @@
 // Under any method a row is long if it, or its row of the mask, spans blocks; if it has over
 // [Tuning.SharedWork] products; if it may not fit a worker's buffers; or if its
 // integers may overflow. Long rows get tasks of their own, whose sums an external sort merges.
+// Workers share such a row in pieces, unless [Spec.OrderMatters].
 package schedule
 
 import (

@@ -62,20 +62,70 @@ func (s *Schedule) GroupEnd(first int) int {
 	long, work := s.Tasks[first].Long(), int64(0)
 	for i := first + 1; i < len(s.Tasks); i++ {
 		work += s.Tasks[i-1].Work
-		if s.Tasks[i].Long() != long || long && work > longGroupWork && s.Tasks[i].FirstRow != s.Tasks[i-1].LastRow {
+		if s.Tasks[i].Long() != long || long && work > longGroupWork && !s.ContinuesRow(i) {
 			return i
 		}
 	}
 	return len(s.Tasks)
 }
 
+// RowEnd returns the end of the tasks that have pieces of the same row as task first.
+func (s *Schedule) RowEnd(first int) int {
+	next := first + 1
+	for next < len(s.Tasks) && s.ContinuesRow(next) {
+		next++
+	}
+	return next
+}
+
+// ContinuesRow reports whether a task has a piece of the same row as the one before.
+func (s *Schedule) ContinuesRow(task int) bool {
+	return task > 0 && s.Tasks[task].FirstRow == s.Tasks[task-1].LastRow
+}
+
+// Rows differ in work, so each worker should have several long ones to carry.
+const carriedRowsPerWorker = 8
+
+// LongWaveEnd returns the end of the groups whose long rows are summed side by side, from the
+// long group at first on. A carried row occupies one worker, so the others take later groups' rows.
+func (s *Schedule) LongWaveEnd(first int) int {
+	end := s.GroupEnd(first)
+	if !s.CarriesLongRows() || s.Split.Workers == 1 {
+		return end
+	}
+	rows, keyed := 0, int64(0)
+	for next := first; first < len(s.Tasks); first = next {
+		if next = s.GroupEnd(first); !s.Tasks[first].Long() {
+			continue
+		}
+		for end = next; first < next; first = s.RowEnd(first) {
+			rows, keyed = rows+1, keyed+s.mostKeyed(first)
+		}
+		if rows >= carriedRowsPerWorker*s.Split.Workers || rows >= s.Split.Workers && keyed > longGroupWork {
+			break
+		}
+	}
+	return end
+}
+
+// mostKeyed bounds the entries that the last panel leaves for the sort, of the carried row that begins with task first.
+func (s *Schedule) mostKeyed(first int) (entries int64) {
+	for _, t := range s.Tasks[first:s.RowEnd(first)] {
+		entries += t.Work
+	}
+	if s.Right.Cols <= int64(s.Split.Row) {
+		return min(entries, int64(len(s.Panels))*s.Right.Cols)
+	}
+	return entries
+}
+
 // SplitsLeft reports whether left is copied to scratch, cut by panel, before the first product.
 func (s *Schedule) SplitsLeft() bool { return s.Method == RowPanels && len(s.Panels) > 1 }
 
-// SharedPieces returns the number of tasks that are a piece of a row.
+// SharedPieces returns the number of tasks that are a piece of a row, or a row with the work of several pieces.
 func (s *Schedule) SharedPieces() (n int64) {
 	for _, t := range s.Tasks {
-		if t.Pieces > 1 || s.Left.IsPiece(int(t.Block)) {
+		if t.Pieces > 1 || t.Pieces == 1 && t.FirstRow == t.LastRow && t.Work > s.Tuning.SharedWork || s.Left.IsPiece(int(t.Block)) {
 			n++
 		}
 	}
@@ -102,7 +152,11 @@ func (s *Schedule) OtherScratch() int64 {
 		}
 	}
 	// One group's partial sums, and their copy in the sort.
-	size := 2 * partialSumBytes * min(longWork, longGroupWork+s.Counts.MostInRow)
+	group := min(longWork, longGroupWork+s.Counts.MostInRow)
+	size := 2 * partialSumBytes * group
+	if s.CarriesLongRows() { // the rest of the wave
+		size += partialSumBytes * min(longWork-group, int64(s.Split.Workers-1)*group)
+	}
 	if s.SplitsLeft() {
 		size += s.Left.Entries*int64(s.Left.EntrySize()) + 8*min(s.Left.Entries, s.Counts.Rows*int64(len(s.Panels)))
 	}

@@ -2,6 +2,7 @@ package schedule
 
 import (
 	"github.com/sage-pipe/sage-pipe/engine/internal/count"
+	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
 	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
@@ -22,12 +23,21 @@ type Spec struct {
 // Budget returns the bytes that the multiplication may take now.
 func (s *Spec) Budget(env work.Env) int64 { return env.Spare() - s.Reserved }
 
+// OrderMatters reports whether sums are rounded. Such a sum may only be extended
+// by its next product, never added to another partial sum.
+func (s *Spec) OrderMatters() bool {
+	return s.Left.Float && s.Semiring == kernel.PlusTimes && (!s.Left.Ones || !s.Right.Ones)
+}
+
+// CarriesLongRows reports whether each long row has tasks of its own, which one worker does in order.
+func (s *Spec) CarriesLongRows() bool { return s.OrderMatters() && !s.Ablation.NoPartialAggregation }
+
 // Ablation switches off the sizing of tasks by work, and the summing of products before they spill.
 type Ablation struct{ NoBlockAllocation, NoPartialAggregation bool }
 
 // Tuning holds the thresholds that tests lower to reach every path with small matrices.
 type Tuning struct {
-	SharedWork int64 // a row with more work is shared between workers
+	SharedWork int64 // a row with more work is long, and shared between workers unless order matters
 	DenseCols  int64 // the most columns of a dense accumulator
 	AmpleRow   int64 // the output buffer's entries when memory is ample, whatever α
 	// ReadsPerProduct is how many entries column panels may read for each product that they keep from spilling.

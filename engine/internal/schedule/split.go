@@ -52,6 +52,9 @@ func sizeWorkers(b bounds, budget int64) Split {
 	largestRow := b.rowEntries(b.counts.MostInRow)
 	wanted := int(max(min(largestRow, b.Tuning.AmpleRow), int64(math.Ceil(b.Alpha*float64(largestRow)))))
 	cols := b.Right.Cols
+	if b.CarriesLongRows() && b.hasPieces() { // the sums of all pieces of a row share the buffer
+		wanted = max(wanted, int(min(cols, b.counts.Work, b.Tuning.AmpleRow)))
+	}
 	sized := func(workers int) Split {
 		each := budget / int64(workers)
 		s := Split{Workers: workers, Batch: int(min(fullBatch, max(smallBatch, each/256)))}

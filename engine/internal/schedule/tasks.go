@@ -84,7 +84,7 @@ func newCutter(b *bounds, split Split, index int, emit func(Task)) *cutter {
 }
 
 func (c *cutter) add(row uint32, work int64) {
-	if shared := c.bounds.sharedWork; work > shared {
+	if shared := c.bounds.sharedWork; work > shared && !c.bounds.OrderMatters() {
 		c.flush()
 		pieces := uint16(min(piecesPerSharedWork*work/shared, math.MaxUint16))
 		for piece := range pieces {
@@ -94,7 +94,7 @@ func (c *cutter) add(row uint32, work int64) {
 	}
 	long := c.longBlock || work >= c.longWork || len(c.bounds.longMaskRows) > 0 && c.bounds.hasLongMask(row)
 	spilled := min(work, c.mostSpilled)
-	if long != c.open.Long() || c.open.Work+work > c.taskWork ||
+	if long != c.open.Long() || long && c.bounds.CarriesLongRows() || c.open.Work+work > c.taskWork ||
 		c.merge > 0 && !long && (c.spilled+spilled > c.merge || int64(row-c.open.FirstRow) >= c.merge) {
 		c.flush()
 	}

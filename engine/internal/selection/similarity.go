@@ -45,8 +45,7 @@ func (s *scorer) score(row uint32, cols []uint32, sums []float64) error {
 }
 
 func (s *scorer) cosines(row uint32, a float64, cols []uint32, sums []float64) error {
-	// A sum and its norms are not always added in the same order. A cosine
-	// within their rounding error of 1 cannot be told from it, and is 1.
+	// A cosine within the rounding error of its sum and norms of 1 cannot be told from it, and is 1.
 	nearlyOne := 1.0
 	if s.rounds {
 		terms := s.rows.at(2*int64(row) + 1)

@@ -1,6 +1,8 @@
 package spill
 
 import (
+	"slices"
+
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -10,6 +12,9 @@ import (
 // Merger reads a task's runs back as terms. Adding those up is the merge, and
 // the kernels do it along with the last panel's products.
 type Merger struct {
+	// Unsummed says that runs may hold products, whose columns come in any order.
+	Unsummed bool
+
 	runs     block.Rows // one after another, the latest first
 	terms    []kernel.Term
 	cols     int64
@@ -37,7 +42,7 @@ func NewMerger(arena *memory.Arena, capacity int, cols int64) *Merger {
 }
 
 // Load reads a task's latest run and all before it, whose rows lie between firstRow
-// and lastRow. Their terms get the scale neutral.
+// and lastRow. Their terms get the scale neutral. Runs can be loaded only once.
 func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, neutral uint64) error {
 	var rows, entries uint32
 	for run := latest; run != (Run{}); {
@@ -48,11 +53,11 @@ func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, 
 			IDs: m.runs.IDs[rows:][:run.rows], Ends: m.runs.Ends[rows:][:run.rows],
 			Cols: m.runs.Cols[entries:][:run.entries], Values: m.runs.Values[entries:][:run.entries],
 		}
-		previous, err := run.read(file, &into)
+		previous, err := run.take(file, &into)
 		if err != nil {
 			return err
 		}
-		if !into.ListAscends(len(into.Cols)) || into.IDs[0] < firstRow || into.IDs[run.rows-1] > lastRow || !into.ColsAscend(m.cols) {
+		if !into.ListAscends(len(into.Cols)) || into.IDs[0] < firstRow || into.IDs[run.rows-1] > lastRow || !m.soundCols(&into) {
 			return Damaged("a run is out of order or range")
 		}
 		for i := range into.Ends {
@@ -82,6 +87,13 @@ func (m *Merger) Load(file *scratch.File, latest Run, firstRow, lastRow uint32, 
 		start = end
 	}
 	return nil
+}
+
+func (m *Merger) soundCols(run *block.Rows) bool {
+	if m.Unsummed {
+		return int64(slices.Max(run.Cols)) < m.cols
+	}
+	return run.ColsAscend(m.cols)
 }
 
 // Terms sets terms to a row's partial sums, and returns their number.

@@ -1,6 +1,7 @@
 // Package spill keeps partial sums in scratch until they can be merged.
 //
-// A run is a batch of partial sums that one task made of one panel, as sorted rows. It
+// A run is a batch of rows that one task made of one panel. A row holds partial sums
+// by column or, where the order of additions matters, products in the order formed. A run
 // links to the task's previous run, so a task needs to remember only its latest.
 // A link has the CRC-32C of all of the run that it points to.
 //
@@ -77,11 +78,19 @@ func Append(file *scratch.File, previous Run, rows *block.Rows) (Run, error) {
 	return Run{record, uint32(len(rows.IDs)), uint32(len(rows.Cols))}, err
 }
 
-// read fills rows, which has the run's lengths, and returns the run before it.
-func (r Run) read(file *scratch.File, rows *block.Rows) (Run, error) {
+// take fills rows, which has the run's lengths, releases the run's scratch, and returns the run before it.
+func (r Run) take(file *scratch.File, rows *block.Rows) (Run, error) {
 	previous := make([]Run, 1)
-	err := r.record.Read(file, sections(previous, rows)...)
-	return previous[0], err
+	parts := sections(previous, rows)
+	if err := r.record.Read(file, parts...); err != nil {
+		return Run{}, err
+	}
+	extent := scratch.Extent{Offset: r.record.Offset}
+	for _, part := range parts {
+		extent.Size += int64(len(part))
+	}
+	file.Release(extent)
+	return previous[0], nil
 }
 
 func sections(previous []Run, rows *block.Rows) [][]byte {

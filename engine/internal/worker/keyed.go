@@ -58,6 +58,13 @@ func (s *keyedStore) append(task int, keys, values []uint64, spilled bool) error
 	return err
 }
 
+// has reports whether a task has appended anything.
+func (s *keyedStore) has(task int) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.chunks[task]) > 0
+}
+
 // take removes and returns the sums of tasks first to next-1, which have the given rows.
 func (s *keyedStore) take(first, next int, firstRow, lastRow uint32) keyedSums {
 	sums := keyedSums{file: s.file, firstRow: firstRow, lastRow: lastRow}

@@ -21,9 +21,11 @@ type pool struct {
 	outlet   *outlet
 	long     *longMerger
 
-	runs   *scratch.File // the partial sums of ordinary rows
-	latest []spill.Run   // by task: its latest run; nil with one panel
+	runs   *scratch.File // the partial sums of ordinary rows, and of carried ones
+	trails []spill.Trail // by task; nil with one panel
 	keyed  *keyedStore   // the partial sums of long rows
+
+	waveEnd int // the long tasks before this one have had their last panel
 }
 
 // newPool returns a pool with buffers from the arena. Check the arena's error before using it.
@@ -33,7 +35,7 @@ func newPool(ctx context.Context, env work.Env, arena *memory.Arena, s *schedule
 		runs: env.Scratch.NewDiskFile(), keyed: &keyedStore{space: env.Scratch},
 	}
 	if len(s.Panels) > 1 {
-		p.latest = memory.Make[spill.Run](arena, len(s.Tasks))
+		p.trails = memory.Make[spill.Trail](arena, len(s.Tasks))
 	}
 	p.long = &longMerger{env: env, schedule: s, outlet: p.outlet, colBits: colBits(s)}
 	for range s.Split.Workers {
@@ -47,7 +49,7 @@ func newPool(ctx context.Context, env work.Env, arena *memory.Arena, s *schedule
 func (p *pool) multiplyPanel(ctx context.Context, left buffer.Loader, right *buffer.Right, done *meter, last bool) error {
 	s, arena := p.schedule, p.ledger.NewArena()
 	defer arena.Free()
-	in := pass{left: buffer.NewLeft(arena, len(p.workers), s.Left.BufferSize(), left), right: right, meter: done}
+	in := pass{left: buffer.NewLeft(arena, len(p.workers), s.Left.BufferSize(), left), right: right, meter: done, last: last}
 	if err := arena.Err(); err != nil {
 		return err
 	}
@@ -67,37 +69,47 @@ func (p *pool) multiplyPanel(ctx context.Context, left buffer.Loader, right *buf
 	return nil
 }
 
-// spillTasks does tasks first to next-1, and keeps their partial sums.
+// spillTasks does tasks first to next-1, and keeps their partial sums. In the last panel it does only the long ones.
 func (p *pool) spillTasks(ctx context.Context, in pass, first, next int) error {
-	return work.Each(ctx, len(p.workers), next-first, func(ctx context.Context, worker, i int) (err error) {
+	s := p.schedule
+	return work.Each(ctx, len(p.workers), next-first, func(ctx context.Context, worker, i int) error {
 		w, index := p.workers[worker], first+i
-		if t := &p.schedule.Tasks[index]; t.Long() {
-			err = w.keyer.spill(ctx, in, index, p.keyed)
-		} else {
-			p.latest[index], err = w.spillRows(ctx, in, t, p.runs, p.latest[index])
+		switch t := &s.Tasks[index]; {
+		case !t.Long() && !in.last:
+			return w.spillRows(ctx, in, t, p.runs, p.trail(index))
+		case t.Long() && !s.CarriesLongRows():
+			return w.keyer.spill(ctx, in, index, p.keyed)
+		case t.Long() && !s.ContinuesRow(index):
+			return w.keyer.carry(ctx, in, index, p.keyed, p.runs, p.trail(index))
 		}
-		return err
+		return nil
 	})
+}
+
+func (p *pool) trail(task int) *spill.Trail {
+	if p.trails == nil {
+		return new(spill.Trail)
+	}
+	return &p.trails[task]
 }
 
 // finishRows delivers the rows of tasks first to next-1, none of which is long.
 func (p *pool) finishRows(ctx context.Context, in pass, first, next int) error {
 	return p.outlet.each(ctx, next-first, func(ctx context.Context, worker, i int, deliver func(*block.Rows) error) error {
-		var latest spill.Run
-		if p.latest != nil {
-			latest = p.latest[first+i]
-		}
-		return p.workers[worker].finishRows(ctx, in, &p.schedule.Tasks[first+i], p.runs, latest, deliver)
+		return p.workers[worker].sumRows(ctx, in, &p.schedule.Tasks[first+i], p.runs, p.trail(first+i).Latest, deliver)
 	})
 }
 
 // finishLongRows delivers the rows of tasks first to next-1, all of which are long.
 func (p *pool) finishLongRows(ctx context.Context, in pass, first, next int) error {
-	if err := p.spillTasks(ctx, in, first, next); err != nil {
-		return err
-	}
 	s := p.schedule
-	if len(s.Panels) == 1 {
+	if first >= p.waveEnd {
+		p.waveEnd = s.LongWaveEnd(first)
+		if err := p.spillTasks(ctx, in, first, p.waveEnd); err != nil {
+			return err
+		}
+	}
+	if len(s.Panels) == 1 && next == p.waveEnd {
 		defer p.keyed.close() // it holds nothing of later tasks
 	}
 	sums := p.keyed.take(first, next, s.Tasks[first].FirstRow, s.Tasks[next-1].LastRow)

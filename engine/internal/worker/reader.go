@@ -23,7 +23,8 @@ const (
 
 // rowReader turns rows of left into the terms that they have in the loaded panel.
 type rowReader struct {
-	row kernel.Row // the row being visited
+	row      kernel.Row // the row being visited
+	unsummed bool       // no accumulator will see the rows
 
 	schedule  *schedule.Schedule
 	masker    *selection.Masker // nil without a mask
@@ -50,11 +51,7 @@ func (r *rowReader) each(ctx context.Context, in pass, t *schedule.Task, visit f
 	defer in.meter.add(t.Work)
 	r.row = kernel.Row{Own: kernel.Terms{Cols: in.right.Cols, Values: in.right.Values}}
 	return in.left.With(int(t.Block), func(left *block.Rows) error {
-		first, _ := slices.BinarySearch(left.IDs, t.FirstRow)
-		next, found := slices.BinarySearch(left.IDs, t.LastRow)
-		if found {
-			next++
-		}
+		first, next := rowsOf(left, t)
 		for first < next {
 			start, end := left.Span(first)
 			if t.Pieces > 1 {
@@ -71,6 +68,27 @@ func (r *rowReader) each(ctx context.Context, in pass, t *schedule.Task, visit f
 		}
 		return nil
 	})
+}
+
+// countProducts returns the products that a task has in the loaded panel, before any triangle or mask.
+func countProducts(in pass, t *schedule.Task) (products int64, err error) {
+	err = in.left.With(int(t.Block), func(left *block.Rows) error {
+		if first, next := rowsOf(left, t); first < next {
+			products = in.right.Products(left.Cols[left.Start(first):left.Start(next)])
+		}
+		return nil
+	})
+	return products, err
+}
+
+// rowsOf returns the positions of a task's rows in its block.
+func rowsOf(left *block.Rows, t *schedule.Task) (first, next int) {
+	first, _ = slices.BinarySearch(left.IDs, t.FirstRow)
+	next, found := slices.BinarySearch(left.IDs, t.LastRow)
+	if found {
+		next++
+	}
+	return first, next
 }
 
 // eachOfBatch looks up left's entries start to end-1 all at once, and then visits their rows, first to next-1.
@@ -101,7 +119,7 @@ func (r *rowReader) eachOfBatch(ctx context.Context, right *buffer.Right, t *sch
 }
 
 // narrow cuts the row's terms down to the triangle and the mask, and visits it if any product is left.
-// The mask is left to the dense accumulator where there is one, except in long rows.
+// The mask is left to the dense accumulator where there is one, except in long or unsummed rows.
 func (r *rowReader) narrow(t *schedule.Task, id uint32, visit func(id uint32) error) error {
 	s := r.schedule
 	if s.Rule.Triangle != selection.Whole {
@@ -110,7 +128,7 @@ func (r *rowReader) narrow(t *schedule.Task, id uint32, visit func(id uint32) er
 	switch {
 	case r.row.Products == 0:
 		return nil
-	case r.masker != nil && (t.Long() || !s.Split.Dense):
+	case r.masker != nil && (t.Long() || r.unsummed || !s.Split.Dense):
 		return r.masker.Restrict(id, &r.row, visit)
 	}
 	return visit(id)

@@ -10,6 +10,10 @@
 //
 // A keyed sum is a partial sum with its row and column packed in one sort key. Because the
 // sort is external, a long row never has to fit in memory.
+//
+// Where sums are rounded, two partial sums of one entry must never meet. So a task's runs are
+// sums of its first products, followed by single products in order; see [worker.spillRows].
+// A [carrier] does the same for a long row.
 package worker
 
 import (
@@ -46,6 +50,9 @@ func (e *OverflowError) Error() string {
 func Run(ctx context.Context, env work.Env, s *schedule.Schedule, norms *selection.Norms, sink block.Sink, progress func(done, total int64)) (Result, error) {
 	if len(s.Tasks) == 0 {
 		return Result{}, nil
+	}
+	if s.Left.Float && (!s.Left.Ones || !s.Right.Ones) {
+		sink = oneNaN{sink}
 	}
 	leftOf, closeLeft, err := splitLeft(ctx, env, s)
 	if err != nil {
@@ -89,6 +96,7 @@ type pass struct {
 	left  *buffer.Left
 	right *buffer.Right
 	meter *meter
+	last  bool // the panel is the last
 }
 
 // meter reports progress in products, although tasks are measured in work and are done once for each panel.

@@ -44,7 +44,24 @@ func (s *summer) add(id uint32, row *kernel.Row, last bool, emit func(*block.Row
 			s.chooser.ranker.Sort(cols[:n], values[:n])
 		}
 	}
-	used += n
+	return s.endRow(id, used+n, emit)
+}
+
+// addUnsummed is add for a row's products as they are.
+func (s *summer) addUnsummed(id uint32, row *kernel.Row, emit func(*block.Rows) error) error {
+	return eachPortion(row, s.schedule.Split.Row, func(portion *kernel.Row) error {
+		out, used := &s.out, len(s.out.Cols)
+		used += s.accumulator.Expand(&portion.Own, out.Cols[used:cap(out.Cols)], out.Values[used:cap(out.Values)])
+		if last := len(out.IDs) - 1; last >= 0 && out.IDs[last] == id {
+			out.IDs, out.Ends = out.IDs[:last], out.Ends[:last]
+		}
+		return s.endRow(id, used, emit)
+	})
+}
+
+// endRow lists a row whose entries end at used, and gives the buffer to emit if it holds a batch.
+func (s *summer) endRow(id uint32, used int, emit func(*block.Rows) error) error {
+	out := &s.out
 	out.IDs, out.Ends = append(out.IDs, id), append(out.Ends, uint32(used))
 	out.Cols, out.Values = out.Cols[:used], out.Values[:used]
 	if used < s.schedule.Split.Batch {

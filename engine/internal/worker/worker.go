@@ -51,44 +51,65 @@ func newWorker(ctx context.Context, arena *memory.Arena, s *schedule.Schedule, n
 	}
 	if s.Split.Merge > 0 {
 		w.merger = spill.NewMerger(arena, s.Split.Merge, s.Right.Cols)
+		w.merger.Unsummed = s.OrderMatters() && s.Method == schedule.RowPanels
 	}
 	return w
 }
 
-// spillRows appends a task's partial sums to the file, as runs that follow latest, and returns the new latest.
-func (w *worker) spillRows(ctx context.Context, in pass, t *schedule.Task, file *scratch.File, latest spill.Run) (spill.Run, error) {
-	appendRun := func(rows *block.Rows) (err error) {
-		latest, err = spill.Append(file, latest, rows)
+// spillRows adds to a task's trail what its rows have in the loaded panel.
+//
+// Where the order of additions matters, the panel's products cannot be summed on their own. They
+// either extend the trail's sums, which a new trail then holds, or they follow them unsummed.
+func (w *worker) spillRows(ctx context.Context, in pass, t *schedule.Task, file *scratch.File, trail *spill.Trail) error {
+	appendSums := func(rows *block.Rows) error { return trail.Append(file, rows, true) }
+	if !w.merger.Unsummed || trail.Entries == 0 {
+		return w.sumRows(ctx, in, t, file, spill.Run{}, appendSums)
+	}
+	products, err := countProducts(in, t)
+	if err != nil {
 		return err
 	}
-	err := w.reader.each(ctx, in, t, func(id uint32) error { return w.summer.add(id, &w.reader.row, false, appendRun) })
-	if err == nil {
-		err = w.summer.flush(appendRun)
+	// Writing the sums again pays if they are clearly fewer than the products.
+	pays := 4*int64(trail.Sums) <= 3*products
+	if fits := min(t.Work, int64(trail.Entries)+products) <= int64(w.summer.schedule.Split.Merge); pays || !fits {
+		latest := trail.Latest
+		*trail = spill.Trail{}
+		return w.sumRows(ctx, in, t, file, latest, appendSums)
 	}
-	return latest, err
+	return w.expandRows(ctx, in, t, func(rows *block.Rows) error { return trail.Append(file, rows, false) })
 }
 
-// finishRows adds the last panel's products to a task's runs, if it has any, and delivers its rows.
-func (w *worker) finishRows(ctx context.Context, in pass, t *schedule.Task, file *scratch.File, latest spill.Run, deliver func(*block.Rows) error) (err error) {
+// expandRows emits a task's products in the loaded panel, unsummed.
+func (w *worker) expandRows(ctx context.Context, in pass, t *schedule.Task, emit func(*block.Rows) error) error {
+	w.reader.unsummed = true
+	defer func() { w.reader.unsummed = false }()
+	if err := w.reader.each(ctx, in, t, func(id uint32) error { return w.summer.addUnsummed(id, &w.reader.row, emit) }); err != nil {
+		return err
+	}
+	return w.summer.flush(emit)
+}
+
+// sumRows adds the loaded panel's products to the runs up to latest, if there are any, and emits the sums.
+func (w *worker) sumRows(ctx context.Context, in pass, t *schedule.Task, file *scratch.File, latest spill.Run, emit func(*block.Rows) error) (err error) {
 	if latest == (spill.Run{}) {
-		err = w.reader.each(ctx, in, t, func(id uint32) error { return w.summer.add(id, &w.reader.row, true, deliver) })
+		err = w.reader.each(ctx, in, t, func(id uint32) error { return w.summer.add(id, &w.reader.row, in.last, emit) })
 	} else if err = w.merger.Load(file, latest, t.FirstRow, t.LastRow, w.summer.accumulator.Neutral()); err == nil {
-		err = w.mergeRows(ctx, in, t, deliver)
+		err = w.mergeRows(ctx, in, t, emit)
 	}
 	if err != nil {
 		return err
 	}
-	return w.summer.flush(deliver)
+	return w.summer.flush(emit)
 }
 
-// mergeRows sums each row's terms together with its partial sums, which the merger has loaded.
-func (w *worker) mergeRows(ctx context.Context, in pass, t *schedule.Task, deliver func(*block.Rows) error) error {
+// mergeRows sums each row's terms together with its runs, which the merger has loaded.
+func (w *worker) mergeRows(ctx context.Context, in pass, t *schedule.Task, emit func(*block.Rows) error) error {
 	row, next := &w.reader.row, t.FirstRow
-	// catchUp sums the rows before end that have nothing in the last panel.
+	// catchUp sums the rows before end that have nothing in the loaded panel.
 	catchUp := func(end uint32) error {
 		for row.Own.List = nil; next < end; next++ {
 			if row.Products = w.merger.Terms(next, &row.Earlier); row.Products > 0 {
-				if err := w.summer.add(next, row, true, deliver); err != nil {
+				if err := w.summer.add(next, row, in.last, emit); err != nil {
 					return err
 				}
 			}
@@ -102,7 +123,7 @@ func (w *worker) mergeRows(ctx context.Context, in pass, t *schedule.Task, deliv
 		}
 		next++
 		row.Own.List, row.Products = own, products+w.merger.Terms(id, &row.Earlier)
-		return w.summer.add(id, row, true, deliver)
+		return w.summer.add(id, row, in.last, emit)
 	})
 	if err != nil {
 		return err
