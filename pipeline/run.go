@@ -85,7 +85,9 @@ func check(ctx context.Context, s *session.Session, job graph.Job) error {
 		return err
 	}
 	defer inputs.Close()
-	_, err = dataset.Check(ctx, output.Options(s, job, inputs.Inputs()))
+	options := output.Options(s, job, inputs.Inputs())
+	options.Rehearse = false // that would write
+	_, err = dataset.Check(ctx, options)
 	return err
 }
 

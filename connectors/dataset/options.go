@@ -30,6 +30,10 @@ type Options struct {
 	// Confirm, unless nil, is called under the output's lock, just before the output is
 	// replaced. Its error is returned as it is, and the previous output stays as it was.
 	Confirm func(ctx context.Context) error
+	// Rehearse has [Check] also try what publishing will do, on hidden files that it removes again.
+	Rehearse bool
+	// Warn, unless nil, is told of long waits and of stores that are not safe, from any goroutine.
+	Warn func(warning string)
 }
 
 // Schema describes the rows that a [Writer] is given.
@@ -54,7 +58,7 @@ type Stats struct {
 }
 
 // Check reports whether the output may be written, or is to be skipped because
-// it exists. It changes nothing.
+// it exists. It writes nothing, unless Options.Rehearse is set.
 func Check(ctx context.Context, o Options) (skip bool, err error) {
 	out, err := o.parse()
 	if err != nil {

@@ -111,7 +111,14 @@ func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {
 	for i, f := range s.files {
 		objects[i] = f.object
 	}
-	return publishInBucket(ctx, s.output, objects)
+	if skipped, err = publishInBucket(ctx, s.output, objects); err != nil {
+		return false, err
+	}
+	// The staged files are as large as the output, and worth more patience than Close has.
+	if work.Each(ctx, requestsAtOnce, len(s.made), func(ctx context.Context, _, i int) error { return s.output.Store.Remove(ctx, s.made[i]) }) == nil {
+		s.made = nil
+	}
+	return skipped, nil
 }
 
 func (s *bucketStage) Close() {
@@ -120,12 +127,14 @@ func (s *bucketStage) Close() {
 	for _, f := range s.files {
 		f.Abandon()
 	}
-	discard(s.ctx, s.output.Store, s.made...)
+	if !discard(s.ctx, s.output.Store, s.made...) {
+		s.output.warnf("could not remove the staged files %s*, which are safe to delete", s.prefix)
+	}
 	s.files, s.made = nil, nil
 }
 
-// discard removes files, even after the context has ended. It gives up on a store that keeps failing.
-func discard(ctx context.Context, s store.Store, paths ...string) {
+// discard removes files, even after the context has ended, and reports whether all are gone. It gives up on a store that keeps failing.
+func discard(ctx context.Context, s store.Store, paths ...string) bool {
 	var failures atomic.Int64
 	_ = work.Each(context.WithoutCancel(ctx), requestsAtOnce, len(paths), func(ctx context.Context, _, i int) error {
 		ctx, cancel := context.WithTimeout(ctx, cleanUpTimeout)
@@ -135,6 +144,7 @@ func discard(ctx context.Context, s store.Store, paths ...string) {
 		}
 		return nil
 	})
+	return failures.Load() == 0
 }
 
 func (s *bucketStage) copyIn(ctx context.Context, files []store.Object) error {

@@ -17,153 +17,182 @@ const lockName = stagingPrefix + "lock"
 const (
 	lookEvery     = 500 * time.Millisecond
 	renewEvery    = 3 * time.Second
-	giveUpAfter   = 20 * time.Second // since the holder sent its last renewal that succeeded
-	takeOverAfter = 30 * time.Second // since another run first saw the lock's version
+	leaseTime     = 20 * time.Second // since the holder sent its last write that succeeded
+	takeOverAfter = 30 * time.Second // of watching one version of the lock
+	longestOutage = 5 * time.Minute  // without a renewal
 )
 
 var errLockLost = fault.Storage.Errorf("this run lost its lock on it")
 
-// lock gives one run the right to change an output in a bucket, for as long as it keeps renewing it.
+// lock gives one run the right to change an output in a bucket, for as long as its lease runs.
 type lock struct {
 	held      context.Context // ends when the lock is lost or released, and only then
 	inherited bool            // taken over from a run that did not finish
 
-	store   store.Store
-	path    string
+	output  output
+	path    string // empty if no lock could be written
 	claim   claim
 	version string
+	lease   lease
 	end     context.CancelCauseFunc
 	stop    chan struct{}
 	stopped chan struct{}
 }
 
 // noLock stands in where a lock cannot be written.
-func noLock(ctx context.Context) *lock { return &lock{held: context.WithoutCancel(ctx)} }
+func noLock(ctx context.Context) *lock {
+	l := &lock{held: context.WithoutCancel(ctx)}
+	l.lease.running = l.held
+	return l
+}
 
-// acquire waits for a lock as long as its holder keeps renewing it.
-func acquire(ctx context.Context, s store.Store, path string) (*lock, error) {
-	l := &lock{store: s, path: path, claim: newClaim()}
-	var seen string
-	var seenAt time.Time
-	for expect := (store.Expect{Absent: true}); ; {
-		if err := context.Cause(ctx); err != nil {
-			return nil, err
-		}
-		// Cancelling this write could leave a lock that nobody holds.
+// acquire waits until the output's lock is free, or its holder has stopped renewing it.
+func acquire(ctx context.Context, o output) (*lock, error) {
+	l := &lock{output: o, path: o.lockPath(), claim: newClaim()}
+	ctx, done := o.waitingFor(ctx, l.path)
+	defer done()
+	// Cancelling a write at once could leave a lock that nobody holds.
+	writing, cancel := outlasting(ctx, swapGrace)
+	defer cancel()
+	const mostRefusals = 3
+	var watch lockWatch
+	for expect := (store.Expect{Absent: true}); ctx.Err() == nil; {
 		sent := time.Now()
-		writing, cancel := context.WithTimeoutCause(context.WithoutCancel(ctx), giveUpAfter, fault.Storage.Errorf("%s: no answer", path))
 		err := l.write(writing, expect)
-		cancel()
-		if err == nil {
-			l.inherited = !expect.Absent
+		switch {
+		case err == nil:
 			l.keepRenewing(ctx, sent)
 			return l, nil
+		case expect.Absent && errors.Is(err, errors.ErrUnsupported):
+			return nil, noConditionalWrites(err)
+		case !refusesCondition(err):
+			return nil, err
+		case !expect.Absent:
+			if watch.refusals++; watch.refusals == mostRefusals {
+				return nil, fault.Job.Errorf("a run that has ended left %s, and the store refuses the write with If-Match that would take it over "+
+					"(delete that file, and set output.if_exists to overwrite)", l.path)
+			}
 		}
-		if !errors.Is(err, fs.ErrExist) {
+		if expect, err = l.awaitTurn(ctx, &watch); err != nil {
 			return nil, err
 		}
-		for expect = (store.Expect{}); expect == (store.Expect{}); {
-			holder, version, err := l.read(ctx)
-			switch {
-			case errors.Is(err, fs.ErrNotExist):
-				expect.Absent = true
-			case err != nil:
-				return nil, err
-			case holder.isDead() || version == seen && time.Since(seenAt) >= takeOverAfter:
-				expect.Version = version
-			case version != seen:
-				seen, seenAt = version, time.Now()
-			}
-			select {
-			case <-ctx.Done():
-				return nil, context.Cause(ctx)
-			case <-time.After(lookEvery):
-			}
+	}
+	return nil, context.Cause(ctx)
+}
+
+func refusesCondition(err error) bool {
+	return errors.Is(err, fs.ErrExist) || errors.Is(err, errors.ErrUnsupported)
+}
+
+// lockWatch is what a waiting run has seen of one version of the lock.
+type lockWatch struct {
+	version  string
+	watched  time.Duration
+	refusals int // of writes to take it over
+}
+
+// awaitTurn returns the condition of a write that may get the lock.
+func (l *lock) awaitTurn(ctx context.Context, watch *lockWatch) (store.Expect, error) {
+	for {
+		start := time.Now()
+		if err := sleep(ctx, lookEvery); err != nil {
+			return store.Expect{}, err
+		}
+		holder, version, err := l.read(ctx)
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
+			l.inherited = false
+			return store.Expect{Absent: true}, nil
+		case err != nil:
+			return store.Expect{}, err
+		case holder.Run == l.claim.Run: // the answer to our write was lost
+			return store.Expect{Version: version}, nil
+		case version != watch.version:
+			*watch = lockWatch{version: version}
+		default: // while the store keeps us waiting, the holder cannot renew either
+			watch.watched += min(time.Since(start), renewEvery)
+		}
+		if holder.isDead() || watch.watched >= takeOverAfter {
+			l.inherited = true
+			return store.Expect{Version: version}, nil
 		}
 	}
 }
 
-// write puts a new version of our claim. If another run's is there, the error is [fs.ErrExist].
+// write puts a new version of our claim. If the lock is not as expected, the error is [fs.ErrExist].
 func (l *lock) write(ctx context.Context, expect store.Expect) error {
 	l.claim.Renewal++
 	content, err := json.Marshal(l.claim)
 	if err != nil {
 		return err
 	}
-	object, err := l.store.Put(ctx, l.path, content, expect)
+	object, err := l.output.Store.Put(ctx, l.path, content, expect)
 	if err == nil {
 		l.version = object.Version
 		return nil
 	}
-	// A write can take effect although its answer is lost, and then fail its own retry.
-	switch holder, version, readErr := l.read(ctx); {
-	case readErr != nil || holder.Run != l.claim.Run:
-		return err
-	case holder.Renewal == l.claim.Renewal:
-		l.version = version
-		return nil
-	default:
-		l.version = version
-		return errLockLost // unless the next renewal succeeds
+	// This write or an earlier one may have taken effect although its answer was lost.
+	ctx, cancel := context.WithTimeout(ctx, cleanUpTimeout)
+	defer cancel()
+	if holder, version, _ := l.read(ctx); holder.Run == l.claim.Run {
+		if l.version = version; holder.Renewal == l.claim.Renewal {
+			return nil
+		}
 	}
+	return err
 }
 
 // read returns the lock's version and its claim, which is empty if it cannot be read.
 func (l *lock) read(ctx context.Context) (holder claim, version string, err error) {
-	object, err := l.store.Stat(ctx, l.path)
+	object, err := l.output.Store.Stat(ctx, l.path)
 	if err != nil {
 		return holder, "", err
 	}
-	return readClaim(ctx, l.store, object), object.Version, nil
+	return readClaim(ctx, l.output.Store, object), object.Version, nil
 }
 
-// keepRenewing renews the lock until it is lost or released.
-func (l *lock) keepRenewing(ctx context.Context, sent time.Time) {
-	l.held, l.end = context.WithCancelCause(context.WithoutCancel(ctx))
-	l.stop, l.stopped = make(chan struct{}), make(chan struct{})
-	expiry := time.AfterFunc(giveUpAfter-time.Since(sent), func() { l.end(errLockLost) })
-	go func() {
-		defer close(l.stopped)
-		defer expiry.Stop()
-		for {
-			select {
-			case <-l.stop:
-				return
-			case <-l.held.Done():
-				return
-			case <-time.After(renewEvery):
-			}
-			sent := time.Now()
-			switch err := l.write(l.held, store.Expect{Version: l.version}); {
-			case err == nil:
-				expiry.Reset(giveUpAfter - time.Since(sent))
-			case errors.Is(err, fs.ErrExist):
-				l.end(errLockLost)
-			}
-		}
-	}()
+// look reads the lock, and ends it if it is gone or another run's. It returns the version if it is ours.
+func (l *lock) look() (version string) {
+	ctx, cancel := context.WithTimeout(l.held, cleanUpTimeout)
+	defer cancel()
+	holder, version, err := l.read(ctx)
+	if holder.Run == l.claim.Run {
+		return version
+	}
+	if errors.Is(err, fs.ErrNotExist) || holder.Run != "" {
+		l.end(errLockLost)
+	}
+	return ""
 }
 
 // isLost reports whether this run has lost the lock. It reads the lock now, and does not wait for the next renewal.
 func (l *lock) isLost() bool {
-	ctx, cancel := context.WithTimeout(l.held, cleanUpTimeout)
-	defer cancel()
-	if holder, _, err := l.read(ctx); errors.Is(err, fs.ErrNotExist) || holder.Run != "" && holder.Run != l.claim.Run {
-		l.end(errLockLost)
-	}
+	l.look()
 	return l.held.Err() != nil
 }
 
-// release stops renewing and removes the lock's file. The file stays if leave is set, to mark
-// an unfinished swap, or if the lock was lost and may be another run's by now.
-func (l *lock) release(leave bool) {
-	if l.store == nil {
+// release stops renewing and removes the lock's file, unless it is to stay as the mark of an unfinished swap.
+// Readers may trip over that file, so a removal that fails is tried again until the context ends.
+func (l *lock) release(ctx context.Context, leave bool) {
+	if l.path == "" {
 		return
 	}
 	close(l.stop)
 	<-l.stopped
-	if !leave && l.held.Err() == nil {
-		discard(l.held, l.store, l.path)
+	defer l.end(nil)
+	ctx, cancel := context.WithTimeout(ctx, longestOutage)
+	defer cancel()
+	for !leave && l.held.Err() == nil {
+		if lease := l.lease.current(); lease != nil { // or else the file may be another run's by now
+			removing, cancel := context.WithTimeout(lease, cleanUpTimeout)
+			err := l.output.Store.Remove(removing, l.path)
+			if cancel(); err == nil || fault.KindOf(err) == fault.Job {
+				return
+			}
+		}
+		if sleep(ctx, renewEvery) != nil {
+			return
+		}
+		_ = l.renew()
 	}
-	l.end(nil)
 }

@@ -15,19 +15,17 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/process"
 )
 
-const lockURL = "s3://bucket/lock"
-
 func TestRenewedLockIsNotTakenOver(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, _ := newBucket(t)
-		l, err := acquire(t.Context(), p.store, lockURL)
+		l, err := acquire(t.Context(), newOutput(p.options("out", "")))
 		must(t, err)
 		ctx, cancel := context.WithTimeout(t.Context(), 4*takeOverAfter)
 		defer cancel()
-		if _, err := acquire(ctx, p.store, lockURL); !errors.Is(err, context.DeadlineExceeded) || l.isLost() {
+		if _, err := acquire(ctx, newOutput(p.options("out", ""))); !errors.Is(err, context.DeadlineExceeded) || l.isLost() {
 			t.Errorf("the second run got %v", err)
 		}
-		l.release(false)
+		l.release(t.Context(), false)
 		p.want(t, nil)
 	})
 }
@@ -43,11 +41,11 @@ func TestLockOfAKilledRunIsTakenOver(t *testing.T) {
 			p, _ := newBucket(t)
 			content, err := json.Marshal(holder)
 			must(t, err)
-			p.set("lock", string(content))
+			p.set("out/"+lockName, string(content))
 			start := time.Now()
-			l, err := acquire(t.Context(), p.store, lockURL)
+			l, err := acquire(t.Context(), newOutput(p.options("out", "")))
 			must(t, err)
-			defer l.release(false)
+			defer l.release(t.Context(), false)
 			if waited := time.Since(start); !l.inherited || atOnce != (waited < takeOverAfter) {
 				t.Errorf("%v: waited %v", holder, waited)
 			}
@@ -55,17 +53,19 @@ func TestLockOfAKilledRunIsTakenOver(t *testing.T) {
 	}
 }
 
-func TestHolderThatCannotRenewGivesUpFirst(t *testing.T) {
+func TestHolderThatCannotRenewPausesFirst(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, m := newBucket(t)
-		l, err := acquire(t.Context(), p.store, lockURL)
+		l, err := acquire(t.Context(), newOutput(p.options("out", "")))
 		must(t, err)
 		start := time.Now()
 		m.Hook(func(storetest.Request) error { return storetest.ErrStall })
+		<-l.lease.current().Done()
+		paused := time.Since(start)
 		<-l.held.Done()
 		m.Hook(nil)
-		if l.release(false); time.Since(start) >= takeOverAfter || len(p.files()) != 1 {
-			t.Errorf("gave up after %v, and left %v", time.Since(start), p.files())
+		if l.release(t.Context(), false); paused >= takeOverAfter || time.Since(start) > longestOutage+leaseTime || len(p.files()) != 1 {
+			t.Errorf("paused after %v, gave up after %v, and left %v", paused, time.Since(start), p.files())
 		}
 	})
 }

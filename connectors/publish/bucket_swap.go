@@ -21,7 +21,8 @@ const swapGrace = 15 * time.Second
 func publishInBucket(ctx context.Context, o output, files []store.Object) (skipped bool, err error) {
 	return whileLocked(ctx, o, func(ctx context.Context, l *lock, old listing) error {
 		if o.SingleFile {
-			return o.Store.Copy(ctx, files[0], o.Path)
+			_, err := newCopier(o, l, old).copy(ctx, files[0], o.Path)
+			return err
 		}
 		err := swap(ctx, o, l, old, files)
 		if err != nil && l.isLost() {
@@ -33,26 +34,38 @@ func publishInBucket(ctx context.Context, o output, files []store.Object) (skipp
 
 // whileLocked takes the lock and examines the target. If that may be replaced, it calls replace with its listing.
 func whileLocked(ctx context.Context, o output, replace func(ctx context.Context, l *lock, old listing) error) (skipped bool, err error) {
-	l, err := acquire(ctx, o.Store, o.lockPath())
+	l, err := acquire(ctx, o)
 	if o.SingleFile && errors.Is(err, fs.ErrPermission) { // the credentials cover this file alone, which appears whole even without a lock
 		l, err = noLock(ctx), nil
 	}
 	if err != nil {
-		return false, fault.KindOf(err).Errorf("cannot lock the output %s: %w", o.Path, err)
+		return false, kindWhilePublishing(err).Errorf("cannot lock the output %s: %w", o.Path, err)
 	}
 	broken := l.inherited
-	defer func() { l.release(broken && !o.SingleFile && !isComplete(l.held, o)) }()
+	defer func() {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		if fault.KindOf(err) == fault.Storage { // the store has had its time
+			cancel()
+		}
+		l.release(ctx, broken && !o.SingleFile && !isComplete(l.held, o))
+	}()
 
 	changing, cancel := context.WithCancelCause(l.held)
 	defer cancel(nil)
 	stop := context.AfterFunc(ctx, func() { cancel(context.Cause(ctx)) })
 	defer stop()
 	old, err := list(changing, o)
-	if err != nil {
-		return false, err
+	if err == nil {
+		skipped, err = old.examine(changing, o, l.inherited, nil)
 	}
-	if skip, err := old.examine(changing, o, l.inherited, nil); skip || err != nil {
-		return skip, err
+	if err != nil {
+		return false, kindWhilePublishing(err).Errorf("%w", err)
+	} else if skipped {
+		return true, nil
+	}
+	if _, err := l.awaitLease(changing); err != nil {
+		return false, cannotPublish(o, err)
 	}
 	if err := o.confirm(changing); err != nil {
 		return false, err
@@ -70,9 +83,21 @@ func whileLocked(ctx context.Context, o output, replace func(ctx context.Context
 		err = context.Cause(changing)
 	}
 	if o.SingleFile {
-		return false, cannotPublish(o, err)
+		return false, kindWhilePublishing(err).Errorf("cannot publish %s: %w", o.Path, err)
 	}
-	return false, fault.KindOf(err).Errorf("cannot publish %s: %w (unless it has a %s it is incomplete, and running the job again mends it)", o.Path, err, successName)
+	kind := fault.KindOf(err)
+	if kind == fault.Job { // schedulers would not retry, and leave the output broken
+		kind = fault.Storage
+	}
+	return false, kind.Errorf("cannot publish %s: %w (unless it has a %s it is incomplete, and running the job again mends it)", o.Path, err, successName)
+}
+
+// kindWhilePublishing counts denied access as passing: the credentials did work earlier in the run.
+func kindWhilePublishing(err error) fault.Kind {
+	if errors.Is(err, fs.ErrPermission) {
+		return fault.Storage
+	}
+	return fault.KindOf(err)
 }
 
 // isComplete reports whether the folder is known to have its _SUCCESS.
@@ -87,11 +112,12 @@ func isComplete(ctx context.Context, o output) bool {
 func swap(ctx context.Context, o output, l *lock, old listing, files []store.Object) error {
 	success := store.Join(o.Path, successName)
 	if old.hasSuccess() {
-		if err := o.Store.Remove(ctx, success); err != nil {
+		if err := l.remove(ctx, success); err != nil {
 			return err
 		}
 	}
-	parts, err := copyParts(ctx, o, files)
+	c := newCopier(o, l, old)
+	parts, err := copyParts(ctx, o, c, files)
 	if err != nil {
 		return err
 	}
@@ -106,17 +132,19 @@ func swap(ctx context.Context, o output, l *lock, old listing, files []store.Obj
 			stale = append(stale, file.Path)
 		}
 	}
-	if err := eachUncancelled(ctx, len(stale), func(i int) error { return o.Store.Remove(ctx, stale[i]) }); err != nil {
+	if err := eachUncancelled(ctx, len(stale), func(i int) error { return l.remove(ctx, stale[i]) }); err != nil {
 		return err
 	}
-	if err := verify(ctx, o, parts); err != nil {
+	if err := verify(ctx, o, c, parts); err != nil {
 		return err
 	}
 	if l.isLost() {
-		return errLockLost
+		return context.Cause(l.held)
 	}
-	_, err = o.Store.Put(ctx, success, nil, store.Expect{})
-	return err
+	return l.change(ctx, func(ctx context.Context) error {
+		_, err := o.Store.Put(ctx, success, nil, store.Expect{})
+		return err
+	})
 }
 
 // eachUncancelled does tasks side by side. After a failure it starts no more, but lets the others
@@ -125,42 +153,45 @@ func eachUncancelled(ctx context.Context, tasks int, do func(task int) error) er
 	return work.Each(ctx, requestsAtOnce, tasks, func(_ context.Context, _, task int) error { return do(task) })
 }
 
-// copyParts returns the version that each part got, by name.
-func copyParts(ctx context.Context, o output, files []store.Object) (map[string]string, error) {
+// copiedPart is a file, and the version of a part that is known to hold its content.
+type copiedPart struct {
+	source  store.Object
+	version string
+}
+
+// copyParts returns the parts by name.
+func copyParts(ctx context.Context, o output, c copier, files []store.Object) (map[string]copiedPart, error) {
 	var mutex sync.Mutex
-	versions := make(map[string]string, len(files))
-	return versions, eachUncancelled(ctx, len(files), func(i int) error {
-		to := store.Join(o.Path, o.partName(i))
-		if err := o.Store.Copy(ctx, files[i], to); err != nil {
-			return err
-		}
-		part, err := o.Store.Stat(ctx, to)
-		if errors.Is(err, fs.ErrNotExist) || err == nil && part.Size != files[i].Size {
-			return changedMeanwhile(to)
-		}
+	parts := make(map[string]copiedPart, len(files))
+	return parts, eachUncancelled(ctx, len(files), func(i int) error {
+		version, err := c.copy(ctx, files[i], store.Join(o.Path, o.partName(i)))
 		mutex.Lock()
 		defer mutex.Unlock()
-		versions[o.partName(i)] = part.Version
+		parts[o.partName(i)] = copiedPart{files[i], version}
 		return err
 	})
 }
 
-// verify checks that the folder holds exactly these versions of the parts.
-func verify(ctx context.Context, o output, versions map[string]string) error {
+// verify checks that the folder holds exactly these parts.
+func verify(ctx context.Context, o output, c copier, parts map[string]copiedPart) error {
 	now, err := listFolder(ctx, o.Store, o.Path)
 	if err != nil {
 		return err
 	}
 	if now.hasSuccess() { // an earlier run's write has landed late, and its parts are gone
 		success := store.Join(o.Path, successName)
-		return errors.Join(changedMeanwhile(success), o.Store.Remove(ctx, success))
+		return errors.Join(changedMeanwhile(success), c.lock.remove(ctx, success))
 	}
 	for _, file := range now.files {
-		if version, ok := versions[path.Base(file.Path)]; !ok || version != file.Version {
+		part, ok := parts[path.Base(file.Path)]
+		if ok && part.version != file.Version { // one of our copies that got no answer may have landed late
+			ok, _ = c.sameContent(ctx, part.source, file)
+		}
+		if !ok {
 			return changedMeanwhile(file.Path)
 		}
 	}
-	if len(now.files) != len(versions) || len(now.folders) > 0 {
+	if len(now.files) != len(parts) || len(now.folders) > 0 {
 		return changedMeanwhile(o.Path)
 	}
 	return nil

@@ -17,15 +17,16 @@
 //	lock      by a conditional write, renewed until the end
 //	examine   the target again
 //	swap      remove _SUCCESS, copy the parts, remove stale ones
-//	verify    that the folder lists exactly the versions just copied
+//	verify    that each copy took effect, and the folder lists just those
 //	finish    write _SUCCESS, then unlock
 //
 // The order follows from these invariants:
 //
 //  1. _SUCCESS stands only beside all the parts of one run, and no others.
 //  2. Until the swap, nothing that a reader takes for data has changed.
-//  3. Only the lock's holder changes the target. It stops, by its own clock,
-//     well before another run's clock lets that one take the lock over.
+//  3. Only the lock's holder changes the target. It pauses, by its own clock,
+//     well before another run's clock lets that one take the lock over, and
+//     goes on only after a renewal has shown that none did.
 //  4. Only files that were examined under the lock are replaced or removed.
 //  5. A swap that does not finish leaves its lock. That marks the parts as
 //     unfinished, and the next run replaces them whatever if_exists says.
@@ -36,5 +37,6 @@
 // removes a _SUCCESS that is older than a part.
 //
 // A single file appears whole by itself. Its upload goes straight to the
-// target, and is committed under the lock.
+// target, and is committed under the lock. A commit cannot be repeated, so it
+// does not pause: it is given up only when the lock is known to be lost.
 package publish

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/internal/disk"
@@ -30,8 +29,8 @@ func newLocalStage(ctx context.Context, o output) (*localStage, error) {
 		return nil, unusable(o, err)
 	}
 	s := &localStage{output: o}
-	// Another run that fails removes the parent folders that it made, perhaps just after this one found them.
-	for range 3 {
+	// Another run that fails or rehearses removes the parent folders that it made, perhaps just after this one found them.
+	for range 10 {
 		if err = s.makeFolder(path); s.claim != nil || !errors.Is(err, fs.ErrNotExist) {
 			break
 		}
@@ -58,7 +57,7 @@ func (s *localStage) makeFolder(target string) (err error) {
 	if s.claim, err = disk.NewClaim(filepath.Join(parent, stagingPrefix), claimSuffix); err != nil {
 		return err
 	}
-	s.dir = strings.TrimSuffix(s.claim.Name(), claimSuffix)
+	s.dir = claimedFolder(s.claim.Name())
 	mode := fs.FileMode(0o777)
 	if info, err := disk.Stat(target); s.output.SingleFile {
 		mode = 0o700
@@ -156,14 +155,10 @@ func (s *localStage) complete() (source string, err error) {
 	return s.dir, disk.Sync(s.dir)
 }
 
-// Close removes the staging folder, which holds the unpublished files or the replaced output. If that fails, the next run sweeps it away.
+// Close removes the staging folder, which holds the unpublished files or the replaced output.
 func (s *localStage) Close() {
-	switch {
-	case s.claim == nil:
-	case removeOurs(s.output, s.dir) == nil:
-		s.claim.Release()
-	default:
-		_ = s.claim.Close()
+	if s.claim != nil {
+		removeClaimed(s.output, s.claim)
 	}
 	for _, dir := range slices.Backward(s.parents) {
 		_ = disk.RemoveFolder(dir) // fails if it holds another job's output

@@ -77,7 +77,7 @@ func (t *target) examineFolder(o output) error {
 		return unusable(o, err)
 	}
 	defer folder.Close()
-	files, err := folder.List()
+	files, err := listLive(folder)
 	if err != nil {
 		return unusable(o, err)
 	}
@@ -98,6 +98,12 @@ func (t *target) examineFolder(o output) error {
 		}
 	}
 	return nil
+}
+
+// listLive lists a folder without the files that have been deleted already.
+func listLive(folder *disk.Folder) ([]fs.FileInfo, error) {
+	files, err := folder.List()
+	return slices.DeleteFunc(files, isHeldOpen), err
 }
 
 // refuseUnlessOurs returns an error unless a file was found to be ours.

@@ -35,7 +35,7 @@ func (t target) replaceWith(source string, o output) error {
 	if err := disk.Sync(filepath.Dir(t.path)); err != nil && undo() == nil {
 		return err
 	}
-	_ = removeOurs(o, backupPath(t.path)) // or else the next run does
+	_ = dropBackup(o, t.path) // or else the next run does
 	return nil
 }
 
@@ -100,7 +100,7 @@ func (t target) checkUnchanged(path string) error {
 		return err
 	}
 	defer folder.Close()
-	files, err := folder.List()
+	files, err := listLive(folder)
 	if err != nil {
 		return err
 	}
@@ -121,7 +121,10 @@ func unchanged(before, now fs.FileInfo) bool {
 
 // lockAndRestore waits until no other run is replacing a target, then calls restoreBackup.
 func lockAndRestore(ctx context.Context, o output, target string) (*disk.Claim, error) {
-	lock, err := disk.Lock(ctx, hiddenSibling(target, claimSuffix))
+	path := hiddenSibling(target, claimSuffix)
+	ctx, done := o.waitingFor(ctx, path)
+	defer done()
+	lock, err := disk.Lock(ctx, path)
 	if ctx.Err() != nil && err != nil {
 		return nil, err
 	} else if err != nil {
@@ -147,7 +150,22 @@ func restoreBackup(o output, target string) error {
 	} else if err != nil {
 		return err
 	}
-	return removeOurs(o, backupPath(target))
+	return dropBackup(o, target)
+}
+
+// dropBackup removes a target's backup, if it has one. It first gives it a staging folder's
+// name, so that what cannot be removed yet is left to a sweep, and is not in the next run's way.
+func dropBackup(o output, target string) error {
+	backup := backupPath(target)
+	if _, err := disk.Lstat(backup); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	claim, err := disk.NewClaim(filepath.Join(filepath.Dir(target), stagingPrefix), claimSuffix)
+	if err != nil {
+		return err
+	}
+	defer removeClaimed(o, claim)
+	return disk.Rename(backup, claimedFolder(claim.Name()))
 }
 
 // restoreEarly restores a backup before the job does its work, so that if_exists can refuse it in time.

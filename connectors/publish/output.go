@@ -34,6 +34,12 @@ func (o output) confirm(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
+func (o output) warnf(format string, args ...any) {
+	if o.Warn != nil {
+		o.Warn(fmt.Sprintf(format, args...))
+	}
+}
+
 func (o output) partName(i int) string { return fmt.Sprintf("part-%05d%s", i, o.Suffix) }
 
 // lockPath returns where the lock of an output in a bucket is.

@@ -30,6 +30,10 @@ type Options struct {
 	// Confirm, unless nil, is called under the output's lock, just before the target
 	// is first changed. Its error is returned as it is, and the target stays as it was.
 	Confirm func(ctx context.Context) error
+	// Rehearse has [Check] also try what publishing will do, on hidden files that it removes again.
+	Rehearse bool
+	// Warn, unless nil, is told of long waits and of stores that are not safe, from any goroutine.
+	Warn func(warning string)
 }
 
 // Capacity returns the most files that the output can have.
@@ -67,9 +71,16 @@ type File interface {
 }
 
 // Check reports whether the output may be written, or is to be skipped because
-// it exists. It changes nothing.
+// it exists. It writes nothing, unless Options.Rehearse is set.
 func Check(ctx context.Context, o Options) (skip bool, err error) {
-	return check(ctx, newOutput(o))
+	out := newOutput(o)
+	if skip, err := check(ctx, out); skip || err != nil || !o.Rehearse {
+		return skip, err
+	}
+	if store.IsURL(o.Path) {
+		return false, rehearseInBucket(ctx, out)
+	}
+	return false, rehearseLocally(ctx, out)
 }
 
 func check(ctx context.Context, o output) (skip bool, err error) {

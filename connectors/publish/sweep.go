@@ -14,15 +14,32 @@ const claimSuffix = ".lock"
 
 var (
 	// A staging folder's claim, or a target's.
-	claimPattern  = regexp.MustCompile(`^` + regexp.QuoteMeta(stagingPrefix) + `([A-Z2-7]{26}|[0-9a-f]{16})` + regexp.QuoteMeta(claimSuffix) + `$`)
-	stagedPattern = regexp.MustCompile(`^\d+\.partial$`)
+	claimPattern    = regexp.MustCompile(`^` + regexp.QuoteMeta(stagingPrefix) + `([A-Z2-7]{26}|[0-9a-f]{16})` + regexp.QuoteMeta(claimSuffix) + `$`)
+	stagedPattern   = regexp.MustCompile(`^\d+\.partial$`)
+	heldOpenPattern = regexp.MustCompile(`^\.nfs[0-9A-Fa-f.]{4,}$`)
 	// What a run has in a bucket: its claim, which starts the names of its staged files, or a piece of an upload.
 	objectPattern = regexp.MustCompile(`^(` + regexp.QuoteMeta(stagingPrefix) + `(?:upload-)?[A-Z2-7]{26})(-.*)?$`)
 )
 
 // sweepLocal removes the staging folders that killed runs left in a folder, whatever their targets.
 func sweepLocal(o output, parent string) {
-	disk.Sweep(parent, claimPattern, func(claim string) error { return removeOurs(o, strings.TrimSuffix(claim, claimSuffix)) })
+	disk.Sweep(parent, claimPattern, func(claim string) error { return removeOurs(o, claimedFolder(claim)) })
+}
+
+func claimedFolder(claim string) string { return strings.TrimSuffix(claim, claimSuffix) }
+
+// removeClaimed removes a staging folder and its claim. If that fails, a later run sweeps them away.
+func removeClaimed(o output, claim *disk.Claim) {
+	if removeOurs(o, claimedFolder(claim.Name())) == nil {
+		claim.Release()
+	} else {
+		_ = claim.Close()
+	}
+}
+
+// isHeldOpen reports whether a file is a deleted one, which NFS keeps under another name until its last reader closes it.
+func isHeldOpen(file fs.FileInfo) bool {
+	return file.Mode().IsRegular() && heldOpenPattern.MatchString(file.Name())
 }
 
 // removeOurs removes a hidden folder of staged files, or of a replaced output. It checks
@@ -48,6 +65,10 @@ func removeOurFiles(o output, folder *disk.Folder) (kept bool, err error) {
 		return false, err
 	}
 	for _, file := range files {
+		if isHeldOpen(file) {
+			_ = folder.Remove(file) // if it stays, removing the folder fails
+			continue
+		}
 		staged := stagedPattern.MatchString(file.Name())
 		if staged && file.IsDir() && folder.Remove(file) == nil {
 			continue // an empty folder whose place a single file took

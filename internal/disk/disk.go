@@ -73,6 +73,16 @@ func Rename(from, to string) error {
 	return do("rename", to, func() error { return os.Rename(from, to) })
 }
 
+// RenameFolder is the system's own rename. Unlike [os.Rename], it leaves a target that is a folder for the system to judge.
+func RenameFolder(from, to string) error {
+	return do("move", from, func() error {
+		if err := syscall.Rename(from, to); err != nil {
+			return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
+		}
+		return nil
+	})
+}
+
 // RenameToNew renames, and fails if the target exists. Where the system cannot
 // see to that, a file that appears at the last moment is replaced.
 func RenameToNew(from, to string) error {

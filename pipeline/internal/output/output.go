@@ -23,9 +23,10 @@ type Result struct {
 }
 
 // Options returns a job's output keys as a session writes them. The output must not overlap the inputs.
+// Once those are known, checking it rehearses the publishing too.
 func Options(s *session.Session, job graph.Job, inputs []string) dataset.Options {
 	o := job.Output
-	o.Store, o.Inputs = s.Store, inputs
+	o.Store, o.Inputs, o.Rehearse, o.Warn = s.Store, inputs, len(inputs) > 0, s.Warn
 	return o
 }
 
