@@ -7,6 +7,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/dataset"
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 	"github.com/sage-pipe/sage-pipe/engine"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/execute"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/forecast"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
@@ -28,6 +29,16 @@ func Options(s *session.Session, job graph.Job, inputs []string) dataset.Options
 	o := job.Output
 	o.Store, o.Inputs, o.Rehearse, o.Warn = s.Store, inputs, len(inputs) > 0, s.Warn
 	return o
+}
+
+// Rehearse finds what would keep a later command from publishing a job's output. One that exists is left for that command to judge.
+func Rehearse(ctx context.Context, s *session.Session, job graph.Job) error {
+	o := Options(s, job, job.InputPaths())
+	if o.IfExists != string(option.Overwrite) {
+		o.IfExists = string(option.SkipExisting)
+	}
+	_, err := dataset.Check(ctx, o)
+	return err
 }
 
 // Whole multiplies all rows into the output, and publishes it.

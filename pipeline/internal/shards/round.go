@@ -42,6 +42,7 @@ type Result struct {
 // Join takes a hold on the job's folder, if the job is prepared. The round must be closed.
 func Join(ctx context.Context, s *session.Session, job graph.Job, n int) (*Round, error) {
 	r := &Round{session: s, job: job, n: n, output: output.Options(s, job, job.InputPaths())}
+	r.output.Rehearse = false // prepare has, and a shard needs no right to write there
 	switch {
 	case n < 1 || n > mostShards:
 		return nil, fault.Job.Errorf("cannot make %d shards (choose from 1 to %d)", n, mostShards)
