@@ -167,6 +167,7 @@ func TestOwnCopyThatLandsLate(t *testing.T) {
 // TestPassingTroubleAtEachRequest lets trouble begin at request 1 of publishing, then 2, until there is no such request.
 func TestPassingTroubleAtEachRequest(t *testing.T) {
 	for name, trouble := range map[string]func(first bool, since time.Duration) error{
+		"throttled":        func(_ bool, since time.Duration) error { return when(since < 2*time.Minute, storetest.ErrThrottled) },
 		"silent":           func(first bool, _ time.Duration) error { return when(first, storetest.ErrStall) },
 		"done, but silent": func(first bool, _ time.Duration) error { return when(first, storetest.ErrLost) },
 		"all silent":       func(_ bool, since time.Duration) error { return when(since < time.Minute, storetest.ErrStall) },
