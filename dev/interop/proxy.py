@@ -16,6 +16,8 @@ LOOPBACK = "127.0.0.1"
 RESET = "reset"  # before the server sees the request
 LOSE_ANSWER = "lose answer"  # after the server has acted on it
 CUT_BODY = "cut body"
+SLOW_DOWN = "slow down"  # a 503 that asks for a pause
+ASKED_PAUSE = 4  # seconds
 
 
 @dataclass
@@ -99,6 +101,8 @@ class Relay(BaseHTTPRequestHandler):
     def answer(self, request: Request, body: bytes, fault: int | str | None) -> None:
         if fault == RESET:
             return self.hang_up()
+        if fault == SLOW_DOWN:
+            return self.send(503, [("Content-Length", "0"), ("Retry-After", str(ASKED_PAUSE))], b"")
         if isinstance(fault, int):
             return self.send(fault, [("Content-Length", "0")], b"")
         response = self.forward(body)

@@ -8,6 +8,7 @@ import json
 import signal
 import subprocess
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -18,7 +19,7 @@ import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, write_deltalake
 from oracle import as_tuples, fingerprint, product, random_matrix
-from proxy import CUT_BODY, LOSE_ANSWER, RESET
+from proxy import ASKED_PAUSE, CUT_BODY, LOSE_ANSWER, RESET, SLOW_DOWN
 from servers import ACCOUNT, REGION, SECRET, Azurite, FakeGCS, Moto
 
 from bench import process, readback
@@ -169,6 +170,35 @@ def test_large_files_despite_faults(bucket, multiply, save):
     assert (name, summary["bytes"]) == ("out.parquet", len(content))
     assert len(content) > 16 << 20
     assert pq.read_table(pa.py_buffer(content)) == pq.read_table(multiply(save(matrix), "left", suffix=".parquet").path)
+
+
+@only(*SERVERS)
+def test_a_pause_that_is_asked_for_is_kept_and_reported(bucket):
+    times = []
+
+    def rule(request):
+        if not writes(request, "out/part-00000"):
+            return None
+        times.append(time.monotonic())
+        return SLOW_DOWN if len(times) == 1 else None
+
+    bucket.proxy.reset(rule)
+    [warning] = bucket.run().summary()["warnings"]
+
+    assert warning.startswith(f"{bucket.root}: HTTP 503")
+    assert times[1] - times[0] >= ASKED_PAUSE
+    assert bucket.entries() == SQUARE
+
+
+@only("s3")
+def test_every_file_has_the_kms_key(bucket, monkeypatch):
+    environment = bucket.server.environment() | {"AWS_SSE_KMS_KEY_ID": "alias/ours", "AWS_REQUEST_PAYER": "requester"}
+    monkeypatch.setattr(bucket.server, "environment", lambda: environment)
+    bucket.run(engine={"work_dir": f"{bucket.root}/work"})
+
+    assert bucket.entries() == SQUARE
+    for name in bucket.contents():
+        assert bucket.server.client.head_object(Bucket=bucket.name, Key=name)["SSEKMSKeyId"] == "alias/ours"
 
 
 @pytest.mark.parametrize(

@@ -93,23 +93,31 @@ func isolateAWS(t *testing.T, endpoint string) {
 	}
 }
 
-func startS3(t *testing.T, protocols ...string) subject {
+func newS3(t *testing.T) http.Handler {
 	backend := s3mem.New()
-	if err := backend.CreateBucket("bucket"); err != nil {
-		t.Fatal(err)
-	}
-	server := gofakes3.New(backend).Server()
+	check(t, backend.CreateBucket("bucket"))
+	return gofakes3.New(backend).Server()
+}
+
+func openUploads(s3 http.Handler) int {
+	answer := httptest.NewRecorder()
+	s3.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/bucket?uploads", nil))
+	return strings.Count(answer.Body.String(), "<Upload>")
+}
+
+func startS3(t *testing.T, protocols ...string) subject {
+	server := newS3(t)
 	g := newGateway(t, server, protocols...)
 	isolateAWS(t, g.url)
-	return subject{over(t, s3.Dial), "s3a://bucket", g, func() int {
-		answer := httptest.NewRecorder()
-		server.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/bucket?uploads", nil))
-		return strings.Count(answer.Body.String(), "<Upload>")
-	}}
+	return subject{over(t, s3.Dial), "s3a://bucket", g, func() int { return openUploads(server) }}
+}
+
+func newGCS(t *testing.T) http.Handler {
+	return startServer(t, "SAGE_FAKE_GCS", "-scheme http -backend memory -host 127.0.0.1 -log-level error -port")
 }
 
 func startGCS(t *testing.T, protocols ...string) subject {
-	g := newGateway(t, startServer(t, "SAGE_FAKE_GCS", "-scheme http -backend memory -host 127.0.0.1 -log-level error -port"), protocols...)
+	g := newGateway(t, newGCS(t), protocols...)
 	t.Setenv("STORAGE_EMULATOR_HOST", g.url)
 	must(g.client.Post(g.url+"/storage/v1/b", "application/json", strings.NewReader(`{"name":"bucket"}`))).Body.Close()
 	return subject{Store: over(t, gcs.Dial), root: "gs://bucket", gateway: g}
