@@ -110,11 +110,12 @@ func (b *Buckets) Put(ctx context.Context, path string, content []byte, expect E
 		return Object{}, err
 	}
 	object, tries, err := b.put(ctx, l, bytes.NewReader(content), int64(len(content)), expect)
-	if expect != (Expect{}) && errors.Is(err, errors.ErrUnsupported) {
+	switch {
+	case expect != (Expect{}) && errors.Is(err, errors.ErrUnsupported):
 		return Object{}, marked{fault.Job.Errorf("%s: the server has no conditional writes (HTTP 501)", path), errors.ErrUnsupported}
-	} else if expect == (Expect{}) || !outdated(err) {
+	case expect == (Expect{}) || !outdated(err):
 		return object, err
-	} else if tries == 1 {
+	case tries == 1:
 		return Object{}, unexpected(path)
 	}
 	// An earlier try may have worked, and only its answer was lost.
