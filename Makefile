@@ -15,8 +15,9 @@ DIST       ?= dist
 DIST_FLAGS ?= -trimpath
 QEMU       ?= qemu-aarch64
 
-KILLS    ?= 200
-FUZZTIME ?= 5m
+KILLS     ?= 200
+SCHEDULES ?= 10000
+FUZZTIME  ?= 5m
 
 GOLANGCI_VERSION := v2.15.0
 GOLANGCI_LINT    ?= .tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
@@ -68,6 +69,7 @@ api: $(filter .tools/%,$(APIDIFF))
 # ARGS goes to the kills: make torture ARGS=-seed=2
 torture: build $(call venv_ready,interop)
 	$(GO_TEST) ./dev/internal/torture -count=1 -timeout=1h -v -kills=$(KILLS) $(ARGS)
+	$(GO_TEST) ./pipeline -timeout=1h -run InterleavedRounds -schedules=$(SCHEDULES)
 	$(GO_TEST) ./pipeline -timeout=1h -run EachDiskOperation -repeats=1000000
 	$(call venv,interop)/bin/python -m pytest dev/interop/test_memory.py --full
 

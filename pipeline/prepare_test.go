@@ -30,6 +30,13 @@ func globbed(t *testing.T, dir, pattern string) []string {
 	return paths
 }
 
+func workLeft(t *testing.T, job Job) (paths []string) {
+	for _, suffix := range []string{"checkpoint", "part", "intent"} {
+		paths = append(paths, globbed(t, job.Engine.WorkDir, "*/*."+suffix)...)
+	}
+	return paths
+}
+
 // resultText returns the parts of a csv output as one file.
 func resultText(t *testing.T, job Job) (text string) {
 	for i, path := range globbed(t, job.Output.Path, "part-*") {
@@ -70,7 +77,7 @@ func runAsWithoutWorkDir(t *testing.T, job Job) Summary {
 	if resultText(t, job) != resultText(t, plain) || got.Rows != want.Rows || got.Entries != want.Entries || got.Products != want.Products {
 		t.Fatalf("the result differs: %+v, want %+v", got, want)
 	}
-	if left := globbed(t, job.Engine.WorkDir, "*/*-*-*"); len(left) > 0 {
+	if left := workLeft(t, job); len(left) > 0 {
 		t.Errorf("checkpoints are left: %q", left)
 	}
 	return got

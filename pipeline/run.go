@@ -91,22 +91,17 @@ func check(ctx context.Context, s *session.Session, job graph.Job) error {
 	return err
 }
 
-// Prepare builds the job's block files in its work_dir, unless sound ones of the
-// same inputs are there. It leaves the output alone, and keeps shards that wait for
-// their [Commit]. After one, it starts a new round of shards.
+// Prepare builds the job's block files in its work_dir, unless sound ones of the same inputs are
+// there, and pins them for the shards of this job and output. It leaves the output alone. Shards
+// that wait for their [Commit] still count if the inputs are the same. If it fails, no shard runs.
 func Prepare(ctx context.Context, job Job, options ...Option) (Summary, error) {
 	return summarize(job, options, func(s *session.Session, job graph.Job) (summary Summary, err error) {
 		if job.WorkDir.Path == "" {
 			return summary, fault.Job.Errorf("prepare has nowhere to keep the block files (set engine.work_dir to a folder or a bucket URL)")
 		}
-		start, outputKey := time.Now(), job.WorkDir.Plan
-		job.WorkDir.Plan = "" // it writes no checkpoints
-		inputs, err := source.OpenWorkDir(ctx, s, job)
-		if err == nil {
-			defer inputs.Close()
-			err = inputs.Prepare(ctx, outputKey)
-			summary = newSummary(output.Result{}, inputs.Usage())
-		}
+		start := time.Now()
+		usage, err := source.Prepare(ctx, s, job)
+		summary = newSummary(output.Result{}, usage)
 		summary.Seconds.Ingest = time.Since(start).Seconds()
 		return summary, err
 	})

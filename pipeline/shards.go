@@ -10,8 +10,9 @@ import (
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/shards"
 )
 
-// RunShard computes one of n shares of a prepared job, counted from 0, into its
-// work_dir. It neither lists nor reads the inputs. [Commit] publishes the shards,
+// RunShard computes one of n shares of a job, counted from 0, into its work_dir. It
+// takes the inputs that [Prepare] pinned for this job and output, and reads no others.
+// [Commit] publishes the shards,
 // and one that starts after that is skipped.
 func RunShard(ctx context.Context, job Job, shard, n int, options ...Option) (Summary, error) {
 	return summarize(job, options, func(s *session.Session, job graph.Job) (Summary, error) {
@@ -37,21 +38,15 @@ func Commit(ctx context.Context, job Job, n int, options ...Option) (Summary, er
 			return Summary{}, err
 		}
 		defer round.Close()
-		result, err := round.Commit(ctx)
+		result, err := round.Commit(ctx, func(r shards.Result) ([]byte, error) {
+			recorded := roundSummary(r)
+			recorded.Output, recorded.Warnings = job.Output.Path, s.Warnings()
+			return json.Marshal(recorded)
+		})
 		if result.Receipt != nil {
 			return repeatedSummary(result)
 		}
-		summary := roundSummary(result)
-		if err != nil || result.Skipped {
-			return summary, err
-		}
-		recorded := summary
-		recorded.Output, recorded.Warnings = job.Output.Path, s.Warnings()
-		text, err := json.Marshal(recorded)
-		if err == nil {
-			round.Record(ctx, text, result.Bytes)
-		}
-		return summary, err
+		return roundSummary(result), err
 	})
 }
 

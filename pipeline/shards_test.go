@@ -33,7 +33,7 @@ func commitCleanly(t *testing.T, job Job, n int) Summary {
 	t.Helper()
 	s, err := Commit(t.Context(), job, n)
 	noError(t, err)
-	if left := globbed(t, job.Engine.WorkDir, "*/*-*-*"); len(left) > 0 || s.Warnings != nil {
+	if left := workLeft(t, job); len(left) > 0 || s.Warnings != nil {
 		t.Errorf("%q are left, with %q", left, s.Warnings)
 	}
 	s.Seconds, s.PeakMemoryBytes = Seconds{}, 0
@@ -74,7 +74,7 @@ func TestAShardThatCommitOvertakesCleansUp(t *testing.T) {
 	}
 	_, err = late.RunShard(t.Context(), 1)
 	noError(t, err)
-	if left := globbed(t, job.Engine.WorkDir, "*/*-*-*"); len(left) > 0 {
+	if left := workLeft(t, job); len(left) > 0 {
 		t.Errorf("%q are left", left)
 	}
 }

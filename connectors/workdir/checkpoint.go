@@ -11,7 +11,7 @@ import (
 
 // Checkpoint records the finished output files of a range of left's row ordinals.
 type Checkpoint struct {
-	Plan  string `json:"plan"` // the generation and [Options.Plan], joined by a hyphen
+	Plan  string `json:"plan"` // the generation, a hyphen, and the id of its [Round] or else [Options.Plan]
 	First int64  `json:"first"`
 	Next  int64  `json:"next"`
 	Files []File `json:"files"` // in row order; none if the rows have no entries
@@ -40,7 +40,7 @@ func (c *Checkpoint) name() string {
 }
 
 func (g *Generation) newCheckpoint(first, next int64) *Checkpoint {
-	return &Checkpoint{Plan: g.Manifest.Generation + "-" + g.folder.Plan, First: first, Next: next}
+	return &Checkpoint{Plan: g.folder.keyIn(g.Manifest).work(), First: first, Next: next}
 }
 
 // Finished returns the checkpoint of a range of rows, with its files verified, or nil if there is none.
@@ -80,7 +80,7 @@ func (g *Generation) OtherCheckpoints(ctx context.Context, known []*Checkpoint) 
 		var c Checkpoint
 		switch match := checkpointPattern.FindStringSubmatch(filepath.Base(file.Path)); {
 		case match == nil || match[1] != g.Manifest.Generation || names[match[0]]:
-		case match[2] != j.Plan:
+		case workOf(match[0]) != j.keyIn(g.Manifest).work():
 			otherPlan = true
 		case shards == 0 && get(ctx, j.Store, file.Path, &c) == nil:
 			shards = c.Shards
@@ -103,7 +103,7 @@ func (g *Generation) Publish(ctx context.Context, checkpoints []*Checkpoint, pub
 	}
 	failure := publish(objects)
 	if failure == nil {
-		j.published = true
+		j.published = new(j.keyIn(g.Manifest))
 		return nil
 	}
 	for _, f := range files {

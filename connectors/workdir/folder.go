@@ -30,11 +30,11 @@ const (
 var (
 	folderPattern = regexp.MustCompile(`^` + folderPrefix + `[0-9a-f]{32}$`)
 	idPattern     = regexp.MustCompile(`^[0-9a-f]{16}$`)
-	// The names of files. The first group is the generation, and the second, of a part or a checkpoint, the plan.
+	// The names of files. The first group is the generation, and the second, if it is an id too, the plan or the round.
 	dataPattern       = regexp.MustCompile(`^([0-9a-f]{16})-((left|right|mask|exclude)\.blocks|(rows|cols)\.ids)$`)
 	partPattern       = regexp.MustCompile(`^([0-9a-f]{16})-([0-9a-f]{16})-[0-9a-f]{16}\.part$`)
 	checkpointPattern = regexp.MustCompile(`^([0-9a-f]{16})-([0-9a-f]{16})-\d+-\d+\.checkpoint$`)
-	receiptPattern    = regexp.MustCompile(`^([0-9a-f]{16})-[0-9a-f]{16}\.receipt$`)
+	intentPattern     = regexp.MustCompile(`^([0-9a-f]{16})-([0-9a-f]{16})\.intent$`)
 	leasePattern      = regexp.MustCompile(`^[0-9a-f]{16}\.lease$`)
 	// A local file has such a name until the store commits it.
 	uploadPattern = regexp.MustCompile(`^\.sage-pipe-upload-[A-Z2-7]{26}$`)
@@ -71,8 +71,17 @@ type JobFolder struct {
 	Options
 	env            work.Env
 	lease          *heldLease
-	lastGeneration string // of the manifest that was read last
-	published      bool   // the plan's output is in place, so its checkpoints are no longer needed
+	lastGeneration string    // of the manifest that was read last
+	round          *roundKey // the one that it has joined
+	published      *roundKey // its output is in place, so its checkpoints are no longer needed
+}
+
+// keyIn returns the key of this run's work on a generation.
+func (j *JobFolder) keyIn(m *Manifest) roundKey {
+	if j.round != nil {
+		return *j.round
+	}
+	return unpinned(m.Generation, j.Plan)
 }
 
 // Open takes a lease on a job folder, which need not exist, and removes what dead
@@ -124,6 +133,11 @@ func (j *JobFolder) Sweep(ctx context.Context) error {
 	}
 	if _, err := j.Store.Put(ctx, j.path(usedName), nil, store.Expect{}); err != nil {
 		return err
+	}
+	if j.published != nil && j.round == nil {
+		if err := j.releaseRound(ctx, j.published.generation); err != nil {
+			return err
+		}
 	}
 	j.Close() // first, or two runs that end together would each see the other's lease, and neither would sweep
 	_, folders, err := j.children(ctx, j.Path)

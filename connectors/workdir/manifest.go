@@ -14,6 +14,8 @@ type Manifest struct {
 	Notes
 	Rebuilt bool    `json:"rebuilt,omitempty"` // it replaced an earlier generation
 	Profile Profile `json:"profile,omitempty"`
+	// NeedsPin says that shards may use the generation only through a [Round]. Releases without rounds leave it out.
+	NeedsPin bool `json:"needs_pin,omitempty"`
 
 	// Two matrices, or two spaces, may share a file.
 	Left    *storedMatrix `json:"left"`

@@ -24,62 +24,74 @@ type Receipt struct {
 func (*Receipt) kind() string  { return "receipt" }
 func (r *Receipt) valid() bool { return r.Shards > 0 && r.Output != "" }
 
-func (j *JobFolder) receiptPath(m *Manifest, plan string) string {
-	return j.path(m.Generation + "-" + plan + ".receipt")
-}
+func (j *JobFolder) receiptPath(k roundKey) string { return j.path(k.ending() + ".receipt") }
 
 // PutReceipt records that the output, a folder, has just been published. It fails unless the files there add up to bytes.
 func (j *JobFolder) PutReceipt(ctx context.Context, m *Manifest, r Receipt, output string, bytes int64) error {
-	hash, found, err := j.describeOutput(ctx, output)
+	files, err := j.listOutput(ctx, output)
 	if err != nil {
 		return err
 	}
-	if found != bytes {
+	for _, file := range files {
+		bytes -= file.Size
+	}
+	if bytes != 0 {
 		return errors.New("the output has changed already")
 	}
-	r.Output = hash
-	return put(ctx, j.Store, j.receiptPath(m, j.Plan), &r)
+	r.Output = hashOutput(files)
+	return put(ctx, j.Store, j.receiptPath(j.keyIn(m)), &r)
 }
 
-// Receipt returns the plan's receipt, or nil if it has no valid one. It stands if it is for this number
-// of shards, and the output is still the one published. [JobFolder.Sweep] then removes the plan's checkpoints.
+// Receipt returns the round's receipt, or nil if it has no valid one. It stands if it is for this number
+// of shards, and the output is still the one published. [JobFolder.Sweep] then removes the round's checkpoints.
+// If a commit has published the output but left only its intent, Receipt writes the receipt for it.
 func (j *JobFolder) Receipt(ctx context.Context, m *Manifest, shards int, output string) (r *Receipt, stands bool, err error) {
-	r = &Receipt{}
-	if err := get(ctx, j.Store, j.receiptPath(m, j.Plan), r); isMissing(err) || IsDamage(err) {
-		return nil, false, nil
-	} else if err != nil {
+	key := j.keyIn(m)
+	// The intent comes first: it is removed only after the receipt is written.
+	announced, err := getSound[intent](ctx, j.Store, j.intentPath(key))
+	if err != nil {
 		return nil, false, err
 	}
-	hash, _, err := j.describeOutput(ctx, output)
+	if r, err = getSound[Receipt](ctx, j.Store, j.receiptPath(key)); err != nil || r == nil && announced == nil {
+		return nil, false, err
+	}
+	files, err := j.listOutput(ctx, output)
 	if err != nil && !isMissing(err) && store.IsURL(output) { // the output's own check explains a local path
 		return nil, false, err
 	}
-	stands = r.Shards == shards && r.Output == hash
-	j.published = j.published || stands
+	stands = r != nil && r.Shards == shards && r.Output == hashOutput(files)
+	if !stands && announced != nil && announced.Shards == shards {
+		if stands, err = j.isFulfilled(ctx, announced, output, files); stands {
+			r = &Receipt{Shards: shards, Output: hashOutput(files), Summary: announced.Summary}
+			err = put(ctx, j.Store, j.receiptPath(key), r)
+		}
+		if err != nil {
+			return nil, false, err
+		}
+	}
+	if stands {
+		j.published = &key
+	}
 	return r, stands, nil
 }
 
-// RemoveReceipt forgets a plan's commit, if there was one.
+// RemoveReceipt forgets a plan's commit of shards that had no [Round], if there was one.
 func (j *JobFolder) RemoveReceipt(ctx context.Context, m *Manifest, plan string) error {
-	path := j.receiptPath(m, plan)
-	if _, err := j.Store.Stat(ctx, path); isMissing(err) {
-		return nil
-	}
-	return j.Store.Remove(ctx, path)
+	return j.Store.Remove(ctx, j.receiptPath(unpinned(m.Generation, plan)))
 }
 
-func (j *JobFolder) describeOutput(ctx context.Context, folder string) (hash string, bytes int64, err error) {
+// listOutput returns an output's parts and its _SUCCESS, sorted by name.
+func (j *JobFolder) listOutput(ctx context.Context, folder string) ([]store.Object, error) {
 	files, _, err := j.children(ctx, folder)
-	if err != nil {
-		return "", 0, err
-	}
+	return slices.DeleteFunc(files, func(file store.Object) bool { return strings.HasPrefix(filepath.Base(file.Path), store.WorkPrefix) }), err
+}
+
+func hashOutput(files []store.Object) string {
 	var lines []string
 	for _, file := range files {
-		if name := filepath.Base(file.Path); !strings.HasPrefix(name, store.WorkPrefix) {
-			lines, bytes = append(lines, fmt.Sprintf("%q %d %q", name, file.Size, file.Version)), bytes+file.Size
-		}
+		lines = append(lines, fmt.Sprintf("%q %d %q", filepath.Base(file.Path), file.Size, file.Version))
 	}
 	slices.Sort(lines)
 	sum := sha256.Sum256([]byte(strings.Join(lines, "\n")))
-	return hex.EncodeToString(sum[:]), bytes, nil
+	return hex.EncodeToString(sum[:])
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
-// A record is a manifest, a checkpoint, a receipt or a lease. Every format version frames
+// A record is a manifest, a checkpoint, a pin, an intent, a receipt or a lease. Every format version frames
 // it alike, so that a newer record is never mistaken for a damaged one:
 //
 //	CRC-32C of all after the space, as 8 hex digits | " sage-pipe " kind " " version "\n" | JSON
@@ -100,6 +100,18 @@ func get(ctx context.Context, s store.Store, path string, r record) error {
 			return err
 		}
 	}
+}
+
+// getSound reads a record that may as well be missing as damaged. It is nil then.
+func getSound[R any, P interface {
+	*R
+	record
+}](ctx context.Context, s store.Store, path string) (r P, err error) {
+	r = new(R)
+	if err = get(ctx, s, path, r); isMissing(err) || IsDamage(err) {
+		r, err = nil, nil
+	}
+	return r, err
 }
 
 func readWhole(ctx context.Context, s store.Store, object store.Object) ([]byte, error) {

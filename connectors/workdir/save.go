@@ -39,7 +39,7 @@ type saving struct {
 func (j *JobFolder) Save(ctx context.Context, inputs string, o Operands, profile Profile) (*Manifest, error) {
 	s := &saving{JobFolder: j, generation: newID(), matrices: map[*block.File]*storedMatrix{}}
 	m := &Manifest{
-		Generation: s.generation, Inputs: inputs, Notes: o.Notes, Rebuilt: j.lastGeneration != "", Profile: profile,
+		Generation: s.generation, Inputs: inputs, Notes: o.Notes, Rebuilt: j.lastGeneration != "", Profile: profile, NeedsPin: true,
 		Left: s.matrix(ctx, "left", o.Left), Right: s.matrix(ctx, "right", o.Right),
 		Mask: s.matrix(ctx, "mask", o.Mask), Exclude: s.matrix(ctx, "exclude", o.Exclude),
 		Rows: s.space(ctx, "rows", o.Rows),
@@ -61,6 +61,12 @@ func (j *JobFolder) Save(ctx context.Context, inputs string, o Operands, profile
 	if other != nil && other.Generation != seen && other.Inputs == inputs && inputs != "" {
 		j.discard(ctx, s.paths...)
 		return other, nil
+	}
+	if other != nil && !other.NeedsPin {
+		if err := j.pinBegunRounds(ctx); err != nil {
+			j.discard(ctx, s.paths...)
+			return nil, err
+		}
 	}
 	if err := put(ctx, j.Store, j.path(manifestName), m); err != nil {
 		return nil, fmt.Errorf("cannot store the manifest in engine.work_dir: %w", err)

@@ -60,7 +60,8 @@ func TestSweepExpiresOnlyOurOwnOldFiles(t *testing.T) {
 func TestSweepSparesALiveRun(t *testing.T) {
 	dir := t.TempDir()
 	slow := openFolder(t, store.Local{}, dir, "1")
-	finishSlice(t, saveOnes(t, slow, "old inputs", 3), 0, 3)
+	old := saveOnes(t, slow, "old inputs", 3)
+	late := finishSlice(t, old, 0, 3)
 
 	fast := openFolder(t, store.Local{}, dir, "1")
 	g := saveOnes(t, fast, "new inputs", 3)
@@ -69,9 +70,10 @@ func TestSweepSparesALiveRun(t *testing.T) {
 	wantFiles(t, fast.Folder(), "*.blocks", 2)
 	wantFiles(t, fast.Folder(), "*.part", 2)
 
-	slow.published = true
+	check(old.Publish(t.Context(), []*Checkpoint{late}, func([]store.Object) error { return nil }))
 	check(slow.Sweep(t.Context()))
-	wantFiles(t, fast.Folder(), "*", 3)
+	wantFiles(t, fast.Folder(), old.Manifest.Generation+"*", 0)
+	wantFiles(t, fast.Folder(), "*.part", 1) // of a generation that the slow run knows nothing of
 	wantFiles(t, fast.Folder(), g.Manifest.Generation+"-left.blocks", 1)
 }
 

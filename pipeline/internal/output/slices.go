@@ -155,6 +155,22 @@ func (s Slicer) Publish(ctx context.Context, checkpoints []*workdir.Checkpoint) 
 	return result, nil
 }
 
+// Expect returns the result that publishing the checkpoints will have.
+func (s Slicer) Expect(ctx context.Context, checkpoints []*workdir.Checkpoint) (Result, error) {
+	result := Sum(checkpoints)
+	if result.Files > 0 {
+		return result, nil
+	}
+	files, err := s.Output.CreateDry()
+	if err != nil {
+		return result, err
+	}
+	defer files.Close()
+	written, err := files.Publish(ctx)
+	result.Files, result.Bytes = int64(written.Files), written.Bytes
+	return result, err
+}
+
 // publishEmpty writes the one file of a result without entries.
 func (s Slicer) publishEmpty(ctx context.Context) (dataset.Stats, error) {
 	files, err := s.Output.Create(ctx)

@@ -25,7 +25,8 @@ type Config struct {
 	Threads int
 	TempDir string
 	MaxTemp int64
-	Paths   []string // all that will be read or written: a URL among them costs memory for clients
+	Paths   []string   // all that will be read or written: a URL among them costs memory for clients
+	Dial    store.Dial // of every bucket; by default its vendor's
 
 	LimitHeap  bool // the process does nothing else, so the Go heap is held to its share
 	OnProgress func(Progress)
@@ -63,7 +64,7 @@ func Open(c Config) (*Session, error) {
 	}
 	s.releases = append(s.releases, ledger.Recycle(int(split.recycled)), space.Close)
 	if usesBuckets {
-		buckets := openBuckets(split.transfer, space, c.MaxTemp, s.Warn)
+		buckets := openBuckets(c, split.transfer, space, s.Warn)
 		s.Store, s.releases = store.Router{Buckets: buckets}, append(s.releases, buckets.Close)
 	}
 	s.releases = append(s.releases, s.meter.watch(c.OnProgress))

@@ -22,10 +22,13 @@ func dial(ctx context.Context, bucket store.Bucket) (store.Driver, error) {
 }
 
 // openBuckets returns the clients of all vendors, whose transfers take so much memory beside the ledger.
-func openBuckets(transfer int64, space *scratch.Space, maxTemp int64, warn func(string)) *store.Buckets {
+func openBuckets(c Config, transfer int64, space *scratch.Space, warn func(string)) *store.Buckets {
 	keep := int64(mostKept)
-	if maxTemp > 0 {
-		keep = min(keep, maxTemp/keptShare)
+	if c.MaxTemp > 0 {
+		keep = min(keep, c.MaxTemp/keptShare)
 	}
-	return store.NewBuckets(store.Options{Dial: dial, Memory: transfer, Scratch: space, Keep: keep, Warn: warn})
+	if c.Dial == nil {
+		c.Dial = dial
+	}
+	return store.NewBuckets(store.Options{Dial: c.Dial, Memory: transfer, Scratch: space, Keep: keep, Warn: warn})
 }

@@ -1,11 +1,14 @@
 package shards
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
@@ -16,11 +19,93 @@ import (
 
 const mostNamedRanges = 20
 
-// publish makes the output of the shards' checkpoints, if it finds all. The receipt, which may be nil, only explains a failure.
-func publish(ctx context.Context, s output.Slicer, shards [][]engine.Share, receipt *workdir.Receipt) (output.Result, error) {
+// A commit may spend so long on its receipt, even if it is being stopped.
+const receiptTime = 10 * time.Second
+
+var errRivalFirst = errors.New("another commit has published the round")
+
+// Describe returns the summary of a commit, which is kept for any that repeats it.
+type Describe func(Result) ([]byte, error)
+
+// Commit publishes the shards, or names those that are missing.
+func (r *Round) Commit(ctx context.Context, describe Describe) (Result, error) {
+	receipt, committed, err := r.receipt(ctx)
+	if err != nil {
+		return Result{}, err
+	}
+	if !committed {
+		r.output.Inputs = append(r.output.Inputs, localFiles(ctx, r.output.Inputs)...)
+		result, err := r.withSlices(ctx, func(s output.Slicer, shards [][]engine.Share) (output.Result, error) {
+			checkpoints, err := r.finished(ctx, s, shards, receipt)
+			if err != nil {
+				return output.Result{}, err
+			}
+			expected, err := s.Expect(ctx, checkpoints)
+			if err != nil {
+				return output.Result{}, err
+			}
+			expected.Slices, expected.ReusedSlices = len(checkpoints), len(checkpoints)
+			s.Output.Options.Confirm = func(ctx context.Context) error { return r.confirm(ctx, checkpoints, expected, describe) }
+			result, err := s.Publish(ctx, checkpoints)
+			result.Slices, result.ReusedSlices = expected.Slices, expected.ReusedSlices
+			return result, err
+		})
+		if err == nil && !result.Skipped {
+			r.record(ctx, result, describe)
+			return result, nil
+		}
+		var unknown error
+		if receipt, committed, unknown = r.receipt(ctx); !committed { // a rival may have done it meanwhile
+			if errors.Is(err, errRivalFirst) {
+				err = cmp.Or(unknown, fault.Storage.Errorf("%w, and the output has changed since", err))
+			}
+			return result, err
+		}
+	}
+	r.folder.Finish(ctx)
+	return Result{Usage: r.folder.Usage, Receipt: receipt.Summary}, nil
+}
+
+// confirm runs under the output's lock. It stops a commit that has stood still while another published this round
+// or a later one, and otherwise records what is about to be published.
+func (r *Round) confirm(ctx context.Context, checkpoints []*workdir.Checkpoint, expected output.Result, describe Describe) error {
+	if _, committed, err := r.receipt(ctx); err != nil {
+		return err
+	} else if committed {
+		return errRivalFirst
+	}
+	if current, err := r.folder.IsCurrent(ctx, r.pinned); err != nil {
+		return err
+	} else if !current {
+		return fault.Job.Errorf("the job was prepared again during this commit, so nothing is published (run the new round's shards, then commit)")
+	}
+	summary, err := describe(Result{Result: expected, Usage: r.folder.Usage})
+	if err != nil {
+		return err
+	}
+	return r.folder.Announce(ctx, r.pinned.Manifest, workdir.Receipt{Shards: r.n, Summary: summary}, r.output.Path, checkpoints, expected.Bytes)
+}
+
+// record writes the receipt of a commit that has published the round.
+func (r *Round) record(ctx context.Context, result Result, describe Describe) {
+	recording, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTime)
+	defer cancel()
+	summary, err := describe(result)
+	if err == nil {
+		err = r.folder.PutReceipt(recording, r.pinned.Manifest, workdir.Receipt{Shards: r.n, Summary: summary}, r.output.Path, result.Bytes)
+	}
+	if err != nil { // no sweep, or the intent would go too
+		r.session.Warnf("the output is published, but its shards stay in engine.work_dir until a commit is repeated: %v", err)
+		return
+	}
+	r.folder.Finish(ctx)
+}
+
+// finished returns the shards' checkpoints, if it finds all. The receipt, which may be nil, only explains a failure.
+func (r *Round) finished(ctx context.Context, s output.Slicer, shards [][]engine.Share, receipt *workdir.Receipt) ([]*workdir.Checkpoint, error) {
 	checkpoints, err := s.Finished(ctx, slices.Concat(shards...), "its shard counts as missing")
 	if err != nil {
-		return output.Result{}, err
+		return nil, err
 	}
 	var missing []int
 	rest := checkpoints
@@ -31,26 +116,22 @@ func publish(ctx context.Context, s output.Slicer, shards [][]engine.Share, rece
 		rest = rest[len(shard):]
 	}
 	if missing != nil {
-		return output.Result{}, fault.Job.Errorf("of %d shards, these are missing: %s%s (run each with --shard I/%d and the same job)",
-			s.Shards, nameRanges(missing), likelyCause(ctx, s, checkpoints, receipt), s.Shards)
+		return nil, fault.Job.Errorf("of %d shards, these are missing: %s%s (run each with --shard I/%d and the same job)",
+			s.Shards, nameRanges(missing), r.likelyCause(ctx, s, checkpoints, receipt), s.Shards)
 	}
-	result, err := s.Publish(ctx, checkpoints)
-	result.Slices, result.ReusedSlices = len(checkpoints), len(checkpoints)
-	return result, err
+	return checkpoints, nil
 }
 
 // likelyCause says why shards that have run may not count, if the work_dir shows a reason.
-func likelyCause(ctx context.Context, s output.Slicer, found []*workdir.Checkpoint, receipt *workdir.Receipt) string {
-	switch n, otherOutput := s.Generation.OtherCheckpoints(ctx, found); {
+func (r *Round) likelyCause(ctx context.Context, s output.Slicer, found []*workdir.Checkpoint, receipt *workdir.Receipt) string {
+	switch n, _ := s.Generation.OtherCheckpoints(ctx, found); {
 	case n != 0 && n != s.Shards:
 		return fmt.Sprintf("; some were run as I/%d", n)
 	case receipt != nil && receipt.Shards != s.Shards:
 		return fmt.Sprintf("; the job was committed with --shards %d", receipt.Shards)
 	case receipt != nil:
 		return "; an earlier commit used them up, and the output has changed since"
-	case otherOutput:
-		return "; some were run with other multiply or output keys"
-	case s.Generation.Manifest.Rebuilt:
+	case r.pinned.Replaced:
 		return "; the block files were built again, which voids any shard from before"
 	}
 	return ""

@@ -21,12 +21,12 @@ const mostShards = 10_000
 
 // Round is one process's part in a job of n shards: it runs one of them, or commits all.
 type Round struct {
-	session  *session.Session
-	job      graph.Job
-	n        int
-	output   dataset.Options
-	folder   *source.Folder    // nil if the job is not prepared
-	manifest *workdir.Manifest // likewise
+	session *session.Session
+	job     graph.Job
+	n       int
+	output  dataset.Options
+	folder  *source.Folder // nil if the work_dir has none of the job
+	pinned  *workdir.Round // nil if the job is not prepared
 }
 
 // Result is what a shard or a commit did.
@@ -58,7 +58,7 @@ func Join(ctx context.Context, s *session.Session, job graph.Job, n int) (*Round
 	if r.folder, err = source.OpenFolder(ctx, s, job); err != nil {
 		return nil, err
 	}
-	if r.manifest, err = r.folder.Manifest(ctx); err != nil {
+	if r.pinned, err = r.folder.Join(ctx); err != nil {
 		r.Close()
 		return nil, withRemedy(err)
 	}
@@ -100,48 +100,12 @@ func (r *Round) RunShard(ctx context.Context, shard int) (Result, error) {
 	return result, nil
 }
 
-// Commit publishes the shards, or names those that are missing. Unless the result
-// is skipped or has a receipt, [Round.Record] comes next.
-func (r *Round) Commit(ctx context.Context) (Result, error) {
-	receipt, committed, err := r.receipt(ctx)
-	if err != nil {
-		return Result{}, err
-	}
-	if !committed {
-		r.output.Inputs = append(r.output.Inputs, localFiles(ctx, r.output.Inputs)...)
-		result, err := r.withSlices(ctx, func(s output.Slicer, shards [][]engine.Share) (output.Result, error) {
-			return publish(ctx, s, shards, receipt)
-		})
-		if err == nil {
-			return result, nil
-		}
-		if receipt, committed, _ = r.receipt(ctx); !committed { // a rival may have done it meanwhile
-			return result, err
-		}
-	}
-	r.folder.Finish(ctx)
-	return Result{Usage: r.folder.Usage, Receipt: receipt.Summary}, nil
-}
-
-// A commit may spend so long on its receipt, even if it is being stopped.
-const receiptTime = 10 * time.Second
-
-// Record keeps the summary of a commit that published so many bytes, for any that repeats it.
-func (r *Round) Record(ctx context.Context, summary []byte, bytes int64) {
-	recording, cancel := context.WithTimeout(context.WithoutCancel(ctx), receiptTime)
-	defer cancel()
-	if err := r.folder.PutReceipt(recording, r.manifest, workdir.Receipt{Shards: r.n, Summary: summary}, r.output.Path, bytes); err != nil {
-		r.session.Warnf("the output is published, but a repeated commit will not know that: %v", err)
-	}
-	r.folder.Finish(ctx)
-}
-
 // receipt returns that of an earlier commit, if any, and whether the output is still what it published of these shards.
 func (r *Round) receipt(ctx context.Context) (_ *workdir.Receipt, committed bool, _ error) {
-	if r.manifest == nil {
+	if r.pinned == nil {
 		return nil, false, nil
 	}
-	return r.folder.Receipt(ctx, r.manifest, r.n, r.output.Path)
+	return r.folder.Receipt(ctx, r.pinned.Manifest, r.n, r.output.Path)
 }
 
 // withSlices calls use with the slices of each shard that has any, unless the output is to be left as it is.
@@ -152,11 +116,11 @@ func (r *Round) withSlices(ctx context.Context, use func(output.Slicer, [][]engi
 	if _, err := dataset.Check(ctx, r.output); err != nil {
 		return result, err
 	}
-	if r.manifest == nil {
-		return result, fault.Job.Errorf("engine.work_dir %s has no block files of this job (run prepare first, with the same job)", r.job.WorkDir.Path)
+	if r.pinned == nil {
+		return result, fault.Job.Errorf("the last prepare of this job and output in engine.work_dir %s has not succeeded, or there was none (run prepare first, with the same job)", r.job.WorkDir.Path)
 	}
 	r.folder.Usage.Reused = true
-	err = r.folder.Supply(ctx, r.manifest, func(ready source.Ready) error {
+	err = r.folder.Supply(ctx, r.pinned.Manifest, func(ready source.Ready) error {
 		start := time.Now()
 		defer func() { result.Seconds = time.Since(start).Seconds() }()
 		out, err := execute.NewOutput(ctx, ready.Step, r.output)
@@ -171,6 +135,9 @@ func (r *Round) withSlices(ctx context.Context, use func(output.Slicer, [][]engi
 		return err
 	})
 	result.Usage = r.folder.Usage
+	if workdir.IsDamage(err) && r.pinned.Published {
+		return result, fault.Job.Errorf("this job was published after its last prepare, and its block files are gone (run prepare again, then the shards)")
+	}
 	return result, withRemedy(err)
 }
 

@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"slices"
 
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/cuts"
@@ -17,7 +18,8 @@ type WorkDir struct {
 	session *session.Session
 	job     graph.Job
 	listing listing
-	folder  *Folder // from Supply on
+	folder  *Folder           // from Supply on
+	pinned  *workdir.Manifest // the generation to try before the folder's current one
 }
 
 // OpenWorkDir lists the tables' files, and leaves the work_dir alone.
@@ -49,14 +51,19 @@ func (w *WorkDir) Close() {
 
 // Supply implements [Source].
 func (w *WorkDir) Supply(ctx context.Context, use func(Ready) error) error {
+	var err error
+	if w.folder, err = OpenFolder(ctx, w.session, w.job); err != nil {
+		return err
+	}
+	return w.supply(ctx, use)
+}
+
+func (w *WorkDir) supply(ctx context.Context, use func(Ready) error) error {
 	inputs, err := workdir.NewFingerprint(ctx, w.listing)
 	if err != nil {
 		return err
 	}
-	if w.folder, err = OpenFolder(ctx, w.session, w.job); err != nil {
-		return err
-	}
-	for repairs, damaged := 0, ""; ; repairs++ {
+	for damaged := []string{}; ; {
 		m, err := w.findOrBuild(ctx, inputs, damaged)
 		if err != nil {
 			return err
@@ -65,11 +72,11 @@ func (w *WorkDir) Supply(ctx context.Context, use func(Ready) error) error {
 			w.folder.Finish(ctx)
 			return nil
 		}
-		if !workdir.IsDamage(err) || repairs == output.MostRepairs {
+		if !workdir.IsDamage(err) || len(damaged) == output.MostRepairs {
 			return err
 		}
 		w.warnOfRebuild(err)
-		damaged = m.Generation
+		damaged = append(damaged, m.Generation)
 		// Hours may have passed, and the files of the first listing may be gone.
 		if w.listing, err = list(ctx, w.session, w.job.Graph); err != nil {
 			return err
@@ -80,18 +87,41 @@ func (w *WorkDir) Supply(ctx context.Context, use func(Ready) error) error {
 	}
 }
 
-// Prepare makes sure of sound block files, and forgets an earlier commit of the output with that key.
-func (w *WorkDir) Prepare(ctx context.Context, outputKey string) error {
-	return w.Supply(ctx, func(r Ready) error {
+// Prepare makes sure of sound block files of the inputs as they are now, and pins them for the job's shards.
+func Prepare(ctx context.Context, s *session.Session, job graph.Job) (Usage, error) {
+	w := &WorkDir{session: s, job: job}
+	defer w.Close()
+	err := w.prepare(ctx)
+	return w.Usage(), err
+}
+
+func (w *WorkDir) prepare(ctx context.Context) (err error) {
+	if w.folder, err = OpenFolder(ctx, w.session, w.job); err != nil {
+		return err
+	}
+	preparation, err := w.folder.Begin(ctx)
+	if err != nil {
+		return err
+	}
+	if preparation.Open != nil {
+		w.pinned = preparation.Open.Manifest
+	}
+	if w.listing, err = list(ctx, w.session, w.job.Graph); err != nil {
+		return err
+	}
+	return w.supply(ctx, func(r Ready) error {
 		m := r.Stored.Manifest
-		if !w.folder.Usage.Reused {
-			return nil
+		if w.folder.Usage.Reused {
+			if err := w.folder.Verify(ctx, m); err != nil {
+				return err
+			}
+			w.folder.Usage.FetchedBytes = m.Bytes()
 		}
-		if err := w.folder.Verify(ctx, m); err != nil {
-			return err
+		overtaken, err := preparation.Pin(ctx, m)
+		if overtaken && err == nil {
+			w.session.Warnf("another prepare of this job and output has begun since, and the shards will use that one's inputs")
 		}
-		w.folder.Usage.FetchedBytes = m.Bytes()
-		return w.folder.RemoveReceipt(ctx, m, outputKey)
+		return err
 	})
 }
 
@@ -99,16 +129,18 @@ func (w *WorkDir) warnOfRebuild(damage error) {
 	w.session.Warnf("%v; building the block files again", damage)
 }
 
-// findOrBuild returns a generation of the inputs, other than the damaged one.
-func (w *WorkDir) findOrBuild(ctx context.Context, inputs workdir.Fingerprint, damaged string) (*workdir.Manifest, error) {
+// findOrBuild returns a generation of the inputs, other than the damaged ones.
+func (w *WorkDir) findOrBuild(ctx context.Context, inputs workdir.Fingerprint, damaged []string) (*workdir.Manifest, error) {
 	m, err := w.folder.Manifest(ctx)
 	if workdir.IsDamage(err) {
 		w.warnOfRebuild(err)
 	} else if err != nil {
 		return nil, err
 	}
-	if w.folder.Usage.Reused = m != nil && m.Inputs == inputs.Hash && m.Generation != damaged; w.folder.Usage.Reused {
-		return m, nil
+	for _, found := range []*workdir.Manifest{w.pinned, m} {
+		if w.folder.Usage.Reused = found != nil && found.Inputs == inputs.Hash && !slices.Contains(damaged, found.Generation); w.folder.Usage.Reused {
+			return found, nil
+		}
 	}
 	return w.build(ctx, inputs)
 }
