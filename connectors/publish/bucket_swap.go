@@ -83,7 +83,7 @@ func whileLocked(ctx context.Context, o output, replace func(ctx context.Context
 		err = context.Cause(changing)
 	}
 	if o.SingleFile {
-		return false, kindWhilePublishing(err).Errorf("cannot publish %s: %w", o.Path, err)
+		return false, cannotPublish(o, err)
 	}
 	kind := fault.KindOf(err)
 	if kind == fault.Job { // schedulers would not retry, and leave the output broken

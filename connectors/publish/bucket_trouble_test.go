@@ -216,7 +216,9 @@ func when(condition bool, err error) error {
 }
 
 func TestCredentialsThatEndWhilePublishing(t *testing.T) {
-	for _, target := range []string{"out", "out.csv"} {
+	// A single file is first written by its commit, so a plain denial there says that the rights are missing.
+	expired := store.RefusalError{Status: http.StatusForbidden, Expired: true}
+	for target, refusal := range map[string]error{"out": storetest.ErrDenied, "expired": expired, "expired.csv": expired} {
 		for n, failed := int64(1), true; failed; n++ {
 			synctest.Test(t, func(t *testing.T) {
 				p, q := newQuirkyBucket(t)
@@ -227,7 +229,7 @@ func TestCredentialsThatEndWhilePublishing(t *testing.T) {
 				defer s.Close()
 				must(t, newResult("new", 1).writeTo(s))
 				var requests atomic.Int64
-				q.Hook(func(storetest.Request) error { return when(requests.Add(1) >= n, storetest.ErrDenied) })
+				q.Hook(func(storetest.Request) error { return when(requests.Add(1) >= n, refusal) })
 				_, err = s.Publish(t.Context())
 				if failed = err != nil; failed && fault.KindOf(err) != fault.Storage {
 					t.Errorf("%s, request %d: %v", target, n, err)

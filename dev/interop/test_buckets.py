@@ -286,6 +286,21 @@ def test_credentials_for_the_output_alone(bucket):
 
 
 @only(*SERVERS)
+@pytest.mark.parametrize(
+    ("methods", "status", "advice"),
+    [("PUT POST", 501, "local folder"), ("PUT POST", 403, "right to write"), ("DELETE", 403, "right to delete")],
+)
+def test_what_would_stop_publishing_is_found_first(bucket, methods, status, advice):
+    bucket.run()
+    before = bucket.contents()
+    bucket.proxy.reset(lambda request: status if request.method in methods else None)
+    summary = bucket.run(exit_code=2).summary()
+    assert advice in summary["error"]
+    assert summary["seconds"]["ingest"] == summary["seconds"]["multiply"] == 0
+    assert bucket.contents() == before
+
+
+@only(*SERVERS)
 def test_overlapping_runs(bucket):
     def run(k):
         return bucket.run(output=SMALL_PARTS | {"if_exists": "skip"}, multiply={"top_k": k}).summary()
