@@ -60,7 +60,7 @@ func (l *lock) keepRenewing(ctx context.Context, renewed time.Time) {
 			case err == nil:
 				renewed = time.Now()
 			case time.Since(renewed) >= longestOutage:
-				l.end(fault.Storage.Errorf("its lock could not be renewed for %.0f minutes: %v", longestOutage.Minutes(), err)) //nolint:errorlint // its kind is not this error's
+				l.end(fault.Storage.Errorf("its lock could not be renewed for %.0f minutes: %v", longestOutage.Minutes(), err))
 			case !warned && l.held.Err() == nil && l.lease.current() == nil:
 				warned = true
 				l.output.warnf("publishing %s is paused for up to %.0f minutes, until the store lets this run renew its lock", l.output.Path, longestOutage.Minutes())
