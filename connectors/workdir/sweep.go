@@ -42,8 +42,8 @@ func (w sweeper) tidy(ctx context.Context, folder string) error {
 	if err == nil {
 		err = w.removeInOrder(ctx, stale)
 	}
-	if err == nil && whole && !store.IsURL(folder) && !isLink(folder) {
-		_ = w.Store.Remove(ctx, folder) // it stays if it holds anything else
+	if err == nil && whole && !isLink(folder) {
+		_ = w.Store.Remove(ctx, folder) // Azure may have real folders too; one stays if it holds anything else
 	}
 	return err
 }

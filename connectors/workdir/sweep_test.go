@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 	"github.com/sage-pipe/sage-pipe/internal/process"
 )
@@ -149,4 +150,15 @@ func (s *sweptPuts) Put(ctx context.Context, path string, content []byte, expect
 
 func TestALeaseOutlastsTheSweepsOfRunsThatStartWithIt(t *testing.T) {
 	wantFiles(t, openFolder(t, &sweptPuts{lost: 4}, t.TempDir(), "1").Folder(), "*.lease", 1)
+}
+
+func TestSweepRemovesAnExpiredFolderOfABucketToo(t *testing.T) {
+	s, bucket := storetest.New(t)
+	gone := "work/" + folderPrefix + strings.Repeat("2", 32)
+	bucket.Set(gone+"/"+usedName, nil)
+	bucket.Set(gone, nil) // as a store with real folders keeps them
+	check(openFolder(t, s, "az://lake/work", "1").Sweep(t.Context()))
+	if files := bucket.Files(); len(files) != 1 {
+		t.Errorf("got %q", files)
+	}
 }

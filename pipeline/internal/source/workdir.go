@@ -109,6 +109,9 @@ func (w *WorkDir) prepare(ctx context.Context) (err error) {
 	if w.listing, err = list(ctx, w.session, w.job.Graph); err != nil {
 		return err
 	}
+	if err := output.Rehearse(ctx, w.session, w.job); err != nil {
+		return err
+	}
 	return w.supply(ctx, func(r Ready) error {
 		m := r.Stored.Manifest
 		if w.folder.Usage.Reused {
