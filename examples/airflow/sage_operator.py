@@ -7,13 +7,14 @@ from typing import Any
 
 from airflow.providers.standard.hooks.subprocess import SubprocessHook, SubprocessResult
 from airflow.providers.standard.operators.bash import BashOperator
-from airflow.sdk import Context, literal
+from airflow.sdk import Context
 
 try:
-    from airflow.sdk import CronDataIntervalTimetable
+    from airflow.sdk import CronDataIntervalTimetable, literal
     from airflow.sdk.exceptions import AirflowException, AirflowFailException
 except ImportError:  # Airflow 3.1
     from airflow.exceptions import AirflowException, AirflowFailException
+    from airflow.sdk.definitions.template import literal
     from airflow.timetables.interval import CronDataIntervalTimetable
 
 WRONG_JOB, WRONG_DATA = 2, 3  # the exit codes that no retry changes
