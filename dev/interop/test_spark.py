@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -72,8 +73,10 @@ def test_spark_submit_on_two_executors_with_a_task_that_fails_once(
         "spark.scheduler.minRegisteredResourcesRatio": 1,
     }
     command = [spark_home / "bin" / "spark-submit", *(f"--conf={key}={value}" for key, value in settings.items())]
+    script(tmp_path / "flaky", flaky).chmod(0o600)  # as --files leaves it on Kubernetes
+    command += ["--files", tmp_path / "flaky"]
     command += [sage_spark.__file__, "jobs/job.json", "--shards=4", "--memory=256MiB", "--set=output.path=result"]
-    command += ["--binary", script(tmp_path / "flaky", flaky)]
+    command += ["--binary=./flaky"]
     environment = {name: os.environ[name] for name in ("PATH", "SPARK_LOCAL_IP", "PYSPARK_PYTHON")}
     environment |= {"SPARK_HOME": spark_home, "SPARK_SCALA_VERSION": "2.13"}
     environment |= bucket.server.environment() | {"LAKE": bucket.root, "CALLS": tmp_path / "calls"}
@@ -161,3 +164,20 @@ def test_a_killed_task_stops_its_process(spark, job, tmp_path):
         with pytest.raises(Py4JJavaError, match="cancelled"):
             running.result()
     wait_until((tmp_path / "stopped").exists)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_a_runtime_that_cannot_start_is_no_wrong_job(job, spark_settings, spark_home):
+    settings = spark_settings | {"spark.master": "local[1]", "spark.executor.pyspark.memory": "600m"}
+    command = [spark_home / "bin" / "spark-submit", *(f"--conf={key}={value}" for key, value in settings.items())]
+    command += [sage_spark.__file__, job, "--shards=1", "--memory=128MiB", "--binary", process.SAGE_PIPE]
+    environment = {name: os.environ[name] for name in ("PATH", "SPARK_LOCAL_IP", "PYSPARK_PYTHON")}
+    environment |= {"SPARK_HOME": spark_home, "SPARK_SCALA_VERSION": "2.13"}
+    environment |= {"OPENBLAS_NUM_THREADS": "1"}  # so that Python itself fits, however many cores there are
+
+    finished = subprocess.run(command, cwd=job.parent, env=environment, capture_output=True, text=True, timeout=240)
+
+    log = finished.stdout + finished.stderr
+    assert finished.returncode == 1, log
+    assert "RuntimeError: sage-pipe prepare ended with exit code 2" in log
+    assert "Leave spark.executor.pyspark.memory unset" in log

@@ -4,10 +4,12 @@ spark-submit sage_spark.py job.yaml --shards 16 --memory 4GiB
 """
 
 import argparse
+import hashlib
 import json
 import os
 import random
 import re
+import resource
 import shutil
 import subprocess
 import sys
@@ -58,22 +60,18 @@ def run(
     """
     if shards < 1:
         raise JobError(f"shards must be at least 1, not {shards}", WRONG_JOB)
-    program = shutil.which(binary)
-    if program is None:
-        raise JobError(f"cannot find the program {binary}: put it on PATH, or give its path as binary", WRONG_JOB)
     try:
         text = Path(job).read_bytes()
     except OSError as error:
         raise JobError(f"cannot read the job: {error}", WRONG_JOB) from None
     launch = _Launch(
-        binary=Path(program).name,
+        binary=_send_program(spark, binary),
         job=Path(job).absolute(),
         text=text,
         folder=Path.cwd(),
         overrides=[f"engine.memory={memory}", *overrides],
         variables=_variables(text, overrides),
     )
-    spark.sparkContext.addFile(str(Path(program).absolute()))
 
     def stage(commands: Sequence[Sequence[str]]) -> Summary:
         outcomes = spark.sparkContext.parallelize(commands, len(commands)).map(launch.task).collect()
@@ -94,6 +92,25 @@ def read(spark: SparkSession, summary: Summary) -> DataFrame:
     if path.startswith("/"):
         path = f"file://{path}"
     return spark.read.parquet(re.sub("^s3://", "s3a://", path))
+
+
+def _send_program(spark: SparkSession, binary: str | Path) -> str:
+    """Sends the executors a copy of the program, and returns its name among Spark's files."""
+    # On Kubernetes, what --files brings is not executable, so a path need only be readable.
+    try:
+        content = Path(shutil.which(binary) or binary).read_bytes()
+    except OSError as error:
+        advice = "put it on PATH, or give its path as binary"
+        raise JobError(f"cannot read the program {binary} ({error.strerror}): {advice}", WRONG_JOB) from None
+    # Spark takes each name from one path only, and --files may have used the program's own.
+    copy = Path(SparkFiles.getRootDirectory(), "outgoing", f"sage-pipe-{hashlib.sha256(content).hexdigest()[:16]}")
+    copy.parent.mkdir(exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=copy.parent, delete=False) as fresh:  # another thread may be sending the copy
+        fresh.write(content)
+    Path(fresh.name).chmod(0o755)
+    Path(fresh.name).replace(copy)
+    spark.sparkContext.addFile(str(copy))
+    return copy.name
 
 
 def _variables(text: bytes, overrides: Sequence[str]) -> dict[str, str]:
@@ -129,9 +146,9 @@ class _Launch:
                 return WRONG_JOB, "output.path is relative to a folder that the executors lack: make it a bucket URL"
             return 0, lines[-1]
         failure = f"sage-pipe {' '.join(words)} ended with exit code {exit_code}:\n{''.join(lines)}"
-        if exit_code in (WRONG_JOB, WRONG_DATA):
+        if _is_refusal(exit_code, lines):
             return exit_code, failure
-        raise RuntimeError(failure)
+        raise RuntimeError(failure + _address_space_advice())
 
     def _job_file(self, private: Path) -> Path:
         """The driver's own file if it is here too, so that relative paths keep their meaning. Otherwise a copy."""
@@ -140,6 +157,25 @@ class _Launch:
         copy = private / self.job.name
         copy.write_bytes(self.text)
         return copy
+
+
+def _is_refusal(exit_code: int, lines: Sequence[str]) -> bool:
+    """Go's runtime exits with 2 as well if it cannot start, so the code counts only with sage-pipe's summary."""
+    try:
+        return exit_code in (WRONG_JOB, WRONG_DATA) and json.loads(lines[-1])["status"] == "error"
+    except (ValueError, LookupError, TypeError):
+        return False
+
+
+def _address_space_advice() -> str:
+    """Spark sets the hard limit too, so a task cannot lift it for the program."""
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit == resource.RLIM_INFINITY:
+        return ""
+    return (
+        f"The task may address only {limit >> 20} MiB, and Go's runtime reserves far more than it uses. "
+        "Leave spark.executor.pyspark.memory unset, and raise spark.executor.memoryOverhead instead."
+    )
 
 
 def _execute(command: Sequence[str], folder: Path, environment: Mapping[str, str]) -> tuple[int, Sequence[str]]:
