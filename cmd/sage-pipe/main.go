@@ -26,6 +26,7 @@ import (
 )
 
 func main() {
+	abortOnCrash()
 	// A reader that has gone must not end us in the middle of cleaning up.
 	signal.Ignore(syscall.SIGPIPE)
 	// Go's runtime has put /dev/null in the place of a closed stdout or stderr, so no file of ours can take it.
