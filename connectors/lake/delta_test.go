@@ -8,9 +8,12 @@ import (
 	"strings"
 	"testing"
 
+	library "github.com/parquet-go/parquet-go"
+
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
@@ -80,5 +83,63 @@ func TestALocalFileStopsWithItsContext(t *testing.T) {
 	})
 	if !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestALogBeyondTheLedgerSaysHowMuchWouldDo(t *testing.T) {
+	const files, limit = 4000, 1 << 20
+	root := t.TempDir()
+	var actions []object
+	for i := range files {
+		actions = append(actions, addition(fmt.Sprintf("%01000d", i), fmt.Sprint(i%2), 1, 0))
+	}
+	create(root, "", actions...)
+	list := func(limit int64, partitions map[string][]string) ([]File, error) {
+		ledger := memory.NewLedger(limit)
+		listed, err := List(t.Context(), work.Env{Memory: ledger}, store.Local{}, Spec{Key: "left", Paths: []string{root}, Partitions: partitions})
+		if ledger.Available() != limit {
+			t.Errorf("%d bytes stay charged", limit-ledger.Available())
+		}
+		return listed, err
+	}
+
+	_, err := list(limit, nil)
+	var more int64
+	_, advice, _ := strings.Cut(fmt.Sprint(err), "raise engine.memory by ")
+	if _, failure := fmt.Sscanf(advice, "%dMiB", &more); failure != nil || fault.KindOf(err) != fault.Resource || !strings.Contains(err.Error(), "4,000") {
+		t.Fatalf("got %v", err)
+	}
+	if listed, err := list(limit+more<<20, nil); len(listed) != files {
+		t.Errorf("with %d MiB more, got %d files and %v", more, len(listed), err)
+	}
+	if listed, err := list(limit, map[string][]string{"k": {"1"}}); len(listed) != files/2 {
+		t.Errorf("one partition gave %d files and %v", len(listed), err)
+	}
+}
+
+// The list and the checkpoint's buffers draw on one ledger, and either may be the first to find it full.
+func TestACheckpointIsCountedToItsEndWhateverFillsTheLedger(t *testing.T) {
+	type add struct {
+		Path string `parquet:"path"`
+		Size int64  `parquet:"size"`
+	}
+	type row struct {
+		Add add `parquet:"add"`
+	}
+	var rows []row
+	for i := range 9001 {
+		rows = append(rows, row{add{fmt.Sprintf("%01000d", i), 1}})
+	}
+	rows[7000].Add.Path = strings.Repeat("p", 2<<20)
+	root := t.TempDir()
+	create(root, "")
+	if err := library.WriteFile(filepath.Join(root, "_delta_log", fmt.Sprintf("%020d.checkpoint.parquet", 0)), rows); err != nil {
+		t.Fatal(err)
+	}
+	for limit := int64(12 << 20); limit <= 18<<20; limit += 3 << 20 {
+		_, err := List(t.Context(), work.Env{Memory: memory.NewLedger(limit)}, store.Local{}, Spec{Paths: []string{root}})
+		if fault.KindOf(err) != fault.Resource || !strings.Contains(err.Error(), "up to 9,001 of them") {
+			t.Errorf("in %d MiB: %.300v", limit>>20, err)
+		}
 	}
 }

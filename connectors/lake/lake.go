@@ -11,6 +11,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"math"
 	"unsafe"
 
 	"github.com/sage-pipe/sage-pipe/connectors/lake/internal/committed"
@@ -51,6 +52,9 @@ var listers = map[string]format.Lister{"Delta": delta.List}
 func List(ctx context.Context, env work.Env, source store.Source, spec Spec) ([]File, error) {
 	if spec.Warn == nil {
 		spec.Warn = func(string) {}
+	}
+	if env.Memory == nil {
+		env.Memory = memory.NewLedger(math.MaxInt64)
 	}
 	listed, err := list(ctx, env.Memory, source, format.Spec(spec))
 	if err != nil {

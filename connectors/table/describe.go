@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/text"
 	"github.com/sage-pipe/sage-pipe/internal/work"
@@ -73,10 +72,9 @@ const mostDescribed = 32
 
 // openTypical opens the first file that has rows, since the columns of one without may be any. Failing that, it opens the first.
 func (t *Table) openTypical(ctx context.Context) (*file, error) {
-	admit := func(store.File) error { return nil }
 	typical := 0
 	for i := 0; len(t.Files) > 1 && i < len(t.schemas); i++ {
-		f, err := t.openContent(ctx, i, admit)
+		f, err := t.openContent(ctx, i, nil)
 		if err != nil {
 			return nil, err
 		}
@@ -86,5 +84,5 @@ func (t *Table) openTypical(ctx context.Context) (*file, error) {
 			break
 		}
 	}
-	return t.openContent(ctx, typical, admit)
+	return t.openContent(ctx, typical, nil)
 }

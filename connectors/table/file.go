@@ -41,9 +41,9 @@ type file struct {
 	vectors [roles]int   // where in columns each role is
 }
 
-// openFile calls admit between the first, slow reads and the parsing of the footer.
-func (t *Table) openFile(ctx context.Context, index int, admit func(store.File) error) (*file, error) {
-	f, err := t.openContent(ctx, index, admit)
+// openFile has the pass, unless nil, wait its turn between the first, slow reads and the parsing of the footer.
+func (t *Table) openFile(ctx context.Context, index int, pass *footerPass) (*file, error) {
+	f, err := t.openContent(ctx, index, pass)
 	if err != nil {
 		return nil, err
 	}
@@ -54,16 +54,16 @@ func (t *Table) openFile(ctx context.Context, index int, admit func(store.File) 
 	return f, nil
 }
 
-func (t *Table) openContent(ctx context.Context, index int, admit func(store.File) error) (_ *file, err error) {
+func (t *Table) openContent(ctx context.Context, index int, pass *footerPass) (_ *file, err error) {
 	f := &file{path: t.Files[index].Path}
 	f.content, f.closer, err = t.Files[index].Open(ctx, t.spec.Source, func(in store.File) (content column.File, err error) {
 		format, err := detectFormat(in, f.path, t.spec.Key, t.format)
-		if err == nil {
-			err = admit(in)
+		if err == nil && pass != nil {
+			err = pass.widen(ctx, footerWeight(in))
 		}
 		if err == nil {
 			if format.open != nil {
-				content, err = format.open(in, in.Size())
+				content, err = t.parseFooter(ctx, format, in, pass)
 			} else if f.json, err = t.openJSON(ctx, index, in); f.json != nil {
 				content = f.json
 			} else if err == nil {
@@ -183,7 +183,7 @@ func (t *Table) reopen(shared *sharedFile) error {
 	if shared.file != nil {
 		return nil
 	}
-	f, err := t.openFile(shared.ctx, shared.index, func(store.File) error { return nil })
+	f, err := t.openFile(shared.ctx, shared.index, nil)
 	if err != nil {
 		return err
 	}

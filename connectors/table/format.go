@@ -18,19 +18,19 @@ import (
 
 type format struct {
 	magics, suffixes []string
-	open             func(in io.ReaderAt, size int64) (column.File, error) // nil for text
+	open             func(in io.ReaderAt, size, footerRoom int64) (column.File, error) // nil for text
 }
 
 var formats = map[option.Format]format{
 	option.Parquet: {
 		magics:   []string{"PAR1", "PARE"},
 		suffixes: []string{".parquet", ".parq", ".pq"},
-		open:     parquet.Open,
+		open:     parquet.OpenWithin,
 	},
 	option.Arrow: {
 		magics:   []string{"ARROW1", "FEA1", "\xff\xff\xff\xff"},
 		suffixes: []string{".arrow", ".arrows", ".feather", ".ipc"},
-		open:     arrow.Open,
+		open:     func(in io.ReaderAt, size, _ int64) (column.File, error) { return arrow.Open(in, size) },
 	},
 	option.CSV:   {},
 	option.MTX:   {},

@@ -1,6 +1,8 @@
 package table
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"slices"
 	"strings"
 	"unique"
@@ -20,12 +22,22 @@ func (f *file) header() (h header) {
 	}
 	var names []string
 	for _, field := range withoutNested(f.content.Fields()) {
-		if names = append(names, field.Name); !field.Partition {
+		if names = append(names, abridged(field.Name)); !field.Partition {
 			h.own++
 		}
 	}
 	h.joined = unique.Make(strings.ToLower(strings.Join(names, "\x00")))
 	return h
+}
+
+// abridged puts a digest in the place of a long name's end, since a header is kept for as long as files are opened.
+func abridged(name string) string {
+	const longest = 128
+	if len(name) <= longest {
+		return name
+	}
+	digest := sha256.Sum256([]byte(strings.ToLower(name)))
+	return fmt.Sprintf("%.32s…%x", name, digest[:8])
 }
 
 func (h header) names() []string {

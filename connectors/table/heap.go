@@ -1,11 +1,17 @@
 package table
 
 import (
+	"context"
 	"encoding/binary"
+	"errors"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/sage-pipe/sage-pipe/connectors/lake"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
+	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
@@ -14,6 +20,9 @@ import (
 const (
 	maxFooters  = 8       // so many are parsed at a time, if they are of the usual size
 	usualFooter = 2 << 20 // at most
+
+	// Parsed footers may take this share of the ledger. Scratch keeps a third, and a scanner needs buffers.
+	footerShare = 2
 
 	fewerFiles = "read fewer partitions, or compact the input into fewer files and row groups"
 )
@@ -36,6 +45,49 @@ func (t *Table) charge(env work.Env, parts int) error {
 	return env.Scratch.Shrink(int64(float64(quota) * float64(env.Memory.Limit()) / float64(before)))
 }
 
+// A footerPass holds some of the maxFooters places in which footers are parsed side by side.
+type footerPass struct {
+	gate *semaphore.Weighted
+	held int64
+}
+
+// widen waits for so many places. It first gives up its own, or two passes could wait for each other.
+func (p *footerPass) widen(ctx context.Context, places int64) error {
+	p.release()
+	err := p.gate.Acquire(ctx, places)
+	if err == nil {
+		p.held = places
+	}
+	return err
+}
+
+func (p *footerPass) release() {
+	p.gate.Release(p.held)
+	p.held = 0
+}
+
+// parseFooter opens a file within the room of its pass, which it widens if need be. Without a pass, it has all the room.
+func (t *Table) parseFooter(ctx context.Context, format format, in store.File, pass *footerPass) (column.File, error) {
+	all := t.footerLedger / footerShare
+	for {
+		room := all
+		if pass != nil {
+			room = all - all/maxFooters*(maxFooters-pass.held)
+		}
+		content, err := format.open(in, in.Size(), room)
+		tight, ok := errors.AsType[*memory.NoRoomError](err)
+		switch {
+		case !ok:
+			return content, err
+		case tight.Need > all:
+			return nil, t.ledger.Shortage("the footer", tight.Need, tight.Need*footerShare-t.footerLedger, "write the file with fewer row groups or columns")
+		}
+		if err := pass.widen(ctx, min(maxFooters, tight.Need*maxFooters/all+1)); err != nil {
+			return nil, err
+		}
+	}
+}
+
 // footerWeight returns how many usual footers a file's counts as.
 func footerWeight(in store.File) int64 {
 	var trailer [8]byte
@@ -53,7 +105,18 @@ func footerWeight(in store.File) int64 {
 func (f *file) footerBytes() int64 {
 	const partBytes, fieldBytes, chunkBytes = 128, 512, 16
 	parts, fields := int64(f.parts), int64(len(f.content.Fields()))
-	return 2 * (parts*partBytes + fields*fieldBytes + parts*fields*chunkBytes)
+	return 2 * max(f.heapBytes(), parts*partBytes+fields*fieldBytes+parts*fields*chunkBytes)
+}
+
+// hasLargeFooter reports whether two footers like a file's would outgrow their share.
+func (t *Table) hasLargeFooter(f *file) bool { return 2*f.heapBytes() > t.footerLedger/footerShare }
+
+// heapBytes returns what a file's footer takes, if its format counts that.
+func (f *file) heapBytes() int64 {
+	if counted, ok := f.stored.(interface{ HeapBytes() int64 }); ok {
+		return counted.HeapBytes()
+	}
+	return 0
 }
 
 // releaseHeap gives back the heap of footers and decoders once no file is open.

@@ -30,6 +30,8 @@ func List(ctx context.Context, env work.Env, spec Spec) ([]lake.File, error) {
 	if err != nil {
 		return nil, err
 	}
+	ctx, repay := t.borrowHeap(ctx)
+	defer repay()
 	return t.list(ctx, env, spec.columnNames())
 }
 
@@ -95,6 +97,7 @@ func newTable(env work.Env, spec Spec) (*Table, error) {
 		spec.Source = store.Local{}
 	}
 	t := &Table{spec: spec, format: format, ledger: env.Memory, json: newJSONSet(spec, format), shared: map[int]*sharedFile{}}
+	t.footerLedger = env.Memory.Limit()
 	if format == option.Delta {
 		t.format, t.isDelta = option.Parquet, true
 	}
@@ -144,16 +147,9 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 		err        error // of the first file that has neither rows nor the columns
 	}
 	err := work.Each(ctx, openers, len(t.Files), func(ctx context.Context, worker, i int) error {
-		var held int64
-		defer func() { footers.Release(held) }()
-		file, err := t.openContent(ctx, i, func(in store.File) error {
-			weight := footerWeight(in)
-			if err := footers.Acquire(ctx, weight); err != nil {
-				return err
-			}
-			held = weight
-			return nil
-		})
+		pass := &footerPass{gate: footers}
+		defer pass.release()
+		file, err := t.openContent(ctx, i, pass)
 		if err != nil {
 			return err
 		}

@@ -5,7 +5,6 @@ import (
 	"slices"
 	"unique"
 
-	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 )
 
@@ -37,7 +36,7 @@ func (t *Table) reconcile(ctx context.Context, headers []header) error {
 
 // ask opens a file again, for one question.
 func (t *Table) ask(ctx context.Context, index int, question func(*file) bool) (bool, error) {
-	f, err := t.openFile(ctx, index, func(store.File) error { return nil })
+	f, err := t.openFile(ctx, index, nil)
 	if err != nil {
 		return false, err
 	}

@@ -1,77 +1,84 @@
 package delta
 
 import (
-	"fmt"
+	"context"
+	"errors"
 	"io"
 	"slices"
 
-	library "github.com/parquet-go/parquet-go"
-
+	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
 // actionNames are a checkpoint's columns. A part needs only those of the actions that it holds.
 var actionNames = []string{"add", "remove", "metaData", "protocol", "sidecar", "txn", "domainMetadata", "checkpointMetadata", "commitInfo", "cdc"}
 
+// checkpointFile is what an open Parquet file tells beyond its columns.
+type checkpointFile interface {
+	column.File
+	HeapBytes() int64
+	Records() int64
+	PathsFit() bool
+}
+
 // ReadParquet yields the actions of a Parquet checkpoint, or of a part or a
 // sidecar of one. Removals are left out: nothing comes before a checkpoint.
-func ReadParquet(in io.ReaderAt, size int64, yield func(Action) error) (err error) {
-	defer survive("the checkpoint", &err)
-	// Our own parser proves the footer's lengths, which the library takes on trust.
-	if _, err := parquet.Open(in, size); err != nil {
+// Its footer and the pages at hand may take 1 GiB.
+func ReadParquet(in io.ReaderAt, size int64, yield func(Action) error) error {
+	return ReadParquetWithin(context.Background(), memory.NewLedger(1<<30), in, size, yield)
+}
+
+// ReadParquetWithin is [ReadParquet] with its memory from a ledger.
+func ReadParquetWithin(ctx context.Context, ledger *memory.Ledger, in io.ReaderAt, size int64, yield func(Action) error) error {
+	// Half is left for the pages, and for the files that they list.
+	opened, err := parquet.OpenWithin(in, size, ledger.Available()/2)
+	if tight, ok := errors.AsType[*memory.NoRoomError](err); ok {
+		return ledger.Shortage("the checkpoint's footer", tight.Need, 2*(tight.Need-tight.Room+1), "write it with fewer row groups and statistics")
+	} else if err != nil {
 		return err
 	}
-	watched := &watchedReader{in: in}
-	file, err := library.OpenFile(watched, size, library.SkipPageIndex(true), library.SkipBloomFilters(true), library.SkipMagicBytes(true))
-	if watched.err != nil {
-		return watched.err
-	} else if err != nil {
-		return damaged("the checkpoint: %v", err)
+	file := opened.(checkpointFile)
+	refund, err := ledger.Charge(file.HeapBytes(), "the checkpoint's footer", "write it with fewer row groups and statistics")
+	if err != nil {
+		return err
 	}
-	if !slices.ContainsFunc(actionNames, func(name string) bool { return file.Root().Column(name) != nil }) {
+	defer refund()
+	switch {
+	case !slices.ContainsFunc(file.Fields(), func(f column.Field) bool { return slices.Contains(actionNames, f.Name) }):
 		return damaged("the file has none of a checkpoint's columns")
+	case !file.PathsFit():
+		return fault.Data.Errorf("the checkpoint's columns have over 16 MiB of names (keep statistics of fewer columns)")
 	}
-	for i, rows := range file.RowGroups() {
-		g := &group{in: in, file: file, index: i}
-		next := g.actions()
-		for row := int64(0); row < rows.NumRows() && len(g.leaves) > 0; row++ {
-			if g.advance(); g.err != nil {
-				break
-			}
-			action := next()
-			if err := action.check(); err != nil {
-				return damaged("the checkpoint: %v", err)
-			}
-			if err := yield(action); err != nil {
-				return err
-			}
+
+	w := &rowWalk{ctx: ctx, ledger: ledger, file: file}
+	defer w.close()
+	for next := w.actions(); w.advance(); {
+		action := next()
+		if w.err != nil {
+			break
 		}
-		if err := g.finish(); err != nil {
+		if err := action.check(); err != nil {
+			return damaged("the checkpoint: %v", err)
+		}
+		if err := yield(action); err != nil {
 			return err
 		}
 	}
-	return nil
-}
-
-// watchedReader tells the storage's failures from the content's.
-type watchedReader struct {
-	in  io.ReaderAt
-	err error
-}
-
-func (w *watchedReader) ReadAt(p []byte, offset int64) (int, error) {
-	if err := readAt(w.in, p, offset); err != nil {
-		w.err = fmt.Errorf("the footer: %w", err)
-		return 0, err
+	if errors.Is(w.err, memory.ErrFull) {
+		const listedBytes, mostRows = 512, 1 << 32 // what a caller keeps of a usual row
+		pages := w.scanMemory()
+		return ledger.Shortage("the checkpoint's pages", pages, pages+min(file.Records(), mostRows)*listedBytes, "write it with smaller pages")
 	}
-	return len(p), nil
+	return w.err
 }
 
 // actions opens the leaves that matter, and returns what makes an action of their current row.
-func (g *group) actions() func() Action {
-	add, metadata := g.additions(), g.metadata()
-	version, features := g.leaf("protocol", "minReaderVersion"), g.leaf("protocol", "readerFeatures")
-	sidecar, sidecarSize := g.leaf("sidecar", "path"), g.leaf("sidecar", "sizeInBytes")
+func (w *rowWalk) actions() func() Action {
+	add, metadata := w.additions(), w.metadata()
+	version, features := w.leaf("protocol.minReaderVersion"), w.leaf("protocol.readerFeatures")
+	sidecar, sidecarSize := w.leaf("sidecar.path"), w.leaf("sidecar.sizeInBytes")
 	return func() Action {
 		action := Action{Add: add(), Metadata: metadata()}
 		if version.present() {
@@ -84,10 +91,10 @@ func (g *group) actions() func() Action {
 	}
 }
 
-func (g *group) additions() func() *File {
-	uri, size, values := g.leaf("add", "path"), g.leaf("add", "size"), g.mapping("add", "partitionValues")
-	written := g.leaf("add", "modificationTime")
-	vector := func(name string) *leaf { return g.leaf("add", "deletionVector", name) }
+func (w *rowWalk) additions() func() *File {
+	uri, size, values := w.leaf("add.path"), w.leaf("add.size"), w.mapping("add.partitionValues")
+	written := w.leaf("add.modificationTime")
+	vector := func(name string) *leaf { return w.leaf("add.deletionVector." + name) }
 	storage, place, offset := vector("storageType"), vector("pathOrInlineDv"), vector("offset")
 	vectorSize, cardinality := vector("sizeInBytes"), vector("cardinality")
 	return func() *File {
@@ -102,9 +109,9 @@ func (g *group) additions() func() *File {
 	}
 }
 
-func (g *group) metadata() func() *Metadata {
-	id, schema, provider := g.leaf("metaData", "id"), g.leaf("metaData", "schemaString"), g.leaf("metaData", "format", "provider")
-	keys, configuration := g.leaf("metaData", "partitionColumns"), g.mapping("metaData", "configuration")
+func (w *rowWalk) metadata() func() *Metadata {
+	id, schema, provider := w.leaf("metaData.id"), w.leaf("metaData.schemaString"), w.leaf("metaData.format.provider")
+	keys, configuration := w.leaf("metaData.partitionColumns"), w.mapping("metaData.configuration")
 	return func() *Metadata {
 		if !schema.present() {
 			return nil

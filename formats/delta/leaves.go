@@ -1,222 +1,190 @@
 package delta
 
 import (
-	"bytes"
+	"context"
 	"errors"
-	"io"
+	"iter"
+	"math"
+	"strings"
 
-	library "github.com/parquet-go/parquet-go"
-	"github.com/parquet-go/parquet-go/encoding/thrift"
-	"github.com/parquet-go/parquet-go/format"
-
-	"github.com/sage-pipe/sage-pipe/formats/parquet"
+	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
-// Beyond these sizes, a checkpoint is taken for damaged.
+// Beyond these sizes of one row's list, map or string, a checkpoint is taken for damaged.
 const (
-	maxChunkBytes = 256 << 20
-	maxPageBytes  = 32 << 20
-	maxPageValues = 1 << 24
-	maxRowValues  = 1 << 16
+	maxRowValues = 1<<16 - 1
+	maxRowBytes  = 32 << 20
 )
 
-// group walks some leaf columns of a row group, row by row. Its first failure sticks.
-type group struct {
-	in     io.ReaderAt
-	file   *library.File
-	index  int
+const noRow = math.MaxInt64
+
+// rowWalk walks some leaf columns of a file side by side, holding a page of each. Its first failure sticks.
+type rowWalk struct {
+	ctx    context.Context
+	ledger *memory.Ledger
+	file   column.File
 	leaves []*leaf
 	err    error
 }
 
 // leaf is a column at one row. If the file lacks the column, it is always null.
 type leaf struct {
-	row    []library.Value // one, unless it lies in a list or a map
-	pages  library.Pages
-	values library.ValueReader // of the current page
-	ahead  []library.Value     // read into buffer, and not yet taken
-	buffer [64]library.Value
+	row []value // one, unless it lies in a list or a map
+
+	column int
+	kind   column.Type
+	pull   func() (*column.Batch, error, bool)
+	stop   func()
+	batch  *column.Batch
+	next   int   // in batch
+	ahead  int64 // the row of that element, or noRow
 }
 
-// below returns the leaf columns at or under a path, whatever a writer calls the levels of lists and maps.
-func below(node *library.Column, path ...string) (leaves []*library.Column) {
-	switch {
-	case node == nil:
-		return nil
-	case len(path) > 0:
-		return below(node.Column(path[0]), path[1:]...)
-	case node.Leaf():
-		return []*library.Column{node}
-	}
-	for _, child := range node.Columns() {
-		leaves = append(leaves, below(child)...)
-	}
-	return leaves
+type value struct {
+	text    string
+	number  int64
+	present bool
 }
 
-func (g *group) leaf(path ...string) *leaf { return g.open(0, path) }
+func (w *rowWalk) leaf(path string) *leaf { return w.open(path, 0) }
 
-func (g *group) mapping(path ...string) func() map[string]string {
-	keys, values := g.open(0, path), g.open(1, path)
+func (w *rowWalk) mapping(path string) func() map[string]string {
+	keys, values := w.open(path, 0), w.open(path, 1)
 	return func() map[string]string {
 		pairs := map[string]string{}
 		for i, key := range keys.row {
-			if !key.IsNull() {
-				pairs[textOf(key)] = textOf(values.row[i])
+			switch {
+			case !key.present:
+			case i >= len(values.row):
+				w.err = damaged("the checkpoint's %s has a key without a value", path)
+			default:
+				pairs[key.text] = values.row[i].text
 			}
 		}
 		return pairs
 	}
 }
 
-// open fetches the nth leaf under a path in one read.
-func (g *group) open(nth int, path []string) *leaf {
-	l, columns := &leaf{}, below(g.file.Root(), path...)
-	if g.err != nil || nth >= len(columns) {
-		return l
+// open starts on the nth leaf at or under a dotted path, whatever a writer calls the levels of lists and maps.
+func (w *rowWalk) open(path string, nth int) *leaf {
+	l := &leaf{}
+	for i, field := range w.file.Fields() {
+		rest, isUnder := strings.CutPrefix(field.Name, path)
+		if !isUnder || rest != "" && rest[0] != '.' || !field.Nested || field.Container != column.NoContainer {
+			continue
+		}
+		if nth--; nth < 0 {
+			l.column, l.kind = i, field.Type
+			l.pull, l.stop = iter.Pull2(w.batches(i))
+			w.leaves = append(w.leaves, l)
+			w.fill(l)
+			break
+		}
 	}
-	index := columns[nth].Index()
-	about := g.file.Metadata().RowGroups[g.index].Columns[index].MetaData
-	start, size := about.DataPageOffset, about.TotalCompressedSize
-	if about.DictionaryPageOffset != 0 {
-		start = about.DictionaryPageOffset
-	}
-	if start < 0 || size < 0 || size > maxChunkBytes || start > g.file.Size()-size {
-		g.err = damaged("a column of the checkpoint claims %d bytes at %d", size, start)
-		return l
-	}
-	stored := storedChunk{start, make([]byte, size)}
-	if g.err = readAt(g.in, stored.content, start); g.err == nil {
-		g.err = checkPages(stored.content, about.Codec)
-	}
-	l.pages = g.file.RowGroups()[g.index].ColumnChunks()[index].(*library.FileColumnChunk).PagesFrom(stored)
-	g.leaves = append(g.leaves, l)
 	return l
 }
 
-// storedChunk is the part of a file that starts at start.
-type storedChunk struct {
-	start   int64
-	content []byte
-}
+var errEnough = errors.New("no more batches are wanted")
 
-func (c storedChunk) ReadAt(p []byte, offset int64) (int, error) {
-	return bytes.NewReader(c.content).ReadAt(p, offset-c.start)
-}
-
-// checkPages bounds the sizes that the library allocates on the word of a page's header, or of its codec.
-func checkPages(chunk []byte, codec format.CompressionCodec) error {
-	checker := parquet.PageChecker{Arena: memory.NewLedger(4 * maxPageBytes).NewArena()}
-	defer checker.Arena.Free()
-	for len(chunk) > 0 {
-		var header format.PageHeader
-		reader := new(thrift.CompactProtocol).NewReaderFromBytes(chunk)
-		if err := thrift.NewDecoder(reader).Decode(&header); err != nil {
-			return damaged("a page header of the checkpoint: %v", err)
+// batches yields a column from the first row group to the last, and then its failure, if any.
+func (w *rowWalk) batches(index int) iter.Seq2[*column.Batch, error] {
+	return func(yield func(*column.Batch, error) bool) {
+		cache := column.Cache{Arena: w.ledger.NewArena()}
+		defer cache.Arena.Free()
+		var err error
+		for part := 0; part < w.file.Parts() && err == nil; part++ {
+			err = w.file.Scan(w.ctx, part, []int{index}, &cache, func(batch *column.Batch) error {
+				if !yield(batch, nil) {
+					return errEnough
+				}
+				return nil
+			})
 		}
-		chunk = chunk[reader.BytesRead():]
-		values := max(header.DataPageHeader.V.NumValues, header.DataPageHeaderV2.V.NumValues, header.DictionaryPageHeader.V.NumValues)
-		stored, size, v2 := int(header.CompressedPageSize), int(header.UncompressedPageSize), header.DataPageHeaderV2.V
-		levels := int(v2.RepetitionLevelsByteLength) + int(v2.DefinitionLevelsByteLength)
-		if levels < 0 || levels > min(stored, size) || stored > len(chunk) || size > maxPageBytes || values > maxPageValues {
-			return damaged("a page of the checkpoint claims %d values in %d bytes", values, header.UncompressedPageSize)
+		if err != nil && !errors.Is(err, errEnough) {
+			yield(nil, err)
 		}
-		if !v2.IsCompressed.Valid || v2.IsCompressed.V {
-			if err := checker.Check(codec, chunk[levels:stored], size-levels); err != nil {
-				return damaged("the checkpoint: %v", err)
-			}
-		}
-		chunk = chunk[stored:]
 	}
-	return nil
 }
 
-// advance moves every leaf to the next row.
-func (g *group) advance() {
-	for _, l := range g.leaves {
-		if g.err != nil {
+// fill finds the row of a leaf's next element.
+func (w *rowWalk) fill(l *leaf) {
+	l.ahead = noRow
+	for more := true; w.err == nil && more; l.next = 0 {
+		if l.batch != nil && l.next < l.batch.Len {
+			l.ahead = l.batch.Record(l.next)
 			return
 		}
-		if err := l.advance(); err != nil {
-			g.err = damaged("a column of the checkpoint: %v", err)
-		}
+		l.batch, w.err, more = l.pull()
 	}
 }
 
-// finish returns the first failure, and checks that no row is left.
-func (g *group) finish() error {
-	for _, l := range g.leaves {
-		if g.err == nil && !errors.Is(l.fill(), io.EOF) {
-			g.err = damaged("the checkpoint has more rows than its footer says")
-		}
-		_ = l.pages.Close() // they are in memory
+// advance moves every leaf to the next row that any has an element of, and reports whether there is one.
+func (w *rowWalk) advance() bool {
+	row := int64(noRow)
+	for _, l := range w.leaves {
+		row = min(row, l.ahead)
 	}
-	return g.err
-}
-
-func (l *leaf) advance() error {
-	for l.row = l.row[:0]; len(l.row) < maxRowValues; l.ahead = l.ahead[1:] {
-		err := l.fill()
-		if len(l.row) > 0 && (errors.Is(err, io.EOF) || err == nil && l.ahead[0].RepetitionLevel() == 0) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		l.row = append(l.row, l.ahead[0].Clone())
+	if row == noRow {
+		return false
 	}
-	return errors.New("a list is too long")
-}
-
-// fill makes sure of a value ahead, or returns io.EOF.
-func (l *leaf) fill() error {
-	for len(l.ahead) == 0 {
-		if l.values == nil {
-			page, err := l.pages.ReadPage()
-			if err != nil {
-				return err
+	for _, l := range w.leaves {
+		l.row = l.row[:0]
+		for size := 0; l.ahead == row; w.fill(l) {
+			element := l.take()
+			l.row, size = append(l.row, element), size+len(element.text)
+			if len(l.row) > maxRowValues || size > maxRowBytes {
+				w.err = damaged("the checkpoint's %s is too long in row %d", w.file.Fields()[l.column].Name, row+1)
 			}
-			l.values = page.Values()
-		}
-		n, err := l.values.ReadValues(l.buffer[:])
-		if l.ahead = l.buffer[:n]; errors.Is(err, io.EOF) || err == nil && n == 0 {
-			l.values = nil
-		} else if err != nil {
-			return err
 		}
 	}
-	return nil
+	return w.err == nil
 }
 
-func (l *leaf) present() bool { return len(l.row) > 0 && !l.row[0].IsNull() }
-
-func (l *leaf) text() string {
-	if !l.present() {
-		return ""
+// scanMemory estimates the most that the leaves take from the ledger.
+func (w *rowWalk) scanMemory() (need int64) {
+	for _, l := range w.leaves {
+		need += w.file.ScanMemory([]int{l.column})
 	}
-	return textOf(l.row[0])
+	return need
 }
 
-func (l *leaf) number() int64 {
-	if !l.present() {
-		return 0
+func (w *rowWalk) close() {
+	for _, l := range w.leaves {
+		l.stop()
 	}
-	return l.row[0].Int64()
 }
+
+// take copies the next element out of the batch.
+func (l *leaf) take() value {
+	vector, i := &l.batch.Vectors[0], l.next
+	switch l.next++; {
+	case vector.Null != nil && vector.Null[i]:
+		return value{}
+	case l.kind.IsBytes():
+		return value{text: string(vector.At(i)), present: true}
+	case vector.Words == nil:
+		return value{present: true}
+	}
+	return value{number: int64(vector.Words[i]), present: true}
+}
+
+func (l *leaf) first() value {
+	if len(l.row) == 0 {
+		return value{}
+	}
+	return l.row[0]
+}
+
+func (l *leaf) present() bool { return l.first().present }
+func (l *leaf) text() string  { return l.first().text }
+func (l *leaf) number() int64 { return l.first().number }
 
 func (l *leaf) list() (items []string) {
-	for _, value := range l.row {
-		if !value.IsNull() {
-			items = append(items, textOf(value))
+	for _, element := range l.row {
+		if element.present {
+			items = append(items, element.text)
 		}
 	}
 	return items
-}
-
-// textOf returns "" for a null, or for what is no string.
-func textOf(value library.Value) string {
-	if value.Kind() != library.ByteArray {
-		return ""
-	}
-	return string(value.ByteArray())
 }

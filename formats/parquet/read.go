@@ -5,11 +5,13 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/metadata"
 	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/stream"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
 const (
@@ -32,11 +34,20 @@ type inputFile struct {
 	leaves  []inputLeaf // one for each field
 	groups  []metadata.RowGroup
 	parts   []groupSlice
+
+	records, heapBytes int64
+	pathsFit           bool
 }
 
 // Open reads the footer of a Parquet file. Its parts are its row groups or, unless
 // in is a [column.Prefetcher], slices of the large ones.
 func Open(in io.ReaderAt, size int64) (column.File, error) {
+	return OpenWithin(in, size, math.MaxInt64)
+}
+
+// OpenWithin is [Open] for a file that may keep room bytes of heap. If it would
+// keep more, the error says how many, and no more than room were taken to find out.
+func OpenWithin(in io.ReaderAt, size, room int64) (column.File, error) {
 	if size < magicBytes+trailerBytes {
 		return nil, fault.Data.Errorf("%d bytes are too few for a Parquet file (write or copy it again)", size)
 	}
@@ -60,14 +71,19 @@ func Open(in io.ReaderAt, size int64) (column.File, error) {
 		defer column.Announce(in, column.Range{Offset: f.dataEnd, Size: tail.start - f.dataEnd})()
 	}
 	source = stream.New(tail, f.dataEnd, f.dataEnd+length, make([]byte, min(length, footerReadBytes)))
-	footer, err := metadata.ReadFooter(&source)
+	footer, err := metadata.ReadFooter(&source, room)
 	if err != nil {
 		return nil, explainRead(&source, "the footer", err)
+	}
+	f.records = footer.Records
+	f.heapBytes = footer.HeapBytes + sliceBytes*min(footer.Records/leastSliceRecords, footer.GroupCount*maxGroupSlices)
+	if f.heapBytes > room {
+		return nil, fault.Resource.Errorf("the footer: %w", &memory.NoRoomError{Need: f.heapBytes, Room: room})
 	}
 	_, f.remote = in.(column.Prefetcher)
 	f.groups = footer.Groups
 	f.parts = f.sliceGroups()
-	f.fields, f.leaves = describeSchema(footer.Schema)
+	f.fields, f.leaves, f.pathsFit = describeSchema(footer.Schema)
 	f.markJulian(footer)
 	return f, nil
 }
@@ -75,6 +91,15 @@ func Open(in io.ReaderAt, size int64) (column.File, error) {
 func (f *inputFile) Fields() []column.Field { return f.fields }
 
 func (f *inputFile) Parts() int { return len(f.parts) }
+
+// HeapBytes estimates what the open file keeps on the Go heap.
+func (f *inputFile) HeapBytes() int64 { return f.heapBytes }
+
+// Records returns the number of rows that the footer states.
+func (f *inputFile) Records() int64 { return f.records }
+
+// PathsFit reports whether no nested field went unlisted for the length of the paths before it.
+func (f *inputFile) PathsFit() bool { return f.pathsFit }
 
 // fileTail reads a file whose last bytes are at hand.
 type fileTail struct {

@@ -7,12 +7,8 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/metadata"
 )
 
-// Nested fields beyond these bounds are not listed. A path repeats its parents'
-// names, so a small footer could otherwise stand for gigabytes of them.
-const (
-	maxFieldDepth = 80 // each step adds at most three to a definition level, which is a byte
-	maxPathBytes  = 16 << 20
-)
+// Deeper fields are not listed. Each step adds at most three to a definition level, which is a byte.
+const maxFieldDepth = 80
 
 // inputLeaf says how a field's elements are stored.
 type inputLeaf struct {
@@ -59,13 +55,13 @@ type schemaWalk struct {
 	pathBytes int
 }
 
-func describeSchema(root *metadata.Node) ([]column.Field, []inputLeaf) {
+func describeSchema(root *metadata.Node) (_ []column.Field, _ []inputLeaf, pathsFit bool) {
 	w := schemaWalk{fields: make([]column.Field, len(root.Children)), leaves: make([]inputLeaf, len(root.Children))}
 	for i, node := range root.Children {
 		w.fields[i].Name = node.Name
 		w.describe(i, node, nesting{})
 	}
-	return w.fields, w.leaves
+	return w.fields, w.leaves, w.pathBytes <= metadata.MaxPathBytes
 }
 
 // describe fills in field i, which has only its name so far, and appends the fields inside it.
@@ -100,7 +96,7 @@ func (w *schemaWalk) describe(i int, node *metadata.Node, above nesting) {
 
 func (w *schemaWalk) appendNested(parent int, name string, node *metadata.Node, above nesting) {
 	prefix := w.fields[parent].Name
-	if w.pathBytes += len(prefix) + len(name); w.pathBytes > maxPathBytes || above.depth == maxFieldDepth {
+	if w.pathBytes += len(prefix) + len(name); w.pathBytes > metadata.MaxPathBytes || above.depth == maxFieldDepth {
 		return
 	}
 	w.fields = append(w.fields, column.Field{Name: prefix + "." + name, Nested: true})

@@ -13,6 +13,7 @@ import (
 const (
 	leastSliceRecords = 1 << 20
 	maxGroupSlices    = 256
+	sliceBytes        = 64 // of heap, with the list's room to grow
 )
 
 // groupSlice is records first to end-1 of a row group, counted from its start.

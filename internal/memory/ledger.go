@@ -7,10 +7,11 @@
 // the only holder of a pointer to the Go heap, and must not be used after its
 // arena is freed.
 //
-// Lists that must stay on the Go heap are counted by [Ledger.Charge].
+// Lists that must stay on the Go heap are counted by [Ledger.Charge], or by a [Tab] while they grow.
 package memory
 
 import (
+	"errors"
 	"sync/atomic"
 
 	"github.com/dustin/go-humanize"
@@ -18,12 +19,17 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/fault"
 )
 
+// ErrFull is in the chain of a failure to get a buffer from a ledger.
+var ErrFull = errors.New("out of memory budget")
+
 // Ledger counts the bytes in use against a limit. It is safe for concurrent use.
 type Ledger struct {
 	limit  atomic.Int64
 	used   atomic.Int64
 	region region
 	heap   heap
+
+	budgetWith func(more int64) int64 // may be nil
 }
 
 // NewLedger returns a ledger that hands out at most limit bytes at a time.
@@ -44,8 +50,8 @@ func (l *Ledger) take(size int64) error {
 	for {
 		used := l.used.Load()
 		if left := l.Limit() - used; size > left {
-			return fault.Resource.Errorf("out of memory budget: a buffer of %s is needed and %s is left (raise engine.memory)",
-				humanize.IBytes(uint64(size)), humanize.IBytes(uint64(max(0, left))))
+			return fault.Resource.Errorf("%w: a buffer of %s is needed and %s is left (raise engine.memory)",
+				ErrFull, humanize.IBytes(uint64(size)), humanize.IBytes(uint64(max(0, left))))
 		}
 		if l.used.CompareAndSwap(used, used+size) {
 			return nil

@@ -1,6 +1,12 @@
 package session
 
-import "github.com/KimMachineGun/automemlimit/memlimit"
+import (
+	"os"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+
+	"github.com/sage-pipe/sage-pipe/internal/memory"
+)
 
 // LeastMemory is the smallest budget that a session works in.
 const LeastMemory = 128 << 20
@@ -39,11 +45,33 @@ func splitBudget(budget int64, buckets bool) split {
 	return s
 }
 
+// budgetFor returns a budget whose ledger has at least so many bytes, and little more.
+func budgetFor(ledger int64, buckets bool) int64 {
+	const step = 16 << 20
+	for budget := int64(LeastMemory); ; {
+		lack := ledger - splitBudget(budget, buckets).ledger
+		if lack <= 0 {
+			return budget
+		}
+		budget += (lack + step - 1) / step * step
+	}
+}
+
+// fromCgroupV2 heeds memory.high, which the library does not read.
+func fromCgroupV2() (uint64, error) {
+	if limit, found := memory.CgroupLimit(os.DirFS("/")); found {
+		return limit, nil
+	}
+	return 0, memlimit.ErrNoLimit
+}
+
 // defaultMemory returns half of what the machine or the container allows.
-func defaultMemory(machine, container memlimit.Provider) int64 {
+func defaultMemory(machine memlimit.Provider, containers ...memlimit.Provider) int64 {
 	allowed, _ := machine() // 0 if unknown
-	if limit, err := container(); err == nil && (limit < allowed || allowed == 0) {
-		allowed = limit
+	for _, container := range containers {
+		if limit, err := container(); err == nil && (limit < allowed || allowed == 0) {
+			allowed = limit
+		}
 	}
 	return max(LeastMemory, int64(allowed/2))
 }

@@ -29,3 +29,19 @@ func TestDefaultMemoryFollowsTheContainer(t *testing.T) {
 		}
 	}
 }
+
+func TestDefaultMemoryFollowsTheLeastLimit(t *testing.T) {
+	if got := defaultMemory(memlimit.Limit(16<<30), memlimit.Limit(8<<30), memlimit.Limit(2<<30)); got != 1<<30 {
+		t.Errorf("the budget is %d", got)
+	}
+}
+
+func TestBudgetForALedger(t *testing.T) {
+	for ledger := int64(100 << 20); ledger < 3<<30; ledger += 7 << 20 {
+		for _, buckets := range []bool{false, true} {
+			if got := splitBudget(budgetFor(ledger, buckets), buckets).ledger; got < ledger || got > ledger+16<<20 {
+				t.Fatalf("asked for a ledger of %d bytes, and got %d", ledger, got)
+			}
+		}
+	}
+}

@@ -51,12 +51,13 @@ func Open(c Config) (*Session, error) {
 		return nil, fault.Job.Errorf("engine.temp_dir: %s is not a folder (create it, or choose another)", c.TempDir)
 	}
 	if c.Memory == 0 {
-		c.Memory = defaultMemory(memlimit.FromSystem, memlimit.FromCgroup)
+		c.Memory = defaultMemory(memlimit.FromSystem, memlimit.FromCgroup, fromCgroupV2)
 	}
 	c.Threads, c.TempDir = cmp.Or(c.Threads, runtime.GOMAXPROCS(0)), cmp.Or(c.TempDir, os.TempDir())
 	usesBuckets := slices.ContainsFunc(c.Paths, store.IsURL)
 	split := splitBudget(c.Memory, usesBuckets)
 	ledger := memory.NewLedger(split.ledger)
+	ledger.SetBudgets(func(more int64) int64 { return budgetFor(split.ledger+more, usesBuckets) })
 	space := scratch.NewSpace(ledger, scratch.Options{Dir: c.TempDir, MaxDisk: c.MaxTemp, Resident: split.ledger / residentShare})
 	s := &Session{Config: c, Env: work.Env{Threads: c.Threads, Memory: ledger, Scratch: space}, Store: store.Router{}}
 	if c.LimitHeap {

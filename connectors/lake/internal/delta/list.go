@@ -31,7 +31,9 @@ func List(ctx context.Context, ledger *memory.Ledger, source store.Source, root 
 	}
 	checksum, unchecked := log.checksums[version]
 	load := func(t *table, skip func(partition string) bool) (*snapshot, []format.File, error) {
-		s, err := replay(ctx, source, t.root, log, version, skip, unchecked)
+		tab := ledger.NewTab()
+		defer tab.Close() // the caller charges for the list that it keeps
+		s, err := replay(ctx, origin{source, ledger, root, spec.Key}, tab, log, version, skip, unchecked)
 		if err == nil {
 			err = s.checkTotals(ctx, source, checksum)
 		}

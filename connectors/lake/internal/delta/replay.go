@@ -18,12 +18,22 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/delta"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
+// origin is where a snapshot comes from.
+type origin struct {
+	source store.Source
+	ledger *memory.Ledger
+	root   string
+	key    string // the matrix's key in the job
+}
+
 // snapshot is a Delta table at one version.
 type snapshot struct {
-	root       string
+	origin
+	heap       heapAccount
 	protocol   *delta.Protocol
 	metadata   *delta.Metadata
 	files      map[fileKey]liveFile
@@ -31,6 +41,7 @@ type snapshot struct {
 	skip       func(partition string) bool // whose files are not kept
 	skipped    tally
 	sidecars   []store.Object
+	restored   bool   // its checkpoint has been read whole
 	compaction string // the path of one that stood in for commits, if any
 }
 
@@ -50,33 +61,48 @@ type deltaPartition struct {
 }
 
 // replay builds a snapshot from the newest checkpoint that has all its files. If asked, it tallies those that it skips.
-func replay(ctx context.Context, source store.Source, root string, log *deltaLog, version int64, skip func(partition string) bool, tallies bool) (*snapshot, error) {
+// The snapshot is charged to the tab.
+func replay(ctx context.Context, from origin, tab *memory.Tab, log *deltaLog, version int64, skip func(partition string) bool, tallies bool) (*snapshot, error) {
 	var incomplete error
 	for _, start := range log.starts(version) {
 		commits, err := log.between(start.version, version)
 		if err != nil {
 			return nil, cmp.Or(incomplete, err)
 		}
-		s := &snapshot{root: root, skip: skip, files: map[fileKey]liveFile{}, partitions: map[string]*deltaPartition{}}
-		if i := slices.IndexFunc(commits, isCompaction); i >= 0 {
-			s.compaction = commits[i].Path
+		var s *snapshot
+		for _, onlyCounts := range []bool{false, true} {
+			tab.Close() // of an earlier attempt
+			s = &snapshot{origin: from, heap: heapAccount{tab: tab, full: onlyCounts}, skip: skip, files: map[fileKey]liveFile{}, partitions: map[string]*deltaPartition{}}
+			if tallies {
+				s.skipped = tally{}
+			}
+			if err = s.read(ctx, start.files, commits); ctx.Err() != nil || !s.crowdedOut(err) {
+				break
+			}
+			s.files, s.partitions = nil, nil
 		}
-		if tallies {
-			s.skipped = tally{}
-		}
-		if err = readActions(ctx, source, start.files, s.restore); err == nil {
-			err = readActions(ctx, source, s.sidecars, s.restore)
-		}
-		if isMissing(err) {
+		if !s.restored && isMissing(err) {
 			incomplete = cmp.Or(incomplete, fault.Data.Errorf("a checkpoint is incomplete, and the commits before it are gone (restore it): %w", err))
 			continue
 		}
-		if err == nil {
-			err = readActions(ctx, source, commits, s.apply)
-		}
-		return s, err
+		return s, cmp.Or(err, s.shortage())
 	}
 	return nil, incomplete
+}
+
+// read applies a checkpoint, its sidecars, and the commits after it.
+func (s *snapshot) read(ctx context.Context, checkpoint, commits []store.Object) error {
+	if i := slices.IndexFunc(commits, isCompaction); i >= 0 {
+		s.compaction = commits[i].Path
+	}
+	if err := s.readActions(ctx, checkpoint, s.restore); err != nil {
+		return err
+	}
+	if err := s.readActions(ctx, s.sidecars, s.restore); err != nil {
+		return err
+	}
+	s.restored = true
+	return s.readActions(ctx, commits, s.apply)
 }
 
 // restore applies an action of a checkpoint, whose removals are only reminders for vacuuming.
@@ -86,7 +112,9 @@ func (s *snapshot) restore(action delta.Action) error {
 		if err != nil {
 			return err
 		}
-		s.sidecars = append(s.sidecars, store.Object{Path: path, Size: action.Sidecar.Size})
+		if s.keep(sidecarBytes+textBytes(path)) || len(s.sidecars) < mostCountedSidecars {
+			s.sidecars = append(s.sidecars, store.Object{Path: path, Size: action.Sidecar.Size})
+		}
 	}
 	action.Remove = nil
 	return s.apply(action)
@@ -103,21 +131,36 @@ func (s *snapshot) apply(action delta.Action) error {
 			return err
 		}
 		key := fileKey{path, file.DeletionVector.ID()}
-		if file == action.Remove {
+		if _, live := s.files[key]; live {
 			delete(s.files, key)
+			s.keep(-key.heapBytes())
+		}
+		if file == action.Remove {
 			s.skipped.remove(key)
-			continue
-		}
-		name := fmt.Sprintf("%q", file.PartitionValues)
-		if s.partitions[name] == nil {
-			s.partitions[name] = &deltaPartition{logged: file.PartitionValues}
-		}
-		if s.files[key] = (liveFile{file.Size, file.Written, s.partitions[name], file.DeletionVector}); s.skip(name) {
-			delete(s.files, key) // with any earlier addition of it
-			s.skipped.add(key, file.Size)
+		} else {
+			s.add(key, file)
 		}
 	}
 	return nil
+}
+
+func (s *snapshot) add(key fileKey, file *delta.File) {
+	name := fmt.Sprintf("%q", file.PartitionValues)
+	switch {
+	case s.partitions[name] != nil || name == s.heap.lastPartition:
+	case s.keep(partitionHeapBytes(name, file)):
+		s.partitions[name] = &deltaPartition{logged: file.PartitionValues}
+	default:
+		s.heap.lastPartition = name
+	}
+	switch {
+	case s.skip(name):
+		s.skipped.add(key, file.Size)
+	case s.keep(key.heapBytes()):
+		s.files[key] = liveFile{file.Size, file.Written, s.partitions[name], file.DeletionVector}
+	default:
+		s.heap.unkeptFiles++
+	}
 }
 
 var (
@@ -157,7 +200,7 @@ const (
 )
 
 // readActions yields the actions of some files of the log, in order.
-func readActions(ctx context.Context, source store.Source, objects []store.Object, yield func(delta.Action) error) error {
+func (o origin) readActions(ctx context.Context, objects []store.Object, yield func(delta.Action) error) error {
 	for len(objects) > 0 {
 		n := 0
 		for size := int64(0); n < min(len(objects), windowFiles) && size < windowBytes; n++ {
@@ -168,7 +211,7 @@ func readActions(ctx context.Context, source store.Source, objects []store.Objec
 			if objects[i].Size > smallBytes {
 				return nil
 			}
-			return withFile(ctx, source, objects[i], func(in store.File) error {
+			return withFile(ctx, o.source, objects[i], func(in store.File) error {
 				contents[i] = make([]byte, objects[i].Size)
 				n, err := in.ReadAt(contents[i], 0)
 				if contents[i] = contents[i][:n]; err == io.EOF { //nolint:errorlint // a wrapped EOF is a broken connection
@@ -179,8 +222,8 @@ func readActions(ctx context.Context, source store.Source, objects []store.Objec
 		})
 		for i := 0; i < n && err == nil; i++ {
 			if object := objects[i]; object.Size > smallBytes {
-				err = withFile(ctx, source, object, func(in store.File) error { return parseActions(ctx, object.Path, in, in.Size(), yield) })
-			} else if err = parseActions(ctx, object.Path, bytes.NewReader(contents[i]), int64(len(contents[i])), yield); err != nil {
+				err = withFile(ctx, o.source, object, func(in store.File) error { return o.parseActions(ctx, object.Path, in, in.Size(), yield) })
+			} else if err = o.parseActions(ctx, object.Path, bytes.NewReader(contents[i]), int64(len(contents[i])), yield); err != nil {
 				err = fmt.Errorf("%s: %w", object.Path, err)
 			}
 		}
@@ -192,7 +235,7 @@ func readActions(ctx context.Context, source store.Source, objects []store.Objec
 	return nil
 }
 
-func parseActions(ctx context.Context, path string, in io.ReaderAt, size int64, yield func(delta.Action) error) error {
+func (o origin) parseActions(ctx context.Context, path string, in io.ReaderAt, size int64, yield func(delta.Action) error) error {
 	untilStopped := func(action delta.Action) error {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
@@ -200,7 +243,7 @@ func parseActions(ctx context.Context, path string, in io.ReaderAt, size int64, 
 		return yield(action)
 	}
 	if !strings.HasSuffix(path, ".json") {
-		return delta.ReadParquet(in, size, untilStopped)
+		return delta.ReadParquetWithin(ctx, o.ledger, in, size, untilStopped)
 	}
 	return delta.ReadJSON(bufio.NewReaderSize(io.NewSectionReader(in, 0, size), int(min(size, windowBytes))), untilStopped)
 }

@@ -12,10 +12,18 @@ import (
 	"github.com/sage-pipe/sage-pipe/formats/parquet/internal/stream"
 )
 
+// What a reader keeps on the heap for each of these, with its lists' room to grow. Names and chunks come on top.
+const (
+	groupBytes = 128
+	nodeBytes  = 320
+)
+
 // Footer is what a scan needs of a file's metadata.
 type Footer struct {
 	Schema *Node
 	Groups []RowGroup
+	// These are right even if the schema and the groups found no room.
+	GroupCount, Records, HeapBytes int64
 	// Spark wrote early dates and timestamps, or those in INT96, by the Julian calendar.
 	JulianTimes, JulianInt96 bool
 }
@@ -63,8 +71,9 @@ func (g *RowGroup) Chunk(leaf int) (c Chunk) {
 }
 
 // ReadFooter parses a file's metadata. The stream's buffer must hold 16 KiB, or all of it.
-func ReadFooter(in *stream.Reader) (*Footer, error) {
-	p := parser{Reader: in, wire: wireStruct}
+// If the footer's HeapBytes exceed room, it has neither schema nor groups.
+func ReadFooter(in *stream.Reader, room int64) (*Footer, error) {
+	p := parser{Reader: in, wire: wireStruct, room: room}
 	var (
 		footer    Footer
 		leaves    int
@@ -75,10 +84,15 @@ func ReadFooter(in *stream.Reader) (*Footer, error) {
 		case 2:
 			footer.Schema, leaves = p.readSchema()
 		case 4:
-			footer.Groups, hasGroups = p.readGroups(), true
+			p.readGroups(&footer)
+			hasGroups = true
 		case 5:
 			p.readProperties(&footer)
 		}
+	}
+	if footer.HeapBytes = p.heapBytes; p.heapBytes > room {
+		footer.Schema, footer.Groups = nil, nil
+		return &footer, p.Err()
 	}
 	if footer.Schema == nil || !hasGroups {
 		p.failf("the schema or the row groups are missing")
@@ -111,21 +125,23 @@ func (p *parser) readProperties(footer *Footer) {
 	}
 }
 
-func (p *parser) readGroups() (groups []RowGroup) {
-	var (
-		first  int64
-		packed []byte
-	)
+func (p *parser) readGroups(footer *Footer) {
+	footer.Groups, footer.GroupCount, footer.Records = nil, 0, 0
+	var packed []byte
 	for range p.items() {
-		group := RowGroup{First: first, Records: -1}
+		group := RowGroup{First: footer.Records, Records: -1}
 		for id := range p.fields() {
 			switch id {
 			case 1:
 				packed, group.leaves = packed[:0], 0
 				for range p.items() {
-					chunk := p.readChunk()
+					chunk, before := p.readChunk(), len(packed)
 					for _, number := range chunk.numbers() {
 						packed = binary.AppendUvarint(packed, uint64(*number))
+					}
+					// A quarter more, since the heap rounds sizes up.
+					if size := len(packed) - before; !p.keep(size + size/4) {
+						packed = packed[:0]
 					}
 					group.leaves++
 				}
@@ -134,13 +150,14 @@ func (p *parser) readGroups() (groups []RowGroup) {
 				group.Records = p.int()
 			}
 		}
-		if group.Records < 0 || group.Records > math.MaxInt64-first {
-			p.failf("row group %d claims %d rows", len(groups)+1, group.Records)
+		if group.Records < 0 || group.Records > math.MaxInt64-group.First {
+			p.failf("row group %d claims %d rows", footer.GroupCount+1, group.Records)
 		}
-		first += group.Records
-		groups = append(groups, group)
+		footer.GroupCount, footer.Records = footer.GroupCount+1, footer.Records+group.Records
+		if p.keep(groupBytes) {
+			footer.Groups = append(footer.Groups, group)
+		}
 	}
-	return groups
 }
 
 // readChunk accepts a chunk without details, since only a scan of its column needs them.

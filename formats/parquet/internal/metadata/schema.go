@@ -4,6 +4,10 @@ import "github.com/parquet-go/parquet-go/format"
 
 const maxNodes = 1 << 18
 
+// MaxPathBytes bounds the dotted paths of nested fields that a reader spells out. A path repeats
+// its parents' names, so a small footer could otherwise stand for gigabytes of them.
+const MaxPathBytes = 16 << 20
+
 // Annotation says how to understand a node. Its text is fit for messages.
 type Annotation string
 
@@ -54,12 +58,24 @@ type Node struct {
 // readSchema builds the tree from its nodes in preorder.
 func (p *parser) readSchema() (root *Node, leaves int) {
 	type parent struct {
-		*Node
-		awaited int
+		*Node               // nil if there was no room for it
+		awaited, pathLength int
 	}
 	var open []parent
+	pathBytes := 0
 	for i := range p.items() {
 		node, children, typed := p.readNode()
+		pathLength, spelt := len(node.Name), 0
+		if i == 0 {
+			pathLength = 0
+		} else if len(open) > 0 && open[len(open)-1].pathLength > 0 {
+			pathLength = min(pathLength+1+open[len(open)-1].pathLength, MaxPathBytes)
+			spelt = min(pathLength, MaxPathBytes-pathBytes)
+			pathBytes += spelt
+		}
+		if !p.keep(nodeBytes + (len(node.Name)+spelt)*5/4) {
+			node = nil
+		}
 		switch {
 		case i == maxNodes:
 			p.failf("the schema has more than %d fields", maxNodes)
@@ -69,14 +85,16 @@ func (p *parser) readSchema() (root *Node, leaves int) {
 			p.failf("the schema has fields outside its root")
 		default:
 			last := &open[len(open)-1]
-			last.Children = append(last.Children, node)
+			if node != nil {
+				last.Children = append(last.Children, node)
+			}
 			if last.awaited--; last.awaited == 0 {
 				open = open[:len(open)-1]
 			}
 		}
 		if children > 0 {
-			open = append(open, parent{node, children})
-		} else if typed && i > 0 {
+			open = append(open, parent{node, children, pathLength})
+		} else if typed && i > 0 && node != nil {
 			node.Leaf = leaves
 			leaves++
 		}

@@ -41,6 +41,14 @@ type parser struct {
 	*stream.Reader
 	wire    byte // the type of the value at hand, or wireStop once it is consumed
 	nesting int
+
+	heapBytes, room int64 // what a footer takes so far, and what it may
+}
+
+// keep counts bytes of heap, and reports whether there is room for them. Once there is not, parsing only counts.
+func (p *parser) keep(size int) bool {
+	p.heapBytes += int64(size)
+	return p.heapBytes <= p.room
 }
 
 func (p *parser) failf(format string, args ...any) { p.Fail(fault.Data.Errorf(format, args...)) }
