@@ -124,6 +124,7 @@ func (s *Schedule) Close() {
 func layoutOf(d *schedule.Schedule) Layout {
 	return Layout{
 		Products: d.Counts.Products, Work: d.Counts.Work, Workers: d.Split.Workers, Panels: max(1, len(d.Panels)),
-		RightMemory: d.RightMemory, WorkerMemory: d.WorkerMemory, MostSpilled: d.MostSpilled(), OtherScratch: d.OtherScratch(),
+		ByColumn: d.Method == schedule.ColumnPanels, RightMemory: d.RightMemory, WorkerMemory: d.WorkerMemory,
+		MostSpilled: d.MostSpilled(), OtherScratch: d.OtherScratch(),
 	}
 }

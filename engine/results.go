@@ -12,6 +12,7 @@ type Layout struct {
 	Work     int64 // the products, or with a mask an upper bound on those that lie under it
 	Workers  int
 	Panels   int
+	ByColumn bool // the panels are cut by column
 	// The bytes of memory for right's largest panel, and for all workers.
 	RightMemory, WorkerMemory int64
 	// Bounds on the bytes of scratch: for the partial sums that wait for the last

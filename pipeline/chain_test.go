@@ -7,8 +7,6 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/sage-pipe/sage-pipe/internal/memory"
-	"github.com/sage-pipe/sage-pipe/internal/scratch"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
 )
@@ -49,9 +47,7 @@ func (c chain) asOneGraph(t *testing.T, threads int, ledger int64) (string, Summ
 	c.second.Engine.Threads = threads
 	s, job := opened(t, c.second)
 	if ledger > 0 {
-		s.Env.Memory = memory.NewLedger(ledger)
-		s.Env.Scratch = scratch.NewSpace(s.Env.Memory, scratch.Options{Dir: t.TempDir()})
-		defer s.Env.Scratch.Close()
+		shrinkLedger(t, s, ledger)
 	}
 	first, last := parseJob(c.first), job.Product()
 	replaced, kept := &last.Left, last.Right
@@ -105,7 +101,7 @@ func TestAChainEqualsTwoJobs(t *testing.T) {
 func TestAChainInPanelsEqualsTwoJobs(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 11))
 	table := func(entries, rows int) string {
-		return randomTable(t, r, entries, rows, 20_000, "%d", func() any { return float64(r.IntN(64)) / 8 })
+		return randomTable(t, r, entries, rows, 20_000, "%d", func() any { return float64(r.IntN(64)) / 10 })
 	}
 	// Neither B nor A × B fits in the ledger.
 	a, b, few := table(30_000, 20_000), table(1_400_000, 20_000), table(40_000, 3)

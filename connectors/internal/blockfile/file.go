@@ -1,8 +1,7 @@
 // Package blockfile makes block files in scratch: of a product ([Sink]), of another
 // block file ([Transpose]), and of any entries that a sort can read ([Builder]).
 //
-// Where blocks end decides the order in which a multiplication adds floats. So all
-// files go through one Builder, and a product gets the very blocks that it would get
+// All files go through one Builder, so a product gets the very blocks that it would get
 // if it were written as a table and ingested again.
 package blockfile
 

@@ -44,6 +44,14 @@ type Destination struct {
 	flush func(context.Context) error // if set, it comes after the last row
 }
 
+// Flush tells the destination that it has all its rows.
+func (d Destination) Flush(ctx context.Context) error {
+	if d.flush == nil {
+		return nil
+	}
+	return d.flush(ctx)
+}
+
 // Schedule is a multiply that is ready to run.
 type Schedule struct {
 	step   Step
@@ -107,8 +115,8 @@ func (s *Schedule) Layout() engine.Layout { return s.engine.Layout() }
 func (s *Schedule) Run(ctx context.Context) (engine.Stats, error) {
 	stats, err := s.engine.Run(ctx, s.to.Sink)
 	s.Close() // the destination may need the memory to finish
-	if err == nil && s.to.flush != nil {
-		return stats, s.to.flush(ctx)
+	if err == nil {
+		return stats, s.to.Flush(ctx)
 	}
 	return stats, s.step.explain(err)
 }

@@ -67,6 +67,8 @@ func (s Slicer) Compute(ctx context.Context, slices []engine.Share) (checkpoints
 	}
 	var norms engine.ColumnNorms
 	defer norms.Close()
+	joint := joiner{Slicer: s, all: len(slices)}
+	defer joint.close()
 	// A slice is recorded while the next is multiplied, and even if that one fails.
 	recorder, recording := errgroup.WithContext(ctx)
 	recorder.SetLimit(1)
@@ -74,9 +76,17 @@ func (s Slicer) Compute(ctx context.Context, slices []engine.Share) (checkpoints
 		if checkpoints[i] != nil {
 			reused++
 		} else {
-			stage := s.Generation.NewSlice(ctx, slice.First, slice.Next)
 			part := execute.Part{Rows: &slice.RowRange, Norms: &norms, Progress: func(n, _ int64) { advance(done+n, total) }}
-			counts, err := s.multiply(recording, stage, part, len(slices), reused)
+			if err := joint.join(recording, slices[i:][:countMissing(checkpoints[i:])], part, reused); err != nil {
+				return nil, reused, cmp.Or(recorder.Wait(), err)
+			}
+			stage := s.Generation.NewSlice(ctx, slice.First, slice.Next)
+			var counts workdir.Counts
+			if joint.has(slice) {
+				counts, err = joint.write(recording, stage, slice)
+			} else {
+				counts, err = s.multiply(recording, stage, part, len(slices), reused)
+			}
 			if err != nil {
 				stage.Discard()
 				return nil, reused, cmp.Or(recorder.Wait(), err)
@@ -86,10 +96,19 @@ func (s Slicer) Compute(ctx context.Context, slices []engine.Share) (checkpoints
 				return err
 			})
 		}
-		done += slice.Products
-		advance(done, total)
+		if done += slice.Products; joint.spool == nil || slice.Next >= joint.next { // joined slices are counted already
+			advance(done, total)
+		}
 	}
 	return checkpoints, reused, recorder.Wait()
+}
+
+// countMissing returns how many slices lack a checkpoint, before the first that has one.
+func countMissing(checkpoints []*workdir.Checkpoint) (n int) {
+	for n < len(checkpoints) && checkpoints[n] == nil {
+		n++
+	}
+	return n
 }
 
 // multiply writes the files of one of so many slices.
