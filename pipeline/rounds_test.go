@@ -77,6 +77,20 @@ func TestAPrepareWithoutItsInputSuspendsTheRound(t *testing.T) {
 	wantNoRound(t, job, "run prepare first")
 }
 
+func TestPrepareOnlyWarnsOfAnOutputThatItCannotWrite(t *testing.T) {
+	job := denseJob(t, 2)
+	obstacle := job.Output.Path
+	job.Output.Path = filepath.Join(obstacle, "out")
+	noError(t, os.WriteFile(obstacle, nil, 0o600))
+	if s, err := Prepare(t.Context(), job); err != nil || len(s.Warnings) != 1 || !strings.Contains(s.Warnings[0], "output.path") {
+		t.Fatalf("got %+v", s)
+	}
+	noError(t, os.Remove(obstacle))
+	_, err := RunShard(t.Context(), job, 0, 1)
+	noError(t, err)
+	commitCleanly(t, job, 1)
+}
+
 func TestACommitThatLostItsReceiptKnowsItsOutput(t *testing.T) {
 	for _, least := range []float64{0, 1e9} { // the second leaves no entry
 		job := denseJob(t, 5)

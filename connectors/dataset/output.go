@@ -40,7 +40,7 @@ func (o output) target() publish.Options {
 	}
 	return publish.Options{
 		Store: o.Store, Path: o.Path, SingleFile: o.SingleFile(), Suffix: suffix, IfExists: o.IfExists, Inputs: o.Inputs,
-		IsOurs: o.isOurs, Confirm: o.Confirm, Rehearse: o.Rehearse, Warn: o.Warn,
+		IsOurs: o.isOurs, Confirm: o.Confirm, Rehearse: o.Rehearse, Origin: o.Origin, Warn: o.Warn,
 	}
 }
 

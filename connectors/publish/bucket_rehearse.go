@@ -43,23 +43,42 @@ type rehearsal struct {
 
 func (r rehearsal) forFolder(ctx context.Context) error {
 	inside := store.Join(r.Path, r.name)
-	if err := r.Store.Remove(ctx, inside); err != nil {
-		return needsRight("delete", err)
+	noDelete := r.Store.Remove(ctx, inside)
+	if noDelete != nil && (fault.KindOf(noDelete) != fault.Job || isComplete(ctx, r.output)) { // a swap starts by deleting _SUCCESS
+		return needsRight("delete", noDelete)
 	}
 	doubt := r.pretendToWrite(ctx, inside)
-	if parent, name := split(r.Path); name != "" {
-		switch written, err := r.writeAndCopy(ctx, store.Join(parent, r.name)); {
-		case !written && errors.Is(err, fs.ErrPermission): // the parts would be staged inside
-		case err != nil || !errors.Is(doubt, fs.ErrPermission):
+	beside, err := r.stagesBeside(ctx)
+	if err != nil {
+		return err
+	}
+	if noDelete != nil && !beside && isElsewhere(r.output, store.Object{Path: r.Origin}) { // parts that wait inside must go
+		return needsRight("delete", noDelete)
+	}
+	// Only a real write settles it: a store may deny what is missing, and a lock can do without If-Match.
+	if doubt != nil && (!beside || errors.Is(doubt, fs.ErrPermission)) {
+		if _, err := r.writeAndCopy(ctx, inside); err != nil {
 			return err
 		}
 	}
-	if doubt == nil {
-		return nil
+	if noDelete != nil {
+		r.warnf("this run may not delete files in %s, so it leaves its lock and other hidden files named %s*, and no run like it can replace the output (grant the right to delete)",
+			r.Path, stagingPrefix)
 	}
-	// Only a real write settles it: a store may deny what is missing, and a lock can do without If-Match.
-	_, err := r.writeAndCopy(ctx, inside)
-	return err
+	return nil
+}
+
+// stagesBeside reports whether parts can wait next to the folder. If not, they wait inside.
+func (r rehearsal) stagesBeside(ctx context.Context) (bool, error) {
+	parent, name := split(r.Path)
+	if name == "" {
+		return false, nil
+	}
+	written, err := r.writeAndCopy(ctx, store.Join(parent, r.name))
+	if !written && errors.Is(err, fs.ErrPermission) {
+		return false, nil
+	}
+	return written, err
 }
 
 // pretendToWrite asks for a write and a copy whose conditions cannot hold. It returns nil if nothing else was in their way.
@@ -84,6 +103,10 @@ func (r rehearsal) forFile(ctx context.Context) error {
 	if err == nil {
 		defer discard(ctx, r.Store, beside)
 		_, err = r.write(ctx, beside)
+	} else if fault.KindOf(err) == fault.Job { // a file is published without a delete
+		if _, err = r.Store.Put(ctx, beside, r.claim, store.Expect{Version: noVersion}); refusesCondition(err) {
+			return nil
+		}
 	}
 	if !errors.Is(err, fs.ErrPermission) {
 		return err
@@ -91,6 +114,9 @@ func (r rehearsal) forFile(ctx context.Context) error {
 	// The credentials may cover the file alone. Copying it onto itself is harmless even if the condition is ignored.
 	if err := r.Store.Copy(ctx, store.Object{Path: r.Path, Version: noVersion}, r.Path); errors.Is(err, fs.ErrPermission) {
 		return needsRight("write", err)
+	}
+	if _, err := r.Store.Stat(ctx, r.Path); errors.Is(err, fs.ErrNotExist) { // then a denied copy looks like one without a source
+		r.warnf("this run may not write next to %s, and will fail after the multiply unless it may write that very file", r.Path)
 	}
 	return nil
 }

@@ -41,6 +41,7 @@ func TestRehearsalInBucket(t *testing.T) {
 		"a file":                      {target: "out.csv"},
 		"rights to the file alone":    {target: "out.csv", hook: only("out.csv")},
 		"a file, no delete":           {target: "out.csv", hook: deny("remove", "")},
+		"a file, no delete, no copy":  {target: "out.csv", hook: deny("remove copy", "")},
 		"a file, no conditions":       {"out.csv", nil, noConditions, "conditional write"},
 		"a file, no write":            {"out.csv", deny("put copy remove", ""), nil, "right to write"},
 	} {
@@ -70,6 +71,61 @@ func TestRehearsalInBucket(t *testing.T) {
 			}
 			p.want(t, before)
 		})
+	}
+}
+
+// The rehearsal must refuse exactly what publishing fails at.
+func TestRehearsalWithoutTheRightToDelete(t *testing.T) {
+	for name, c := range map[string]struct{ exists, folderAlone, fromBucket, works bool }{
+		"a new output":                         {works: true},
+		"an old output":                        {exists: true},
+		"parts that wait inside":               {folderAlone: true},
+		"parts from the bucket":                {folderAlone: true, fromBucket: true, works: true},
+		"parts from the bucket, an old output": {exists: true, fromBucket: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p, q := newQuirkyBucket(t)
+			o, next := p.options("data/out", "overwrite"), newResult("new", 1)
+			if c.exists {
+				newResult("old", 1).mustPublish(t, o)
+			}
+			part, err := o.Store.Put(t.Context(), p.options("work/part", "").Path, []byte(next[0]), store.Expect{})
+			must(t, err)
+			q.Hook(func(r storetest.Request) error {
+				beside := strings.HasPrefix(r.Key, "data/"+stagingPrefix)
+				return when(r.Op == "remove" || c.folderAlone && beside, storetest.ErrDenied)
+			})
+			rehearsed := o
+			if rehearsed.Rehearse = true; c.fromBucket {
+				rehearsed.Origin = p.options("work", "").Path
+			}
+			warnings := warningsOf(&rehearsed)
+			if _, err := Check(t.Context(), rehearsed); !c.works {
+				wantRefusal(t, err, "right to delete")
+			} else if err != nil || !strings.Contains(warnings(), "may not delete") {
+				t.Errorf("got %v, with the warnings %q", err, warnings())
+			}
+			if c.fromBucket {
+				_, err = Files(t.Context(), o, []store.Object{part})
+			} else {
+				_, err = next.publish(t.Context(), o)
+			}
+			if c.works != (err == nil) || c.works && p.files()["data/out/part-00000.csv"] != next[0] {
+				t.Errorf("publishing gives %v", err)
+			}
+		})
+	}
+}
+
+// S3's driver reports the denied copy of a missing file as missing.
+func TestRehearsalWarnsOfANewFileThatItCannotTry(t *testing.T) {
+	p, q := newQuirkyBucket(t)
+	q.Hook(func(r storetest.Request) error { return when(r.Op == "put" || r.Op == "remove", storetest.ErrDenied) })
+	o := p.options("out.csv", "")
+	o.Rehearse = true
+	warnings := warningsOf(&o)
+	if _, err := Check(t.Context(), o); err != nil || !strings.Contains(warnings(), "unless it may write") {
+		t.Errorf("got %v, with the warnings %q", err, warnings())
 	}
 }
 

@@ -32,6 +32,8 @@ type Options struct {
 	Confirm func(ctx context.Context) error
 	// Rehearse has [Check] also try what publishing will do, on hidden files that it removes again.
 	Rehearse bool
+	// Origin is the folder of the files that [Files] will be given, if any. The rehearsal goes by it.
+	Origin string
 	// Warn, unless nil, is told of long waits and of stores that are not safe, from any goroutine.
 	Warn func(warning string)
 }

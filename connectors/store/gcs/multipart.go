@@ -80,7 +80,14 @@ func (m *multipart) compose(ctx context.Context, names []string, to string) (str
 	for _, name := range names {
 		request.SourceObjects = append(request.SourceObjects, &storage.ComposeRequestSourceObjects{Name: name})
 	}
-	o, err := m.objects.Compose(m.bucket, to, request).Context(ctx).Do(m.encrypted("kmsKeyName")...)
+	send := func() (*storage.Object, error) {
+		return m.objects.Compose(m.bucket, to, request).Context(ctx).Do(m.encrypted("kmsKeyName")...)
+	}
+	o, err := send()
+	if hasStatus(err, http.StatusForbidden) { // the account may create objects, but not delete them
+		request.DeleteSourceObjects = false
+		o, err = send()
+	}
 	if notFound(err) { // an earlier try may have used up the sources
 		if o, err = m.objects.Get(m.bucket, to).Context(ctx).Do(); notFound(err) || err == nil && o.Metadata[stampKey] != m.stamp {
 			err = store.RefusalError{Status: http.StatusPreconditionFailed} // no, another writer has
@@ -93,9 +100,11 @@ func (m *multipart) compose(ctx context.Context, names []string, to string) (str
 	return version(o), nil
 }
 
-func notFound(err error) bool {
+func notFound(err error) bool { return hasStatus(err, http.StatusNotFound) }
+
+func hasStatus(err error, status int) bool {
 	r, ok := errors.AsType[store.RefusalError](refusal(err))
-	return ok && r.Status == http.StatusNotFound
+	return ok && r.Status == status
 }
 
 func (m *multipart) Clean(ctx context.Context) error {

@@ -3,6 +3,7 @@ package output
 
 import (
 	"context"
+	"errors"
 
 	"github.com/sage-pipe/sage-pipe/connectors/dataset"
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
@@ -27,18 +28,23 @@ type Result struct {
 // Once those are known, checking it rehearses the publishing too.
 func Options(s *session.Session, job graph.Job, inputs []string) dataset.Options {
 	o := job.Output
-	o.Store, o.Inputs, o.Rehearse, o.Warn = s.Store, inputs, len(inputs) > 0, s.Warn
+	o.Store, o.Inputs, o.Rehearse, o.Origin, o.Warn = s.Store, inputs, len(inputs) > 0, job.WorkDir.Path, s.Warn
 	return o
 }
 
 // Rehearse finds what would keep a later command from publishing a job's output. One that exists is left for that command to judge.
+// That command may have other rights or another machine, so only what the store itself lacks is an error, and the rest a warning.
 func Rehearse(ctx context.Context, s *session.Session, job graph.Job) error {
 	o := Options(s, job, job.InputPaths())
 	if o.IfExists != string(option.Overwrite) {
 		o.IfExists = string(option.SkipExisting)
 	}
 	_, err := dataset.Check(ctx, o)
-	return err
+	if err == nil || ctx.Err() != nil || errors.Is(err, errors.ErrUnsupported) {
+		return err
+	}
+	s.Warnf("a run or a commit here and now would fail: %v", err)
+	return nil
 }
 
 // Whole multiplies all rows into the output, and publishes it.

@@ -52,6 +52,26 @@ func TestGCSLeavesNothingToSoftDelete(t *testing.T) {
 	s.leaves(t, "a")
 }
 
+func TestGCSUploadsWithoutTheRightToDelete(t *testing.T) {
+	s := quirkyGCS(t, newGCS(t), func(w http.ResponseWriter, r *http.Request) bool {
+		var request storage.ComposeRequest
+		if strings.HasSuffix(r.URL.Path, "/compose") {
+			body := must(io.ReadAll(r.Body))
+			r.Body = io.NopCloser(bytes.NewReader(body))
+			if err := json.Unmarshal(body, &request); err != nil {
+				t.Error(err)
+			}
+		}
+		denied := r.Method == http.MethodDelete || request.DeleteSourceObjects
+		if denied {
+			w.WriteHeader(http.StatusForbidden)
+		}
+		return denied
+	})
+	content := noise(3 * partSize)
+	s.holds(t, must(s.upload(t, "a", content)), content)
+}
+
 func TestGCSRequesterPaysAndKMS(t *testing.T) {
 	t.Setenv("GS_USER_PROJECT", "ours")
 	t.Setenv("GS_KMS_KEY_NAME", "projects/ours/key")
