@@ -36,7 +36,7 @@ func (j *JobFolder) Join(ctx context.Context) (round *Round, err error) {
 	switch latest := index.latest[j.Plan]; {
 	case latest.pinned():
 		round, err = j.readPin(ctx, latest)
-	case len(index.latest) == 0:
+	case !index.prepared:
 		round, err = j.unpinnedRound(ctx)
 	}
 	if round != nil {
@@ -131,14 +131,15 @@ func (j *JobFolder) unpinnedRound(ctx context.Context) (*Round, error) {
 	return &Round{Manifest: m, Replaced: m.Rebuilt, roundKey: unpinned(m.Generation, j.Plan)}, nil
 }
 
-// pinBegunRounds pins each unpinned round of which a shard has left a trace, before a first pin or a new manifest ends the others.
+// pinBegunRounds pins each unpinned round of which a shard has left a trace, before a first prepare or a new manifest ends the others.
+// Its pins have the number 0, and end no round, so it may be cut short and done again.
 func (j *JobFolder) pinBegunRounds(ctx context.Context) error {
 	m, err := getSound[Manifest](ctx, j.Store, j.path(manifestName))
 	if err != nil || m == nil || m.NeedsPin {
 		return err
 	}
 	index, err := j.readRounds(ctx)
-	if err != nil || len(index.latest) > 0 {
+	if err != nil || index.prepared {
 		return err
 	}
 	begun := map[string]bool{}
@@ -156,6 +157,9 @@ func (j *JobFolder) pinBegunRounds(ctx context.Context) error {
 		}
 	}
 	for plan := range begun {
+		if index.latest[plan].pinned() {
+			continue
+		}
 		t := turn{roundKey: unpinned(m.Generation, plan), run: m.Generation}
 		err = errors.Join(err, put(ctx, j.Store, j.path(t.name()), &pinRecord{Manifest: m, Replaced: m.Rebuilt}))
 	}

@@ -68,6 +68,7 @@ func (t turn) follows(other turn) bool {
 // roundIndex is what one listing of a job folder says of its rounds.
 type roundIndex struct {
 	names     []string
+	prepared  bool            // a prepare that pins has begun, of any plan
 	latest    map[string]turn // by plan
 	pins      map[string]turn // by plan, the latest that is pinned
 	published map[string]bool // by roundKey.ending
@@ -88,6 +89,7 @@ func indexRounds(files []store.Object) roundIndex {
 		name := filepath.Base(file.Path)
 		index.names = append(index.names, name)
 		if t, ok := parseTurn(name); ok {
+			index.prepared = index.prepared || t.number > 0
 			if t.follows(index.latest[t.plan]) {
 				index.latest[t.plan] = t
 			}
