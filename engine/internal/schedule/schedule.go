@@ -94,8 +94,10 @@ func (s *Schedule) LongWaveEnd(first int) int {
 		return end
 	}
 	rows, keyed := 0, int64(0)
-	for next := first; first < len(s.Tasks); first = next {
-		if next = s.GroupEnd(first); !s.Tasks[first].Long() {
+	for first < len(s.Tasks) {
+		next := s.GroupEnd(first)
+		if !s.Tasks[first].Long() {
+			first = next
 			continue
 		}
 		for end = next; first < next; first = s.RowEnd(first) {
