@@ -21,8 +21,8 @@ const (
 	maxFooters  = 8       // so many are parsed at a time, if they are of the usual size
 	usualFooter = 2 << 20 // at most
 
-	// Parsed footers may take this share of the ledger. Scratch keeps a third, and a scanner needs buffers.
-	footerShare = 2
+	// A scanner's buffers keep one part in so many of the ledger. Parsed footers and scratch share the rest.
+	scannerShare = 6
 
 	fewerFiles = "read fewer partitions, or compact the input into fewer files and row groups"
 )
@@ -43,6 +43,20 @@ func (t *Table) charge(env work.Env, parts int) error {
 	}
 	quota := env.Scratch.Resident() + env.Scratch.Unclaimed()
 	return env.Scratch.Shrink(int64(float64(quota) * float64(env.Memory.Limit()) / float64(before)))
+}
+
+// footerRoom returns the most that parsed footers may take at a time.
+func (t *Table) footerRoom() int64 { return t.footerLedger - t.footerLedger/scannerShare }
+
+// hasLargeFooters reports whether two footers could outgrow half of the ledger, which scratch never takes.
+func (t *Table) hasLargeFooters() bool { return 2*t.largestFooter > t.footerLedger/2 }
+
+// makeFooterRoom has scratch give way to a large footer, which is parsed again for the scan.
+func (t *Table) makeFooterRoom(env work.Env) error {
+	if !t.hasLargeFooters() {
+		return nil
+	}
+	return env.Scratch.Shrink(t.footerRoom() - t.largestFooter)
 }
 
 // A footerPass holds some of the maxFooters places in which footers are parsed side by side.
@@ -68,7 +82,7 @@ func (p *footerPass) release() {
 
 // parseFooter opens a file within the room of its pass, which it widens if need be. Without a pass, it has all the room.
 func (t *Table) parseFooter(ctx context.Context, format format, in store.File, pass *footerPass) (column.File, error) {
-	all := t.footerLedger / footerShare
+	all := t.footerRoom()
 	for {
 		room := all
 		if pass != nil {
@@ -80,7 +94,8 @@ func (t *Table) parseFooter(ctx context.Context, format format, in store.File, p
 		case !ok:
 			return content, err
 		case tight.Need > all:
-			return nil, t.ledger.Shortage("the footer", tight.Need, tight.Need*footerShare-t.footerLedger, "write the file with fewer row groups or columns")
+			more := (tight.Need-all)*scannerShare/(scannerShare-1) + 1
+			return nil, t.ledger.Shortage("the footer", tight.Need, more, "write the file with fewer row groups or columns")
 		}
 		if err := pass.widen(ctx, min(maxFooters, tight.Need*maxFooters/all+1)); err != nil {
 			return nil, err
@@ -107,9 +122,6 @@ func (f *file) footerBytes() int64 {
 	parts, fields := int64(f.parts), int64(len(f.content.Fields()))
 	return 2 * max(f.heapBytes(), parts*partBytes+fields*fieldBytes+parts*fields*chunkBytes)
 }
-
-// hasLargeFooter reports whether two footers like a file's would outgrow their share.
-func (t *Table) hasLargeFooter(f *file) bool { return 2*f.heapBytes() > t.footerLedger/footerShare }
 
 // heapBytes returns what a file's footer takes, if its format counts that.
 func (f *file) heapBytes() int64 {

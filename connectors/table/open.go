@@ -78,6 +78,9 @@ func OpenListed(ctx context.Context, env work.Env, spec Spec, files []lake.File)
 	if err := t.charge(env, parts); err != nil {
 		return nil, err
 	}
+	if err := t.makeFooterRoom(env); err != nil {
+		return nil, err
+	}
 	t.skipped = make([]atomic.Int64, parts)
 	return t, nil
 }
@@ -139,7 +142,7 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 	}
 	t.summaries, t.schemas = make([]summary, len(t.Files)), make([]*text.Schema, len(t.Files))
 	t.text = t.newTextSet()
-	needs, footers := make([]int64, openers), semaphore.NewWeighted(maxFooters)
+	needs, footerSizes, footers := make([]int64, openers), make([]int64, openers), semaphore.NewWeighted(maxFooters)
 	headers := make([]header, len(t.Files))
 	var excused struct {
 		sync.Mutex // also lets one probe run at a time
@@ -154,6 +157,7 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 			return err
 		}
 		defer file.close()
+		footerSizes[worker] = max(footerSizes[worker], file.heapBytes())
 		if err := file.findColumns(t.spec); err != nil {
 			excused.Lock()
 			defer excused.Unlock()
@@ -179,6 +183,6 @@ func (t *Table) readSchemas(ctx context.Context, env work.Env) error {
 	if excused.err != nil && !slices.ContainsFunc(t.summaries, func(s summary) bool { return !s.layout.Value().blank }) {
 		return excused.err
 	}
-	t.scanMemory = slices.Max(needs)
+	t.scanMemory, t.largestFooter = slices.Max(needs), slices.Max(footerSizes)
 	return t.reconcile(ctx, headers)
 }

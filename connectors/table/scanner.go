@@ -65,8 +65,8 @@ func (s *Scanner) Scan(ctx context.Context, part int, yield func(*Entries) error
 	t := s.table
 	index, _ := slices.BinarySearch(t.partEnds, part+1)
 	if s.file == nil || s.file.index != index || s.file.ctx.Err() != nil {
-		if s.file != nil && t.hasLargeFooter(s.file.file) {
-			s.Close() // its buffers would keep that footer beside the next
+		if s.file != nil && t.hasLargeFooters() {
+			s.Close() // its buffers would keep this footer beside the next
 		}
 		s.leaveFile()
 		var err error

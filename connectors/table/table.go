@@ -69,18 +69,19 @@ type Table struct {
 	Float                bool // some file's values are floats or decimals; set it to scan any values as floats
 	Files                []lake.File
 
-	spec         Spec
-	format       option.Format // of the files; empty to tell from each
-	isDelta      bool          // by the spec's word: a Delta table is also found without it
-	summaries    []summary     // one for each of Files
-	ledger       *memory.Ledger
-	text         *text.Set
-	json         *jsonl.Set
-	schemas      []*text.Schema // one for each of Files; nil unless it is text
-	partEnds     []int          // file i's parts end at partEnds[i]
-	scanMemory   int64
-	footerLedger int64          // the ledger's limit at the start, so that a footer that fits once fits again
-	skipped      []atomic.Int64 // by part
+	spec          Spec
+	format        option.Format // of the files; empty to tell from each
+	isDelta       bool          // by the spec's word: a Delta table is also found without it
+	summaries     []summary     // one for each of Files
+	ledger        *memory.Ledger
+	text          *text.Set
+	json          *jsonl.Set
+	schemas       []*text.Schema // one for each of Files; nil unless it is text
+	partEnds      []int          // file i's parts end at partEnds[i]
+	scanMemory    int64
+	footerLedger  int64          // the ledger's limit at the start, so that a footer that fits once fits again
+	largestFooter int64          // on the heap
+	skipped       []atomic.Int64 // by part
 
 	mu     sync.Mutex
 	shared map[int]*sharedFile

@@ -57,7 +57,13 @@ def write_copies(folder, files, table, **options):
 
 @pytest.mark.parametrize(
     ("columns", "name_length", "files", "refused"),
-    [(25_000, 1, 8, False), (150_000, 1, 3, True), (6000, 8000, 3, True)],
+    [
+        (25_000, 1, 8, False),
+        (150_000, 1, 3, False),
+        (250_000, 1, 3, True),
+        (6000, 8000, 3, False),
+        (9000, 8000, 3, True),
+    ],
 )
 def test_many_columns(least_budget, tmp_path, columns, name_length, files, refused):
     names = ["a", "b", *(f"{i:0{name_length}}" for i in range(columns))]
@@ -69,7 +75,7 @@ def test_many_columns(least_budget, tmp_path, columns, name_length, files, refus
 
 def test_the_largest_footers_after_entries_that_fill_scratch(least_budget, tmp_path):
     entries, files = 12_000_000, 3
-    names = ["a", "b", *(f"{i:07500}" for i in range(4000))]
+    names = ["a", "b", *(f"{i:07500}" for i in range(6900))]
     write_copies(tmp_path / "left", files, pa.table([pa.array([3])] * len(names), names))
     full = f"SELECT (hash(i) % 2)::BIGINT * 1000003 AS a, 10 + i AS b FROM range({entries}) t(i)"
     duckdb.sql(full).write_parquet(str(tmp_path / "left" / "-.parquet"))
@@ -77,7 +83,7 @@ def test_the_largest_footers_after_entries_that_fill_scratch(least_budget, tmp_p
     assert not least_budget([(3, 3, files)])
 
 
-@pytest.mark.parametrize(("groups", "files", "refused"), [(60_000, 8, False), (280_000, 2, True)])
+@pytest.mark.parametrize(("groups", "files", "refused"), [(60_000, 8, False), (280_000, 2, False), (500_000, 2, True)])
 def test_many_row_groups(least_budget, tmp_path, groups, files, refused):
     table = pa.table({"a": [1] * groups, "b": [3] * groups})
     write_copies(tmp_path / "left", files, table, row_group_size=1, use_dictionary=False, write_statistics=False)

@@ -33,7 +33,7 @@ type heap struct {
 
 // Charge lowers the ledger's limit for something on the Go heap, until refund is first called.
 // The size must follow from the data, not from a measurement: plans follow the
-// ledger, and the rounding of spilled sums follows the plans.
+// ledger, and they should repeat.
 func (l *Ledger) Charge(size int64, what, advice string) (refund func(), err error) {
 	if !l.charge(size) {
 		return nil, overdraft(what, size, advice)
