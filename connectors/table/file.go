@@ -156,6 +156,7 @@ type sharedFile struct {
 
 	opening sync.Mutex
 	*file
+	refund func() // for its footer
 }
 
 func (t *Table) acquire(ctx context.Context, index int) (*sharedFile, error) {
@@ -192,6 +193,10 @@ func (t *Table) reopen(shared *sharedFile) error {
 		f.close()
 		return changedError(f.path)
 	}
+	if shared.refund, err = t.chargeFooter(f); err != nil {
+		f.close()
+		return inFile(f.path, err)
+	}
 	f.summary = known
 	t.chooseTypes(f)
 	t.chooseJSONTypes(f)
@@ -213,6 +218,7 @@ func (t *Table) release(shared *sharedFile) {
 		}
 		if shared.file != nil {
 			shared.close()
+			shared.refund()
 		}
 		shared.cancel()
 	}

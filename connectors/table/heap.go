@@ -23,8 +23,11 @@ const (
 
 	// A scanner's buffers keep one part in so many of the ledger. Parsed footers and scratch share the rest.
 	scannerShare = 6
+	// A footer of up to one part in so many fits in the heap's allowance. Charging it would cost a collection for each file.
+	unchargedShare = 16
 
-	fewerFiles = "read fewer partitions, or compact the input into fewer files and row groups"
+	fewerFiles    = "read fewer partitions, or compact the input into fewer files and row groups"
+	smallerFooter = "write the file with fewer row groups or columns"
 )
 
 // charge counts the table's lists against the ledger for good, and has scratch bear its share of that.
@@ -51,12 +54,21 @@ func (t *Table) footerRoom() int64 { return t.footerLedger - t.footerLedger/scan
 // hasLargeFooters reports whether two footers could outgrow half of the ledger, which scratch never takes.
 func (t *Table) hasLargeFooters() bool { return 2*t.largestFooter > t.footerLedger/2 }
 
-// makeFooterRoom has scratch give way to a large footer, which is parsed again for the scan.
+// makeFooterRoom has scratch give way to a large footer, which is parsed again for the scan, and to the pages beside it.
 func (t *Table) makeFooterRoom(env work.Env) error {
-	if !t.hasLargeFooters() {
+	if t.largestFooter <= t.footerLedger/unchargedShare {
 		return nil
 	}
-	return env.Scratch.Shrink(t.footerRoom() - t.largestFooter)
+	pages := max(0, t.scanMemory-2*t.largestFooter) // that estimate counts two footers
+	return env.Scratch.Shrink(max(0, t.footerRoom()-t.largestFooter-pages))
+}
+
+// chargeFooter keeps scanners' buffers out of the memory that a file's footer takes, until refund is called.
+func (t *Table) chargeFooter(f *file) (refund func(), err error) {
+	if f.heapBytes() <= t.footerLedger/unchargedShare {
+		return func() {}, nil
+	}
+	return t.ledger.Charge(f.heapBytes(), "the footer", smallerFooter)
 }
 
 // A footerPass holds some of the maxFooters places in which footers are parsed side by side.
@@ -95,7 +107,7 @@ func (t *Table) parseFooter(ctx context.Context, format format, in store.File, p
 			return content, err
 		case tight.Need > all:
 			more := (tight.Need-all)*scannerShare/(scannerShare-1) + 1
-			return nil, t.ledger.Shortage("the footer", tight.Need, more, "write the file with fewer row groups or columns")
+			return nil, t.ledger.Shortage("the footer", tight.Need, more, smallerFooter)
 		}
 		if err := pass.widen(ctx, min(maxFooters, tight.Need*maxFooters/all+1)); err != nil {
 			return nil, err

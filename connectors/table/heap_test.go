@@ -12,15 +12,40 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
-func TestScratchGivesWayToALargeFooter(t *testing.T) {
-	const columns, nameBytes = 200, 10_000
-	const names = columns * nameBytes
+// writeLongNames writes two files whose unused columns have names of so many bytes in all.
+func writeLongNames(t *testing.T, names int) table.Spec {
+	const nameBytes = 10_000
 	fields := named("row col")
-	for i := range columns {
+	for i := range names / nameBytes {
 		fields = append(fields, of(fmt.Sprintf("%0*d", nameBytes, i), int64(0)))
 	}
 	files{fields, fields}.write(t)
-	spec := table.Spec{Key: "left", Paths: []string{"*"}, Row: table.Column{Name: "row"}, Col: table.Column{Name: "col"}}
+	return table.Spec{Key: "left", Paths: []string{"*"}, Row: table.Column{Name: "row"}, Col: table.Column{Name: "col"}}
+}
+
+func TestBuffersCannotHaveTheMemoryOfALargeFooter(t *testing.T) {
+	const names, limit = 8_000_000, 16 << 20
+	ledger := memory.NewLedger(limit)
+	space := scratch.NewSpace(ledger, scratch.Options{})
+	defer space.Close()
+	opened, err := table.Open(t.Context(), work.Env{Threads: 1, Memory: ledger, Scratch: space}, writeLongNames(t, names))
+	must(t, err)
+
+	scanner := opened.NewScanner(ledger)
+	for part := range opened.Parts() {
+		must(t, scanner.Scan(t.Context(), part, func(*table.Entries) error { return nil }))
+		if taken := limit - ledger.Limit(); taken < names/2 || taken > names*3/2 {
+			t.Errorf("in part %d, footers count as %d bytes", part, taken)
+		}
+	}
+	if scanner.Close(); ledger.Available() != limit {
+		t.Errorf("after the scan, the ledger has %d of %d bytes", ledger.Available(), limit)
+	}
+}
+
+func TestScratchGivesWayToALargeFooter(t *testing.T) {
+	const names = 2_000_000
+	spec := writeLongNames(t, names)
 	openIn := func(limit int64) (_ *table.Table, quota int64, err error) {
 		ledger := memory.NewLedger(limit)
 		space := scratch.NewSpace(ledger, scratch.Options{Resident: limit / 3})
