@@ -109,6 +109,12 @@ func (w *world) verify(job Job, inputs span) {
 	w.t.Errorf("wrong output: %s holds %q (complete: %t), want the square of a version in %v", folder, got, complete, inputs)
 }
 
+// publishing tells one publishing of a job's output from another.
+func (w *world) publishing(job Job) string {
+	success, _ := w.bucket.Stat(context.Background(), strings.TrimPrefix(job.Output.Path, "s3://lake/")+"/_SUCCESS")
+	return success.Version
+}
+
 // An actor runs commands one after another.
 type actor struct {
 	*world
@@ -242,6 +248,7 @@ func (a actor) round(job Job) (inputs span, published bool) {
 		a.mustBeUnprepared(job)
 		return inputs, false
 	}
+	before := a.publishing(job)
 	a.shards(job)
 	if inputs = prepared.inputs; a.oneIn(4) {
 		again := a.readsInputs(prepareStep(job))
@@ -249,7 +256,8 @@ func (a actor) round(job Job) (inputs span, published bool) {
 			a.mustBeUnprepared(job)
 			return inputs, false
 		}
-		if again.inputs.last != inputs.first { // else the shards must still count
+		// The shards must still count, unless the inputs differ or the day before's duplicate commit has published them.
+		if again.inputs.last != inputs.first || a.publishing(job) != before {
 			a.shards(job)
 		}
 		inputs = again.inputs

@@ -69,6 +69,11 @@ func Check(ctx context.Context, o Options) (skip bool, err error) {
 	return publish.Check(ctx, out.target())
 }
 
+// ClearLock removes the lock that a killed run has left in a complete output.
+func ClearLock(ctx context.Context, o Options) error {
+	return publish.ClearLock(ctx, newOutput(o).target())
+}
+
 // FormatName returns the output's format: as set, or from its name, or else "parquet".
 func (o Options) FormatName() string { return string(newOutput(o).format) }
 

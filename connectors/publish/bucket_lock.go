@@ -80,6 +80,30 @@ func acquire(ctx context.Context, o output) (*lock, error) {
 	return nil, context.Cause(ctx)
 }
 
+// clearLock takes an abandoned lock over, and releases it. It writes none where none is, since readers may have begun.
+func clearLock(ctx context.Context, o output) error {
+	l := &lock{output: o, path: o.lockPath(), claim: newClaim()}
+	if _, err := o.Store.Stat(ctx, l.path); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	waiting, done := o.waitingFor(ctx, l.path)
+	expect, err := l.awaitTurn(waiting, &lockWatch{})
+	if done(); err != nil || expect.Absent {
+		return err
+	}
+	sent := time.Now()
+	if err := l.write(ctx, expect); errors.Is(err, fs.ErrExist) { // another run has taken it over
+		return nil
+	} else if err != nil {
+		return err
+	}
+	l.keepRenewing(ctx, sent)
+	l.release(ctx, !isComplete(l.held, o))
+	return nil
+}
+
 func refusesCondition(err error) bool {
 	return errors.Is(err, fs.ErrExist) || errors.Is(err, errors.ErrUnsupported)
 }

@@ -53,6 +53,30 @@ func TestLockOfAKilledRunIsTakenOver(t *testing.T) {
 	}
 }
 
+func TestClearLockSparesAnUnfinishedSwapAndALiveHolder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, _ := newBucket(t)
+		o := p.options("out", "")
+		p.set("out/"+lockName, "{}")
+		must(t, ClearLock(t.Context(), o))
+		if _, marked := p.files()["out/"+lockName]; !marked {
+			t.Error("an unfinished swap has lost its mark")
+		}
+		p.set("out/"+successName, "")
+		must(t, ClearLock(t.Context(), o))
+		p.want(t, map[string]string{"out/" + successName: ""})
+
+		l, err := acquire(t.Context(), newOutput(o))
+		must(t, err)
+		defer l.release(t.Context(), false)
+		ctx, cancel := context.WithTimeout(t.Context(), 4*takeOverAfter)
+		defer cancel()
+		if err := ClearLock(ctx, o); !errors.Is(err, context.DeadlineExceeded) || l.isLost() {
+			t.Errorf("beside a live holder, got %v", err)
+		}
+	})
+}
+
 func TestHolderThatCannotRenewPausesFirst(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, m := newBucket(t)

@@ -85,6 +85,15 @@ func Check(ctx context.Context, o Options) (skip bool, err error) {
 	return false, rehearseLocally(ctx, out)
 }
 
+// ClearLock removes the lock from a complete folder in a bucket, where a run that was killed just after its swap
+// has left it. Some readers take it for data. If its holder may be alive, ClearLock waits as a run would.
+func ClearLock(ctx context.Context, o Options) error {
+	if !store.IsURL(o.Path) || o.SingleFile {
+		return nil
+	}
+	return clearLock(ctx, newOutput(o))
+}
+
 func check(ctx context.Context, o output) (skip bool, err error) {
 	if store.IsURL(o.Path) {
 		return checkBucket(ctx, o)

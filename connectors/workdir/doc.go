@@ -44,6 +44,6 @@
 //  8. A plan's last round keeps its generation and its checkpoints until it is
 //     published, or expires.
 //  9. A commit replaces the output only if, under the output's lock, its round is
-//     the plan's last and not yet published there. It stores its intent first, so a
-//     retry knows that output without a receipt.
+//     the plan's last, is not published there, and has got no receipt since the commit
+//     began. It stores its intent first, so a retry knows that output without a receipt.
 package workdir

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/sage-pipe/sage-pipe/connectors/dataset"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 	"github.com/sage-pipe/sage-pipe/engine"
@@ -45,7 +46,7 @@ func (r *Round) Commit(ctx context.Context, describe Describe) (Result, error) {
 				return output.Result{}, err
 			}
 			expected.Slices, expected.ReusedSlices = len(checkpoints), len(checkpoints)
-			s.Output.Options.Confirm = func(ctx context.Context) error { return r.confirm(ctx, checkpoints, expected, describe) }
+			s.Output.Options.Confirm = func(ctx context.Context) error { return r.confirm(ctx, receipt, checkpoints, expected, describe) }
 			result, err := s.Publish(ctx, checkpoints)
 			result.Slices, result.ReusedSlices = expected.Slices, expected.ReusedSlices
 			return result, err
@@ -62,16 +63,19 @@ func (r *Round) Commit(ctx context.Context, describe Describe) (Result, error) {
 			return result, err
 		}
 	}
+	if err := dataset.ClearLock(ctx, r.output); err != nil {
+		r.session.Warnf("the output is published, but a hidden lock may be left in it: %v", err)
+	}
 	r.folder.Finish(ctx)
 	return Result{Usage: r.folder.Usage, Receipt: receipt.Summary}, nil
 }
 
 // confirm runs under the output's lock. It stops a commit that has stood still while another published this round
-// or a later one, and otherwise records what is about to be published.
-func (r *Round) confirm(ctx context.Context, checkpoints []*workdir.Checkpoint, expected output.Result, describe Describe) error {
-	if _, committed, err := r.receipt(ctx); err != nil {
+// or a later one, and otherwise records what is about to be published. Earlier is the receipt that it found at its start, if any.
+func (r *Round) confirm(ctx context.Context, earlier *workdir.Receipt, checkpoints []*workdir.Checkpoint, expected output.Result, describe Describe) error {
+	if receipt, committed, err := r.receipt(ctx); err != nil {
 		return err
-	} else if committed {
+	} else if committed || receipt != nil && (earlier == nil || receipt.Output != earlier.Output) {
 		return errRivalFirst
 	}
 	if current, err := r.folder.IsCurrent(ctx, r.pinned); err != nil {
