@@ -75,7 +75,7 @@ func (s *bucketStage) stageIn(folder string) error {
 	if _, err := s.output.Store.Put(s.ctx, s.prefix, content, store.Expect{}); err != nil {
 		return err
 	}
-	s.sweep(folder)
+	sweepBucket(s.ctx, s.output.Store, s.prefix)
 	return nil
 }
 
@@ -156,20 +156,21 @@ func (s *bucketStage) copyIn(ctx context.Context, files []store.Object) error {
 	})
 }
 
-// sweep removes the files that dead runs staged in a folder. A run is dead if its process
+// sweepBucket removes the files that dead runs staged beside this run's claim. A run is dead if its process
 // on this host has ended, or if it has written nothing for a long time.
-func (s *bucketStage) sweep(folder string) {
+func sweepBucket(ctx context.Context, s store.Store, ownClaim string) {
 	const longestListing = 2 * time.Second // a crowded folder is not worth the time or the memory
-	ctx, cancel := context.WithTimeout(s.ctx, longestListing)
+	looking, cancel := context.WithTimeout(ctx, longestListing)
 	defer cancel()
-	files, _, err := s.output.Store.Children(ctx, folder)
+	folder, _ := split(ownClaim)
+	files, _, err := s.Children(looking, folder)
 	if err != nil {
 		return
 	}
 	runs := map[string][]store.Object{}
 	var now time.Time // by the store's clock
 	for _, file := range files {
-		if file.Path == s.prefix {
+		if file.Path == ownClaim {
 			now = file.Modified
 		} else if match := objectPattern.FindStringSubmatch(path.Base(file.Path)); match != nil {
 			runs[match[1]] = append(runs[match[1]], file)
@@ -181,8 +182,8 @@ func (s *bucketStage) sweep(folder string) {
 		for _, file := range files {
 			paths, old = append(paths, file.Path), old && now.Sub(file.Modified) > disk.AbandonedAfter
 		}
-		if old || path.Base(paths[0]) == name && readClaim(ctx, s.output.Store, files[0]).isDead() {
-			discard(s.ctx, s.output.Store, paths...)
+		if old || path.Base(paths[0]) == name && readClaim(looking, s, files[0]).isDead() {
+			discard(ctx, s, paths...)
 		}
 	}
 }

@@ -136,6 +136,9 @@ func (r rehearsal) writeAndCopy(ctx context.Context, path string) (written bool,
 	if err != nil {
 		return false, err
 	}
+	if !isElsewhere(r.output, store.Object{Path: r.Origin}) { // no stage follows, whose sweep would remove a killed rehearsal's files
+		sweepBucket(ctx, r.Store, path)
+	}
 	if err = r.Store.Copy(ctx, object, path+copySuffix); errors.Is(err, errors.ErrUnsupported) {
 		return true, fault.Job.Errorf("%w; publishing a folder copies its parts on the server (write a single file, or to another store)", err)
 	}

@@ -5,9 +5,12 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 )
 
 func TestRehearsalInBucket(t *testing.T) {
@@ -115,6 +118,22 @@ func TestRehearsalWithoutTheRightToDelete(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestRehearsalSweepsWhereNothingIsStaged(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, _ := newBucket(t)
+		killed, live := "data/"+stagingPrefix+newClaim().Run, "data/"+stagingPrefix+newClaim().Run
+		p.set(killed, "{}")
+		p.set(killed+copySuffix, "{}")
+		time.Sleep(disk.AbandonedAfter + time.Hour)
+		p.set(live, "{}")
+		o := p.options("data/out", "")
+		o.Rehearse, o.Origin = true, p.options("work", "").Path
+		_, err := Check(t.Context(), o)
+		must(t, err)
+		p.want(t, map[string]string{live: "{}"})
+	})
 }
 
 // S3's driver reports the denied copy of a missing file as missing.
