@@ -62,6 +62,23 @@ func TestARetriedCommitLeavesOnlyPartsAndSuccess(t *testing.T) {
 	}
 }
 
+func TestWhatSkipsAnOutputClearsAKilledRunsLock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		job, bucket, dial := roundInBucket(t, "skip")
+		_, err := Run(t.Context(), job, dial)
+		noError(t, err)
+		for name, retry := range map[string]func() (Summary, error){
+			"commit": func() (Summary, error) { return Commit(t.Context(), job, 2, dial) },
+		} {
+			bucket.Set(simulatedLock, []byte("{}"))
+			if s, _ := retry(); s.Status != StatusSkipped {
+				t.Errorf("%s gives %+v", name, s)
+			}
+			wantOnly(t, bucket, 4)
+		}
+	})
+}
+
 func TestACommitThatStoodStillDoesNotPutItsRoundBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		job, bucket, dial := roundInBucket(t, "overwrite")

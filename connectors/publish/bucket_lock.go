@@ -88,6 +88,10 @@ func clearLock(ctx context.Context, o output) error {
 	} else if err != nil {
 		return err
 	}
+	// A run that may not delete need not wait. No file has this name.
+	if err := o.Store.Remove(ctx, store.Join(o.Path, stagingPrefix+l.claim.Run)); err != nil {
+		return err
+	}
 	waiting, done := o.waitingFor(ctx, l.path)
 	expect, err := l.awaitTurn(waiting, &lockWatch{})
 	if done(); err != nil || expect.Absent {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"io/fs"
 	"math"
 	"os"
 	"testing"
@@ -74,6 +75,20 @@ func TestClearLockSparesAnUnfinishedSwapAndALiveHolder(t *testing.T) {
 		if err := ClearLock(ctx, o); !errors.Is(err, context.DeadlineExceeded) || l.isLost() {
 			t.Errorf("beside a live holder, got %v", err)
 		}
+	})
+}
+
+func TestClearLockDoesNotWaitWithoutTheRightToDelete(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, m := newBucket(t)
+		p.set("out/"+lockName, "{}")
+		p.set("out/"+successName, "")
+		before, start := p.files(), time.Now()
+		m.Hook(func(r storetest.Request) error { return when(r.Op == "remove", storetest.ErrDenied) })
+		if err := ClearLock(t.Context(), p.options("out", "")); !errors.Is(err, fs.ErrPermission) || time.Since(start) >= takeOverAfter {
+			t.Errorf("got %v after %v", err, time.Since(start))
+		}
+		p.want(t, before)
 	})
 }
 

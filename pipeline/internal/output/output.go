@@ -47,6 +47,13 @@ func Rehearse(ctx context.Context, s *session.Session, job graph.Job) error {
 	return nil
 }
 
+// ClearLock removes the lock that a killed run has left in a job's complete output. It only warns if it cannot.
+func ClearLock(ctx context.Context, s *session.Session, job graph.Job) {
+	if err := dataset.ClearLock(ctx, Options(s, job, nil)); err != nil {
+		s.Warnf("the output is complete, but a hidden lock may be left in it: %v", err)
+	}
+}
+
 // Whole multiplies all rows into the output, and publishes it.
 func Whole(ctx context.Context, out execute.Output, watch *forecast.DiskWatch) (Result, error) {
 	files, err := out.Create(ctx)

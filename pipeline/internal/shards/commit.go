@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/sage-pipe/sage-pipe/connectors/dataset"
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/connectors/workdir"
 	"github.com/sage-pipe/sage-pipe/engine"
@@ -59,13 +58,13 @@ func (r *Round) Commit(ctx context.Context, describe Describe) (Result, error) {
 		if receipt, committed, unknown = r.receipt(ctx); !committed { // a rival may have done it meanwhile
 			if errors.Is(err, errRivalFirst) {
 				err = cmp.Or(unknown, fault.Storage.Errorf("%w, and the output has changed since", err))
+			} else if err == nil {
+				output.ClearLock(ctx, r.session, r.job)
 			}
 			return result, err
 		}
 	}
-	if err := dataset.ClearLock(ctx, r.output); err != nil {
-		r.session.Warnf("the output is published, but a hidden lock may be left in it: %v", err)
-	}
+	output.ClearLock(ctx, r.session, r.job)
 	r.folder.Finish(ctx)
 	return Result{Usage: r.folder.Usage, Receipt: receipt.Summary}, nil
 }
