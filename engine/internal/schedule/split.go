@@ -32,6 +32,8 @@ const (
 	// A larger merge buffer would only help rows that are nearly long anyway.
 	fullMerge  = 1 << 20
 	fullSorter = 16 << 20 // bytes for each worker that merges long rows
+	// In ample rows. A dense accumulator that is wider would slow the short rows down.
+	widestCarry = 4
 )
 
 // splitMemory divides a budget between the workers, the table of tasks and the sort of long rows.
@@ -55,6 +57,9 @@ func sizeWorkers(b bounds, budget int64) Split {
 	if b.CarriesLongRows() && b.hasPieces() { // the sums of all pieces of a row share the buffer
 		wanted = max(wanted, int(min(cols, b.counts.Work, b.Tuning.AmpleRow)))
 	}
+	// A carried row that outgrows the buffer sorts all its further products, so it is worth a buffer as wide as right.
+	wantsWholeRow := b.CarriesLongRows() && b.method == WholeRight && int64(wanted) < cols &&
+		cols <= min(b.counts.MostInRow, widestCarry*b.Tuning.AmpleRow)
 	sized := func(workers int) Split {
 		each := budget / int64(workers)
 		s := Split{Workers: workers, Batch: int(min(fullBatch, max(smallBatch, each/256)))}
@@ -66,6 +71,9 @@ func sizeWorkers(b bounds, budget int64) Split {
 			// A row as wide as right may have any number of products, which only the dense accumulator takes.
 			s.Row, s.Dense = row, dense || int64(row) >= cols
 			return s
+		}
+		if whole := withRow(int(cols)); wantsWholeRow && workerSize(b, whole) <= each/2 {
+			return whole
 		}
 		return withRow(max(1, sort.Search(wanted, func(row int) bool { return workerSize(b, withRow(row+1)) > each })))
 	}
