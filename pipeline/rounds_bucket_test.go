@@ -68,6 +68,7 @@ func TestWhatSkipsAnOutputClearsAKilledRunsLock(t *testing.T) {
 		_, err := Run(t.Context(), job, dial)
 		noError(t, err)
 		for name, retry := range map[string]func() (Summary, error){
+			"run":    func() (Summary, error) { return Run(t.Context(), job, dial) },
 			"commit": func() (Summary, error) { return Commit(t.Context(), job, 2, dial) },
 		} {
 			bucket.Set(simulatedLock, []byte("{}"))

@@ -24,6 +24,9 @@ func run(ctx context.Context, s *session.Session, job graph.Job) (Summary, error
 	start := time.Now()
 	// An output that is left as it is does not need its inputs any more.
 	if skip, err := dataset.Check(ctx, output.Options(s, job, nil)); skip || err != nil {
+		if err == nil {
+			output.ClearLock(ctx, s, job)
+		}
 		return Summary{Status: StatusSkipped}, err
 	}
 	inputs, err := source.Open(ctx, s, job)
