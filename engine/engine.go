@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"math"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/count"
+	"github.com/sage-pipe/sage-pipe/engine/internal/prune"
 	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
 	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
 	"github.com/sage-pipe/sage-pipe/engine/internal/worker"
@@ -36,11 +38,12 @@ func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink b
 type Schedule struct {
 	env      work.Env
 	progress func(done, total int64)
-	decided  *schedule.Schedule
+	decided  *schedule.Schedule // nil if the product is pruned
+	search   *prune.Plan        // nil unless it is
 	layout   Layout
 
 	arena    *memory.Arena    // holds the tasks, and the norms of right's columns if they fit
-	norms    *selection.Norms // nil without a similarity
+	norms    *selection.Norms // nil unless a similarity or a search needs them
 	ownNorms ColumnNorms      // used if the options bring none
 }
 
@@ -62,24 +65,38 @@ func Prepare(ctx context.Context, env work.Env, left, right *block.File, options
 	}
 	defer counts.Close()
 	s := &Schedule{env: env, progress: options.Progress, arena: env.Memory.NewArena()}
-	if counts.Work > 0 && spec.Rule.Similarity != selection.NoSimilarity {
-		spec.NormsInScratch, err = s.computeNorms(ctx, spec, cmp.Or(options.Norms, &s.ownNorms))
-	}
-	if err == nil {
-		s.decided, err = schedule.New(ctx, env, s.arena, spec, counts)
-	}
-	if err != nil {
+	if err := s.decide(ctx, spec, counts, cmp.Or(options.Norms, &s.ownNorms)); err != nil {
 		s.Close()
 		return nil, err
 	}
-	s.layout = layoutOf(s.decided)
 	return s, nil
+}
+
+// decide plans a search if that is faster, and otherwise schedules the plain product.
+func (s *Schedule) decide(ctx context.Context, spec schedule.Spec, counts *count.Counts, kept *ColumnNorms) (err error) {
+	mayPrune := prune.MayPay(&spec, &counts.Totals)
+	if mayPrune || counts.Work > 0 && spec.Rule.Similarity != selection.NoSimilarity {
+		if spec.NormsInScratch, err = s.computeNorms(ctx, spec, kept); err != nil {
+			return err
+		}
+	}
+	if mayPrune {
+		if s.search, err = prune.NewPlan(ctx, s.env, spec, counts, s.norms); err != nil {
+			return err
+		}
+	}
+	if s.search != nil {
+		s.layout = searchLayout(s.search, &counts.Totals)
+	} else if s.decided, err = schedule.New(ctx, s.env, s.arena, spec, counts); err == nil {
+		s.layout = layoutOf(s.decided)
+	}
+	return err
 }
 
 // computeNorms sets s.norms. Those of right's columns stay in scratch if they would take over a third of the budget.
 func (s *Schedule) computeNorms(ctx context.Context, spec schedule.Spec, kept *ColumnNorms) (inScratch bool, err error) {
 	s.norms, err = spec.Rule.NewNorms(ctx, s.env, spec.Budget(s.env), spec.Left, spec.Rows.First, spec.Rows.Next, spec.Right, kept)
-	if err != nil {
+	if err != nil || spec.Rule.Similarity == selection.NoSimilarity {
 		return false, err
 	}
 	if 8*spec.Right.Cols > spec.Budget(s.env)/3 {
@@ -97,6 +114,9 @@ func (s *Schedule) Layout() Layout { return s.layout }
 
 // Run sends the product to the sink. Call it at most once.
 func (s *Schedule) Run(ctx context.Context, sink block.Sink) (Stats, error) {
+	if s.search != nil {
+		return s.runSearch(ctx, sink)
+	}
 	d := s.decided
 	done, err := worker.Run(ctx, s.env, d, s.norms, sink, s.progress)
 	if overflow, ok := errors.AsType[*worker.OverflowError](err); ok {
@@ -108,13 +128,32 @@ func (s *Schedule) Run(ctx context.Context, sink block.Sink) (Stats, error) {
 	return Stats{
 		Float: d.Left.Float, Products: d.Counts.Products, Panels: max(1, len(d.Panels)), ByColumn: d.Method == schedule.ColumnPanels,
 		Workers: d.Split.Workers, SharedPieces: d.SharedPieces(),
-		SpilledBytes: done.SpilledBytes, Overflows: done.Overflows, Kernels: done.Kernels,
+		SpilledBytes: done.SpilledBytes, Overflows: done.Overflows, Kernels: done.Kernels, Formed: done.Formed,
+	}, nil
+}
+
+func (s *Schedule) runSearch(ctx context.Context, sink block.Sink) (Stats, error) {
+	products := s.layout.Products
+	done, err := s.search.Run(ctx, s.env, sink, func(share float64) {
+		if s.progress != nil {
+			s.progress(min(products, int64(math.Round(share*float64(products)))), products)
+		}
+	})
+	if err != nil {
+		return Stats{}, err
+	}
+	return Stats{
+		Float: true, Products: products, Panels: done.Panels, ByColumn: done.Panels > 1, Workers: s.layout.Workers,
+		SpilledBytes: done.SpilledBytes, Pruned: true, Formed: done.Formed,
 	}, nil
 }
 
 // Close frees the schedule's memory and scratch. Its layout stays valid.
 func (s *Schedule) Close() {
 	s.arena.Free()
+	if s.search != nil {
+		s.search.Close()
+	}
 	if s.norms != nil {
 		s.norms.Close()
 	}
@@ -126,5 +165,13 @@ func layoutOf(d *schedule.Schedule) Layout {
 		Products: d.Counts.Products, Work: d.Counts.Work, Workers: d.Split.Workers, Panels: max(1, len(d.Panels)),
 		ByColumn: d.Method == schedule.ColumnPanels, RightMemory: d.RightMemory, WorkerMemory: d.WorkerMemory,
 		MostSpilled: d.MostSpilled(), OtherScratch: d.OtherScratch(),
+	}
+}
+
+func searchLayout(p *prune.Plan, counts *count.Totals) Layout {
+	return Layout{
+		Products: counts.Products, Work: counts.Work, Workers: p.Workers, Panels: p.Panels, ByColumn: p.Panels > 1,
+		RightMemory: p.PanelMemory, WorkerMemory: p.WorkerMemory, MostSpilled: p.MostSpilled,
+		Pruned: true, Formed: p.Formed, SetupShare: p.SetupShare,
 	}
 }

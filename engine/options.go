@@ -26,6 +26,8 @@ type Options struct {
 	// Alpha is the size of a worker's output buffer as a share of the largest
 	// row. The buffer is larger when memory is ample, and smaller when it is short.
 	Alpha float64
+	// NoPruning forms every product, even if a search would find the same entries sooner.
+	NoPruning bool
 	// Reserved is the memory that the sink has yet to take from the ledger.
 	Reserved int64
 	// Progress, if set, is called concurrently with the products done so far.
@@ -58,10 +60,13 @@ func newSpec(env work.Env, left, right *block.File, options Options) (schedule.S
 		return schedule.Spec{}, err
 	}
 	options.Mask = maskWithin(options.Mask, operands.Rows)
+	tuning := cmp.Or(options.tuning, schedule.DefaultTuning)
+	if options.NoPruning {
+		tuning.Pruning = schedule.NeverPrune
+	}
 	return schedule.Spec{
 		Operands: operands, Rule: options.Selection, Threads: env.Threads, Reserved: options.Reserved,
-		Alpha: cmp.Or(options.Alpha, DefaultAlpha), Ablation: schedule.Ablation(options.Ablation),
-		Tuning: cmp.Or(options.tuning, schedule.DefaultTuning),
+		Alpha: cmp.Or(options.Alpha, DefaultAlpha), Ablation: schedule.Ablation(options.Ablation), Tuning: tuning,
 	}, nil
 }
 

@@ -18,6 +18,12 @@ type Layout struct {
 	// Bounds on the bytes of scratch: for the partial sums that wait for the last
 	// panel, and for all else, which is left cut by panel and long rows being merged.
 	MostSpilled, OtherScratch int64
+
+	// Pruned says that a search will skip the products that cannot reach the selection. Panels is then an estimate,
+	// as are the products that it forms, and the share of its time that goes into loading right.
+	Pruned     bool
+	Formed     int64
+	SetupShare float64
 }
 
 // Stats describe a finished multiplication.
@@ -31,6 +37,8 @@ type Stats struct {
 	SharedPieces int64 // pieces of rows that span blocks, or have too many products for one task
 	Overflows    int64 // times that a row overflowed the output buffer
 	Kernels      kernel.Usage
+	Pruned       bool
+	Formed       int64 // the pairs of entries that were multiplied, or tested against a mask or a bound
 }
 
 // OverflowError reports an entry of the product that does not fit in int64.

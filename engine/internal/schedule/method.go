@@ -59,7 +59,7 @@ func choose(ctx context.Context, env work.Env, b bounds) (choice, error) {
 	if c, ok := tryWholeRight(b, b.Budget(env)); ok {
 		return c, nil
 	}
-	if err := evictScratch(ctx, env.Scratch); err != nil {
+	if err := EvictScratch(ctx, env.Scratch); err != nil {
 		return choice{}, err
 	}
 	budget := b.Budget(env)
@@ -109,8 +109,8 @@ func cutRowPanels(b bounds, budget int64) (choice, error) {
 	return choice{RowPanels, split, buffer.CutPanels(b.Right, b.counts.RightBlocks, forRight)}, nil
 }
 
-// evictScratch moves all scratch to disk. That may be a third of the memory, so it looks at ctx between steps.
-func evictScratch(ctx context.Context, space *scratch.Space) error {
+// EvictScratch moves all scratch to disk. That may be a third of the memory, so it looks at ctx between steps.
+func EvictScratch(ctx context.Context, space *scratch.Space) error {
 	for ctx.Err() == nil {
 		resident := max(0, space.Resident()-work.Step)
 		if err := space.Shrink(resident); err != nil || resident == 0 {

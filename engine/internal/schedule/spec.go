@@ -42,7 +42,18 @@ type Tuning struct {
 	AmpleRow   int64 // the output buffer's entries when memory is ample, whatever α
 	// ReadsPerProduct is how many entries column panels may read for each product that they keep from spilling.
 	ReadsPerProduct int64
+	Pruning         Pruning
 }
+
+// Pruning says when a product that can be pruned is.
+type Pruning uint8
+
+// The choices.
+const (
+	PruneIfFaster Pruning = iota
+	NeverPrune
+	AlwaysPrune
+)
 
 // DefaultTuning is what all but tests use.
 var DefaultTuning = Tuning{SharedWork: 1 << 24, DenseCols: 1 << 21, AmpleRow: 1 << 20, ReadsPerProduct: 4}

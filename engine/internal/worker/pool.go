@@ -123,6 +123,7 @@ func (p *pool) result() Result {
 	r := Result{SpilledBytes: p.runs.Size() + p.keyed.spilled}
 	for _, w := range p.workers {
 		usage := w.summer.accumulator.Usage()
+		r.Formed += w.reader.formed
 		r.Overflows += w.keyer.overflowCount()
 		r.Kernels.Copy += usage.Copy
 		r.Kernels.Small += usage.Small

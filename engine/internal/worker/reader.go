@@ -32,6 +32,7 @@ type rowReader struct {
 	terms     []kernel.Term
 	products  []int // the running total of the terms' lengths
 	unchecked int   // the products since the context was last checked
+	formed    int64 // the products of all rows visited
 }
 
 func newRowReader(arena *memory.Arena, s *schedule.Schedule, masker *selection.Masker) rowReader {
@@ -125,6 +126,7 @@ func (r *rowReader) narrow(t *schedule.Task, id uint32, visit func(id uint32) er
 	if s.Rule.Triangle != selection.Whole {
 		r.row.Products = s.Rule.Clip(id, &r.row.Own)
 	}
+	r.formed += int64(r.row.Products)
 	switch {
 	case r.row.Products == 0:
 		return nil

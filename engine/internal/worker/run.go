@@ -34,6 +34,7 @@ import (
 // Result says what the workers did.
 type Result struct {
 	SpilledBytes int64
+	Formed       int64 // the products within the triangle
 	Overflows    int64 // times that a row overflowed the output buffer
 	Kernels      kernel.Usage
 }

@@ -1,0 +1,13 @@
+//go:build !purego
+
+package prune
+
+// sieveAVX512 is [group.sieve].
+//
+//go:noescape
+func sieveAVX512(bits *[signatureBits]uint64, probes []probe, least uint8, units *[groupSize]uint8) uint64
+
+// sieveAVX2 is [group.sieve].
+//
+//go:noescape
+func sieveAVX2(bits *[signatureBits]uint64, probes []probe, least uint8, units *[groupSize]uint8) uint64

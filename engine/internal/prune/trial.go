@@ -1,0 +1,86 @@
+package prune
+
+import (
+	"context"
+	"math/bits"
+
+	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+)
+
+// What each step takes, in nanoseconds on one core. Only their ratios matter.
+const (
+	plainProductCost = 1.0
+
+	rightEntryCost = 45 // to transpose it, and to order its column
+	indexedCost    = 70 // to sort its posting
+	rereadCost     = 3  // for an entry of right, in each panel
+	leftEntryCost  = 25 // in each panel
+
+	listCost    = 50
+	postingCost = 0.4
+	columnCost  = 15
+	productCost = 0.8
+	scoredCost  = 25
+)
+
+const (
+	mostPicks        = 256
+	mostTrialEntries = 1 << 19
+	// The trial's index, and its search, may each cost this share of the plain product.
+	trialShare = 0.015
+)
+
+// A trial searches a few rows in a few columns, to estimate the whole search.
+type trial struct {
+	shift   uint    // it takes one of every 2^shift columns
+	indexed float64 // the share of right's entries that have a posting
+	lists   float64 // that all rows walk in one panel
+	search  float64 // the cost of all else that they do
+	formed  float64
+	costs   []float64 // of each pick
+}
+
+// trialShift returns the shift at which a trial is affordable, and fits so many bytes.
+func trialShift(right *block.File, plainCost float64, size int64) uint {
+	entries := min(mostTrialEntries, int64(trialShare*plainCost/(rightEntryCost+indexedCost)))
+	entries = min(entries, size/2/int64(entryBytes(right.EntrySize(), 1)))
+	ratio := max((right.Entries-1)/max(1, entries), (right.Cols-1)/max(1, size/4/columnBytes))
+	return uint(min(bits.Len64(uint64(ratio)), bits.Len64(uint64(right.Cols))-1))
+}
+
+// try fills in the trial. It stops early, and reports false, once the search is known to cost more than limit.
+func (p *Plan) try(ctx context.Context, env work.Env, picks []pick, limit float64) (ok bool, err error) {
+	t, arena := &p.trial, env.Memory.NewArena()
+	defer arena.Free()
+	// Among fewer columns, a better rank has about the same value.
+	spec, s := p.spec, p.sizes
+	if k := spec.Rule.TopK; k > 0 {
+		spec.Rule.TopK, s.waiting = (k-1)>>t.shift+1, max(1, s.waiting>>t.shift)
+	}
+	c, err := newCrew(ctx, env.Memory, arena, &spec, s, p.bound, p.norms)
+	if err != nil {
+		return false, err
+	}
+	c.loader.size = spec.Budget(env)
+	width := min(spec.Right.Cols>>t.shift, int64(s.width), c.loader.size/4/columnBytes)
+	sample, err := c.loader.load(ctx, arena, span{width: int(width), shift: t.shift})
+	if err != nil {
+		return false, err
+	}
+	t.indexed = c.loader.indexed
+	w, scale := c.workers[0], float64(spec.Right.Cols)/float64(sample.width)
+	for _, pick := range picks {
+		w.effort = effort{}
+		if err := w.searchRows(ctx, sample, pick.row, pick.row, stretch{}, outlet{write: func(*block.Rows, int64) error { return nil }}); err != nil {
+			return false, err
+		}
+		e, rows := w.effort, pick.standsFor/pick.weight
+		cost := scale * (postingCost*float64(e.postings) + columnCost*float64(e.columns) + productCost*float64(e.products) + scoredCost*float64(e.scored))
+		t.lists, t.search, t.formed = t.lists+rows*float64(e.lists), t.search+rows*cost, t.formed+rows*scale*float64(e.formed())
+		if t.costs = append(t.costs, cost+listCost*float64(e.lists)+leftEntryCost*float64(len(w.judge.x.inner))); t.search > limit {
+			return false, nil
+		}
+	}
+	return true, nil
+}
