@@ -112,6 +112,17 @@ func (s *Schedule) computeNorms(ctx context.Context, spec schedule.Spec, kept *C
 // Layout returns what running the schedule will take.
 func (s *Schedule) Layout() Layout { return s.layout }
 
+// Costs returns consecutive ranges that cover the rows of a pruned product. In place of its
+// products, each has an estimate of its time, in any unit. It returns nil for a plain product.
+func (s *Schedule) Costs() (shares []Share) {
+	if s.search != nil {
+		for _, share := range s.search.Costs() {
+			shares = append(shares, Share{RowRange(share.Range), share.Work})
+		}
+	}
+	return shares
+}
+
 // Run sends the product to the sink. Call it at most once.
 func (s *Schedule) Run(ctx context.Context, sink block.Sink) (Stats, error) {
 	if s.search != nil {

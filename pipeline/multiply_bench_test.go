@@ -21,6 +21,7 @@ var (
 	benchJob             = flag.String("job", "", "the job file whose product BenchmarkMultiply times")
 	noBlockAllocation    = flag.Bool("no-block-allocation", false, "BenchmarkMultiply gives each thread a row at a time")
 	noPartialAggregation = flag.Bool("no-partial-aggregation", false, "BenchmarkMultiply spills every product")
+	noPruning            = flag.Bool("no-pruning", false, "BenchmarkMultiply forms every product")
 )
 
 type multiplyReport struct {
@@ -30,6 +31,8 @@ type multiplyReport struct {
 	Checksum     float64   `json:"checksum"`
 	SpilledBytes int64     `json:"spilled_bytes"`
 	Panels       int       `json:"panels"`
+	Pruned       bool      `json:"pruned"`
+	Formed       int64     `json:"formed_products"`
 }
 
 // BenchmarkMultiply times a job's product alone: from block files to sorted rows under the
@@ -51,6 +54,7 @@ func BenchmarkMultiply(b *testing.B) {
 		stats := multiplyInto(b, ready.Step, &sums)
 		report := multiplyReport{
 			Entries: sums.entries, Checksum: sums.integers, Products: stats.Products, SpilledBytes: stats.SpilledBytes, Panels: stats.Panels,
+			Pruned: stats.Pruned, Formed: stats.Formed,
 		}
 		if stats.Float {
 			report.Checksum = sums.floats
@@ -69,7 +73,7 @@ func multiplyInto(b *testing.B, step execute.Step, out ids.Output) engine.Stats 
 	noError(b, err)
 	defer release()
 	stats, err := step.Compute(b.Context(), execute.Part{
-		Progress: step.Session.Stage("multiply"),
+		Progress: step.Session.Stage("multiply"), NoPruning: *noPruning,
 		Ablation: engine.Ablation{NoBlockAllocation: *noBlockAllocation, NoPartialAggregation: *noPartialAggregation},
 	}, to)
 	noError(b, err)

@@ -17,14 +17,17 @@ type Forecast struct {
 	LeftEntries  int64  `json:"left_entries"`
 	RightEntries int64  `json:"right_entries"`
 	// Products is exact, and takes no selection into account.
-	Products int64       `json:"products"`
-	Estimate Estimate    `json:"estimate"`
-	Workers  int         `json:"workers"`
-	Panels   int         `json:"panels"` // 0 if the job does not fit in its memory
-	Memory   MemorySplit `json:"memory_bytes"`
-	Scratch  ScratchNeed `json:"scratch_bytes"`
-	Hubs     []Hub       `json:"hubs"` // the worst first
-	Warnings []string    `json:"warnings,omitempty"`
+	Products int64  `json:"products"`
+	Method   string `json:"method,omitempty"` // empty if the job does not fit in its memory
+	// FormedProducts estimates those that the method will look at.
+	FormedProducts int64       `json:"formed_products"`
+	Estimate       Estimate    `json:"estimate"`
+	Workers        int         `json:"workers"`
+	Panels         int         `json:"panels"` // 0 if the job does not fit in its memory
+	Memory         MemorySplit `json:"memory_bytes"`
+	Scratch        ScratchNeed `json:"scratch_bytes"`
+	Hubs           []Hub       `json:"hubs"` // the worst first
+	Warnings       []string    `json:"warnings,omitempty"`
 }
 
 // Estimate is the size of a job's result, with its selection applied.
@@ -104,6 +107,7 @@ func newForecast(f forecast.Forecast, step execute.Step) Forecast {
 	return Forecast{
 		Status: StatusOK, LeftEntries: step.Left.Blocks.Entries, RightEntries: step.Right.Blocks.Entries,
 		Products: f.Layout.Products, Estimate: Estimate(f.Estimate), Workers: f.Layout.Workers, Panels: f.Layout.Panels, Hubs: hubs,
+		Method: methodOf(f.Layout.Pruned, f.Layout.Panels), FormedProducts: f.Formed,
 		Memory: MemorySplit{
 			Budget: step.Session.Config.Memory, Right: f.Layout.RightMemory, Workers: f.Layout.WorkerMemory,
 			Output: f.WriterMemory, Scratch: f.ScratchMemory,

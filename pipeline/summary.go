@@ -18,14 +18,32 @@ const (
 	StatusError   = "error"
 )
 
+// The values of [Summary.Method] and [Forecast.Method]. Both give the same entries.
+const (
+	MethodPlain  = "plain"  // every product is formed, unless a triangle or a mask skips it
+	MethodPruned = "pruned" // a search skips the products that cannot reach min_value or top_k
+)
+
+func methodOf(pruned bool, panels int) string {
+	switch {
+	case panels == 0:
+		return ""
+	case pruned:
+		return MethodPruned
+	}
+	return MethodPlain
+}
+
 // Summary describes a finished run. As JSON, it is the command's last line.
 type Summary struct {
 	Status          string     `json:"status"`
 	Error           string     `json:"error,omitempty"`
 	Output          string     `json:"output"`
-	Rows            int64      `json:"rows"`     // non-empty rows written
-	Entries         int64      `json:"entries"`  // entries written
-	Products        int64      `json:"products"` // scalar products in the full product
+	Rows            int64      `json:"rows"`             // non-empty rows written
+	Entries         int64      `json:"entries"`          // entries written
+	Products        int64      `json:"products"`         // scalar products in the full product
+	Method          string     `json:"method,omitempty"` // empty if nothing was multiplied
+	FormedProducts  int64      `json:"formed_products"`  // those that the method looked at
 	Files           int64      `json:"files"`
 	Bytes           int64      `json:"bytes"`
 	Panels          int        `json:"panels"`        // parts that right was cut into; 1 if it fit
@@ -58,6 +76,7 @@ type Seconds struct {
 func newSummary(r output.Result, u source.Usage) Summary {
 	s := Summary{
 		Status: StatusOK, Rows: r.Rows, Entries: r.Entries, Products: r.Products,
+		Method: methodOf(r.Pruned, r.Panels), FormedProducts: r.Products - r.Unformed,
 		Files: r.Files, Bytes: r.Bytes, Panels: r.Panels, SpilledBytes: r.SpilledBytes,
 		SkippedNulls: u.Skipped.Nulls, SkippedLines: u.Skipped.Lines,
 		WorkDir: WorkDirUse{

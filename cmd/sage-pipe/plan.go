@@ -39,6 +39,9 @@ func planReport(f pipeline.Forecast, width int) string {
 	e, m := f.Estimate, f.Memory
 	line("Inputs", "%s on the left, %s on the right", counted(f.LeftEntries, "entry"), humanize.Comma(f.RightEntries))
 	line("Products", "%s", humanize.Comma(f.Products))
+	if f.Method != "" {
+		line("Method", "%s, which forms about %s of them", f.Method, humanize.Comma(rounded(f.FormedProducts)))
+	}
 	if e.SampledShare == 1 {
 		line("Result", "%s in %s, about %s", counted(e.Entries, "entry"), counted(e.Rows, "row"), size(e.Bytes))
 	} else {

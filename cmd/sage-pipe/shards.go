@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
 	"github.com/sage-pipe/sage-pipe/pipeline"
@@ -79,6 +80,9 @@ func describe(s pipeline.Summary) string {
 	text := fmt.Sprintf("Wrote %s in %s to %s (%s, %s).\n%s in %.2f s, with %s of memory at the peak.",
 		counted(s.Entries, "entry"), counted(s.Rows, "row"), s.Output, counted(s.Files, "file"), size(s.Bytes),
 		counted(s.Products, "product"), s.Seconds.Total, size(s.PeakMemoryBytes))
+	if s.Method == pipeline.MethodPruned {
+		text += fmt.Sprintf("\nPruning formed %s of the products.", humanize.Comma(s.FormedProducts))
+	}
 	if s.SpilledBytes > 0 {
 		text += fmt.Sprintf("\nSpilled %s, with right in %s.", size(s.SpilledBytes), counted(int64(s.Panels), "panel"))
 	}

@@ -26,6 +26,8 @@ type Counts struct {
 	Panels       int   `json:"panels"`
 	SpilledBytes int64 `json:"spilled_bytes"`
 	Shards       int   `json:"shards,omitempty"` // the number of shards, if a shard did the work
+	Pruned       bool  `json:"pruned,omitempty"`
+	Unformed     int64 `json:"unformed,omitempty"` // the products less those that were formed
 }
 
 func (*Checkpoint) kind() string { return "checkpoint" }

@@ -11,8 +11,9 @@ import (
 // Round is the inputs that a prepare has pinned for the shards of one plan.
 type Round struct {
 	Manifest  *Manifest
-	Replaced  bool // an earlier round of the plan was given up for it
-	Published bool // so its block files may be gone
+	Costs     Profile // of the rows, in place of their products; nil unless the product is pruned
+	Replaced  bool    // an earlier round of the plan was given up for it
+	Published bool    // so its block files may be gone
 
 	roundKey
 }
@@ -20,6 +21,7 @@ type Round struct {
 // pinRecord is the content of a pin.
 type pinRecord struct {
 	Manifest *Manifest `json:"manifest"`
+	Costs    Profile   `json:"costs,omitempty"`
 	Replaced bool      `json:"replaced,omitempty"`
 }
 
@@ -63,7 +65,7 @@ func (j *JobFolder) readPin(ctx context.Context, t turn) (*Round, error) {
 	if p.Manifest.Generation != t.generation {
 		return nil, damaged(path, "it describes other block files")
 	}
-	return &Round{Manifest: p.Manifest, Replaced: p.Replaced, roundKey: t.roundKey}, nil
+	return &Round{Manifest: p.Manifest, Costs: p.Costs, Replaced: p.Replaced, roundKey: t.roundKey}, nil
 }
 
 // Preparation is a prepare under way. Until it is pinned, the plan has no round.
@@ -100,11 +102,12 @@ func (j *JobFolder) Begin(ctx context.Context) (*Preparation, error) {
 }
 
 // Pin gives the plan a round of that generation. It is overtaken, and has no effect, if a later prepare of the plan has begun.
-func (p *Preparation) Pin(ctx context.Context, m *Manifest) (overtaken bool, err error) {
-	j, t, pin := p.folder, p.turn, pinRecord{Manifest: m, Replaced: p.Open != nil}
+// A round that goes on keeps its costs, since its finished slices were cut by them.
+func (p *Preparation) Pin(ctx context.Context, m *Manifest, costs Profile) (overtaken bool, err error) {
+	j, t, pin := p.folder, p.turn, pinRecord{Manifest: m, Costs: costs, Replaced: p.Open != nil}
 	t.generation, t.id = m.Generation, newID()
 	if p.Open != nil && p.Open.generation == m.Generation {
-		t.id, pin.Replaced = p.Open.id, p.Open.Replaced
+		t.id, pin.Costs, pin.Replaced = p.Open.id, p.Open.Costs, p.Open.Replaced
 	}
 	if err := put(ctx, j.Store, j.path(t.name()), &pin); err != nil {
 		return false, fmt.Errorf("cannot pin the inputs in engine.work_dir: %w", err)

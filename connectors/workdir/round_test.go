@@ -75,7 +75,7 @@ func TestBegunRoundsWithoutPinsOutliveOtherRuns(t *testing.T) {
 		"a prepare that fails": func(j *JobFolder) { must(j.Begin(t.Context())) },
 		"a run of new inputs":  func(j *JobFolder) { saveOnes(t, j, "new", 3) },
 		"a prepare of new inputs": func(j *JobFolder) {
-			must(must(j.Begin(t.Context())).Pin(t.Context(), saveOnes(t, j, "new", 3).Manifest))
+			must(must(j.Begin(t.Context())).Pin(t.Context(), saveOnes(t, j, "new", 3).Manifest, nil))
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -122,7 +122,7 @@ func TestPinningBegunRoundsMayBeCutShort(t *testing.T) {
 		})
 		wantBegunRounds(t, dir, generation)
 		withPlan(t, store.Local{}, dir, testPlan, func(j *JobFolder) {
-			must(must(j.Begin(t.Context())).Pin(t.Context(), saveOnes(t, j, "new", 3).Manifest))
+			must(must(j.Begin(t.Context())).Pin(t.Context(), saveOnes(t, j, "new", 3).Manifest, nil))
 			check(j.Sweep(t.Context()))
 		})
 		wantBegunRounds(t, dir, generation)

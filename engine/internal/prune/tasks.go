@@ -53,6 +53,17 @@ func cutTasks(ctx context.Context, ledger *memory.Ledger, arena *memory.Arena, s
 	return tasks, picks, err
 }
 
+// Costs returns the rows of each task, with its cost. Rows without products go to the task after them, or to the last.
+func (p *Plan) Costs() (shares []count.Share) {
+	rows := count.Range{Next: p.spec.Rows.First}
+	for _, t := range p.tasks {
+		rows = count.Range{First: rows.Next, Next: int64(t.last) + 1}
+		shares = append(shares, count.Share{Range: rows, Work: int64(t.cost)})
+	}
+	shares[len(shares)-1].Next = p.spec.Rows.Next
+	return shares
+}
+
 // rowsOf returns a bound on the rows that have work.
 func rowsOf(spec *schedule.Spec, counts *count.Totals) int64 {
 	return min(counts.Rows, spec.Rows.Next-spec.Rows.First)

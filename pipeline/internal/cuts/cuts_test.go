@@ -36,7 +36,7 @@ func TestShardsCoverEveryRowOnce(t *testing.T) {
 		profile = append(profile, [2]int64{1, products * leastSlice})
 	}
 	for n := 1; n < 200; n++ {
-		shards, next := Shards(profile, 0, n), int64(0)
+		shards, next := Shards(profile, nil, 0, n), int64(0)
 		for _, slice := range slices.Concat(shards...) {
 			if slice.First != next {
 				t.Fatalf("%d shards are %v", n, shards)
@@ -46,5 +46,16 @@ func TestShardsCoverEveryRowOnce(t *testing.T) {
 		if next != 8 || len(shards) > n {
 			t.Fatalf("%d shards are %v", n, shards)
 		}
+	}
+}
+
+func TestShardsGoByCosts(t *testing.T) {
+	profile := workdir.Profile{{10, 900}, {10, 1}, {10, 1}, {10, 1}}
+	var ends []int64
+	for _, shard := range Shards(profile, workdir.Profile{{5, 1}, {15, 99}, {20, 100}}, 0, 2) {
+		ends = append(ends, shard[len(shard)-1].Next)
+	}
+	if !slices.Equal(ends, []int64{20, 40}) {
+		t.Errorf("the shards end at %v", ends)
 	}
 }

@@ -32,7 +32,9 @@ type Part struct {
 	Rows     *engine.RowRange
 	Norms    *engine.ColumnNorms // shared by the parts of one product
 	Progress func(done, total int64)
-	Ablation engine.Ablation
+	// These serve measurements.
+	Ablation  engine.Ablation
+	NoPruning bool
 }
 
 // Destination takes the rows of one multiply.
@@ -65,12 +67,17 @@ func (s Step) Schedule(ctx context.Context, part Part, to Destination) (*Schedul
 	env.Threads = to.Threads
 	prepared, err := engine.Prepare(ctx, env, s.Left.Blocks, s.Right.Blocks, engine.Options{
 		Semiring: s.Product.Semiring.Engine, Selection: s.Selection(), Alpha: s.Product.Alpha, Reserved: to.Reserved,
-		Rows: part.Rows, Norms: part.Norms, Progress: part.Progress, Ablation: part.Ablation,
+		Rows: part.Rows, Norms: part.Norms, Progress: part.Progress, Ablation: part.Ablation, NoPruning: part.NoPruning,
 	})
 	if err != nil {
 		return nil, s.explain(err)
 	}
 	return &Schedule{s, prepared, to}, nil
+}
+
+// Probe returns a schedule that is only to be read. It must be closed.
+func (s Step) Probe(ctx context.Context, part Part) (*Schedule, error) {
+	return s.Schedule(ctx, part, Destination{Threads: s.Session.Env.Threads, Reserved: OutputBudget(s.Session.Env) / 2})
 }
 
 // Compute makes a schedule and runs it.
@@ -88,6 +95,11 @@ func (s Step) Selection() engine.Selection {
 	selection := s.Product.Selection
 	selection.Mask, selection.Exclude = s.Mask, s.Exclude
 	return selection
+}
+
+// DropsMost reports whether the selection goes by value, and so may keep few of the sums.
+func (s Step) DropsMost() bool {
+	return s.Product.Selection.TopK > 0 || s.Product.Selection.MinValue != nil
 }
 
 // explain puts the user's ids in place of the ordinals in an error of the engine.
@@ -110,6 +122,9 @@ func (s Step) explain(err error) error {
 
 // Layout returns how the multiply will go.
 func (s *Schedule) Layout() engine.Layout { return s.engine.Layout() }
+
+// Costs is [engine.Schedule.Costs].
+func (s *Schedule) Costs() []engine.Share { return s.engine.Costs() }
 
 // Run sends the rows to the destination. It may be called once.
 func (s *Schedule) Run(ctx context.Context) (engine.Stats, error) {

@@ -52,8 +52,8 @@ func (w *DiskWatch) Check(ctx context.Context, out execute.Output, layout engine
 		return
 	}
 	w.sampled = true
-	if e, spilled, err := estimate(ctx, out, layout); err == nil { // otherwise the warning gives the bound
-		found = shortages(diskLimits(s, w.job), estimated, scaled(e.Bytes, int64(slices-finished), int64(slices)), held+spilled)
+	if e, err := estimate(ctx, out, layout); err == nil { // otherwise the warning gives the bound
+		found = shortages(diskLimits(s, w.job), estimated, scaled(e.Bytes, int64(slices-finished), int64(slices)), held+e.spilled)
 	}
 	if found == nil || ctx.Err() != nil {
 		return

@@ -21,39 +21,51 @@ type Estimate struct {
 	SampledShare         float64 // of the work; at 1, rows and entries are exact
 }
 
-// estimate returns the size of the result, and the bytes that a multiply with this layout spills.
-func estimate(ctx context.Context, out execute.Output, layout engine.Layout) (e Estimate, spilled int64, err error) {
-	for size := int64(fullSample); ; size /= 16 {
-		e, spilled, err = extrapolate(ctx, out, layout, size)
+// An extrapolation is the size of the result, and what a multiply with some layout spills and forms.
+type extrapolation struct {
+	Estimate
+	spilled, formed int64
+}
+
+func estimate(ctx context.Context, out execute.Output, layout engine.Layout) (e extrapolation, err error) {
+	size := int64(fullSample)
+	if layout.Pruned { // the sample is pruned too, and so can have more rows
+		size = max(size, scaled(size, layout.Work, max(1, layout.Formed)))
+	}
+	for ; ; size /= 16 {
+		e, err = extrapolate(ctx, out, layout, size)
 		if err == nil || fault.KindOf(err) != fault.Resource || size <= leastSample {
-			return e, spilled, err
+			return e, err
 		}
 	}
 }
 
-func extrapolate(ctx context.Context, out execute.Output, layout engine.Layout, size int64) (e Estimate, spilled int64, err error) {
+func extrapolate(ctx context.Context, out execute.Output, layout engine.Layout, size int64) (e extrapolation, err error) {
 	sample, err := engine.Draw(ctx, out.Session.Env, out.Left.Blocks, out.Right.Blocks, out.Selection(), size)
 	if err != nil {
-		return e, 0, err
+		return e, err
 	}
 	defer sample.Close()
 	emptyBytes, err := emptySize(ctx, out)
 	if err != nil || sample.Work == 0 {
-		return Estimate{Bytes: emptyBytes, SampledShare: 1}, 0, err
+		return extrapolation{Estimate: Estimate{Bytes: emptyBytes, SampledShare: 1}}, err
 	}
 	stats, written, err := writeSample(ctx, out, sample)
 	if err != nil {
-		return e, 0, err
+		return e, err
 	}
-	e = Estimate{Bytes: emptyBytes, SampledShare: float64(sample.Work) / float64(sample.AllWork)}
+	e.Estimate = Estimate{Bytes: emptyBytes, SampledShare: float64(sample.Work) / float64(sample.AllWork)}
 	if e.Rows, e.Entries = sample.Estimate(); written.Entries > 0 {
 		e.Bytes += scaled(written.Bytes-emptyBytes, e.Entries, written.Entries)
 	}
-	// A sample that needs little of right says nothing about spills.
-	if spilled = layout.MostSpilled; stats.Panels > 1 && 2*stats.Panels >= layout.Panels {
-		spilled = min(spilled, scaled(stats.SpilledBytes, layout.Work, sample.Work))
+	if e.formed = layout.Formed; stats.Pruned == layout.Pruned {
+		e.formed = scaled(stats.Formed, sample.AllWork, sample.Work)
 	}
-	return e, spilled, nil
+	// A sample that needs little of right says nothing about spills.
+	if e.spilled = layout.MostSpilled; stats.Panels > 1 && 2*stats.Panels >= layout.Panels {
+		e.spilled = min(e.spilled, scaled(stats.SpilledBytes, layout.Work, sample.Work))
+	}
+	return e, nil
 }
 
 // emptySize returns the bytes of an output without entries.

@@ -17,6 +17,7 @@ const hubsShown = 5
 type Forecast struct {
 	Layout   engine.Layout // only its Products are set if the job does not fit in its memory
 	Estimate Estimate
+	Formed   int64 // an estimate of [engine.Stats.Formed]
 	Hubs     []Hub // the worst first
 
 	WriterMemory, ScratchMemory int64
@@ -37,11 +38,12 @@ func Make(ctx context.Context, job graph.Job, out execute.Output) (Forecast, err
 	if err != nil {
 		return f, err
 	}
-	var spilled int64
-	if f.Estimate, spilled, err = estimate(ctx, out, f.Layout); err != nil {
+	e, err := estimate(ctx, out, f.Layout)
+	if err != nil {
 		return f, err
 	}
-	f.MultiplyScratch = spilled + f.Layout.OtherScratch
+	f.Estimate, f.Formed = e.Estimate, e.formed
+	f.MultiplyScratch = e.spilled + f.Layout.OtherScratch
 	f.PeakScratch = max(f.IngestScratch, onDisk+f.MultiplyScratch)
 	if f.Hubs, err = findHubs(ctx, job.Graph, out.Step, hubsShown); err != nil {
 		return f, err

@@ -8,20 +8,25 @@ import (
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/execute"
 )
 
-// Each column panel reads all of right. With this many products for each entry so read,
-// that takes about a tenth of the time. Joining more slices would only lose more to a kill.
-const productsPerRead = 8
+// Each multiply loads right: once for each column panel, or into the index of a search. With so many products for each
+// entry read, or so much searching for each second of loading, that takes about a tenth of the time.
+// Joining more slices would only lose more to a kill.
+const (
+	productsPerRead = 8
+	searchPerSetup  = 8
+)
 
-// A joiner multiplies neighbouring slices together, where one alone has too few products to
-// afford column panels and would spill every sum. Each slice still gets its own checkpoint.
+// A joiner multiplies neighbouring slices together, where one alone has too few products to afford
+// column panels or a search. Each slice still gets its own checkpoint.
 type joiner struct {
 	Slicer
 	all int // the slices of the run
 
-	refused bool // joining does not help this product
-	spool   *spool
-	next    int64 // the spool has the slices before this row
-	stats   engine.Stats
+	measured bool
+	enough   int64 // the products that are worth a multiply
+	spool    *spool
+	next     int64 // the spool has the slices before this row
+	stats    engine.Stats
 }
 
 // has reports whether the slice is multiplied already.
@@ -29,32 +34,29 @@ func (j *joiner) has(slice engine.Share) bool { return j.spool != nil && slice.N
 
 // join multiplies the first few of consecutive missing slices, if that pays and is not done yet.
 // The part is the first one's, and so many slices before it were finished by an earlier run.
-func (j *joiner) join(ctx context.Context, missing []engine.Share, part execute.Part, reused int) error {
+func (j *joiner) join(ctx context.Context, missing []engine.Share, part execute.Part, reused int) (err error) {
 	if j.has(missing[0]) {
 		return nil
 	}
-	j.close()
-	env, right, selection := j.Output.Session.Env, j.Output.Right.Blocks, j.Output.Selection()
-	dropsMost := selection.Mask == nil && (selection.TopK > 0 || selection.MinValue != nil)
-	if j.refused || !dropsMost || len(missing) < 2 || right.Entries*int64(right.EntrySize()) < env.Memory.Limit()/4 {
+	if j.close(); len(missing) < 2 || !j.Output.DropsMost() {
 		return nil
 	}
-	j.refused = true
-	alone, err := j.Output.Schedule(ctx, part, execute.Destination{Threads: env.Threads, Reserved: execute.OutputBudget(env) / 2})
-	if err != nil {
-		return err
+	if !j.measured {
+		if j.enough, err = j.measure(ctx, missing, part); err != nil {
+			return err
+		}
+		j.measured = true
 	}
-	alone.Close()
-	n, panels := 1, int64(alone.Layout().Panels)
-	for products := missing[0].Products; n < len(missing) && products < productsPerRead*panels*right.Entries; n++ {
+	n := 1
+	for products := missing[0].Products; n < len(missing) && products < j.enough; n++ {
 		products += missing[n].Products
 	}
-	if panels == 1 || n == 1 {
+	if n == 1 {
 		return nil
 	}
 
-	j.spool = newSpool(env.Scratch, missing[:n])
-	part.Rows = &engine.RowRange{First: missing[0].First, Next: missing[n-1].Next}
+	env := j.Output.Session.Env
+	j.spool, part.Rows = newSpool(env.Scratch, missing[:n]), rowsOf(missing[:n])
 	together, err := j.Output.Schedule(ctx, part, execute.Destination{Sink: j.spool, Threads: env.Threads})
 	if err != nil {
 		return err
@@ -62,15 +64,49 @@ func (j *joiner) join(ctx context.Context, missing []engine.Share, part execute.
 	defer together.Close()
 	layout := together.Layout()
 	if layout.Panels > 1 && !layout.ByColumn {
+		j.enough = 0
 		j.close()
 		return nil
 	}
 	if j.Watch != nil {
 		j.Watch.Check(ctx, j.Output, layout, (j.all+n-1)/n, reused/n)
 	}
-	j.refused, j.next = false, part.Rows.Next
+	j.next = part.Rows.Next
 	j.stats, err = together.Run(ctx)
 	return err
+}
+
+// measure returns the products that are worth a multiply, or 0 if joining does not help.
+func (j *joiner) measure(ctx context.Context, missing []engine.Share, part execute.Part) (int64, error) {
+	right := j.Output.Right.Blocks
+	if right.Float {
+		all, err := j.layoutOf(ctx, missing, part)
+		if err != nil || all.Pruned {
+			return int64(min(1, searchPerSetup*all.SetupShare/(1-all.SetupShare)) * float64(all.Products)), err
+		}
+	}
+	if j.Output.Mask != nil || right.Entries*int64(right.EntrySize()) < j.Output.Session.Env.Memory.Limit()/4 {
+		return 0, nil
+	}
+	alone, err := j.layoutOf(ctx, missing[:1], part)
+	if alone.Panels == 1 {
+		return 0, nil
+	}
+	return productsPerRead * int64(alone.Panels) * right.Entries, err
+}
+
+func (j *joiner) layoutOf(ctx context.Context, slices []engine.Share, part execute.Part) (engine.Layout, error) {
+	part.Rows = rowsOf(slices)
+	schedule, err := j.Output.Probe(ctx, part)
+	if err != nil {
+		return engine.Layout{}, err
+	}
+	defer schedule.Close()
+	return schedule.Layout(), nil
+}
+
+func rowsOf(slices []engine.Share) *engine.RowRange {
+	return &engine.RowRange{First: slices[0].First, Next: slices[len(slices)-1].Next}
 }
 
 // write writes the files of a slice that the joiner has.
@@ -89,7 +125,7 @@ func (j *joiner) write(ctx context.Context, stage *workdir.Slice, slice engine.S
 	written, err := files.Publish(ctx)
 	j.stats.Products = slice.Products
 	counts := countsOf(j.stats, written)
-	counts.Shards, j.stats.SpilledBytes = j.Shards, 0 // the first slice answers for the spill
+	counts.Shards, j.stats.SpilledBytes, j.stats.Formed = j.Shards, 0, 0 // the first slice answers for those of all
 	return counts, err
 }
 

@@ -84,6 +84,7 @@ func Whole(ctx context.Context, out execute.Output, watch *forecast.DiskWatch) (
 func countsOf(stats engine.Stats, written dataset.Stats) workdir.Counts {
 	return workdir.Counts{
 		Rows: written.Rows, Entries: written.Entries, Products: stats.Products, Panels: stats.Panels, SpilledBytes: stats.SpilledBytes,
+		Pruned: stats.Pruned, Unformed: stats.Products - stats.Formed,
 	}
 }
 

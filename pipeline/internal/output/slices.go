@@ -24,6 +24,7 @@ type Slicer struct {
 	Output     execute.Output
 	Generation *workdir.Generation
 	Shards     int                 // how many share the rows; 0 for a whole run
+	Costs      workdir.Profile     // by which they share them; nil for the products
 	Watch      *forecast.DiskWatch // may be nil
 }
 
@@ -36,7 +37,7 @@ func (s Slicer) Cut(ctx context.Context) (shards [][]engine.Share, err error) {
 			return nil, err
 		}
 	}
-	return cuts.Shards(profile, right.Entries, max(1, s.Shards)), nil
+	return cuts.Shards(profile, s.Costs, right.Entries, max(1, s.Shards)), nil
 }
 
 // Whole computes the slices that are missing, and publishes all.
@@ -205,6 +206,7 @@ func Sum(checkpoints []*workdir.Checkpoint) (r Result) {
 	for _, c := range checkpoints {
 		r.Rows, r.Entries, r.Products = r.Rows+c.Rows, r.Entries+c.Entries, r.Products+c.Products
 		r.Panels, r.SpilledBytes = max(r.Panels, c.Panels), r.SpilledBytes+c.SpilledBytes
+		r.Pruned, r.Unformed = r.Pruned || c.Pruned, r.Unformed+c.Unformed
 		for _, file := range c.Files {
 			r.Files, r.Bytes = r.Files+1, r.Bytes+file.Size
 		}

@@ -127,7 +127,7 @@ func (r *Round) withSlices(ctx context.Context, use func(output.Slicer, [][]engi
 		if err != nil {
 			return err
 		}
-		slicer := output.Slicer{Output: out, Generation: ready.Stored, Shards: r.n}
+		slicer := output.Slicer{Output: out, Generation: ready.Stored, Shards: r.n, Costs: r.pinned.Costs}
 		shards, err := slicer.Cut(ctx)
 		if err == nil {
 			result.Result, err = use(slicer, shards)

@@ -120,7 +120,11 @@ func (w *WorkDir) prepare(ctx context.Context) (err error) {
 			}
 			w.folder.Usage.FetchedBytes = m.Bytes()
 		}
-		overtaken, err := preparation.Pin(ctx, m)
+		costs, err := cuts.Costs(ctx, r.Step)
+		if err != nil {
+			return err
+		}
+		overtaken, err := preparation.Pin(ctx, m, costs)
 		if overtaken && err == nil {
 			w.session.Warnf("another prepare of this job and output has begun since, and the shards will use that one's inputs")
 		}
