@@ -25,8 +25,11 @@ type pinRecord struct {
 	Replaced bool      `json:"replaced,omitempty"`
 }
 
-func (*pinRecord) kind() string  { return "pin" }
-func (p *pinRecord) valid() bool { return p.Manifest != nil && p.Manifest.valid() }
+func (*pinRecord) kind() string { return "pin" }
+
+func (p *pinRecord) valid() bool {
+	return p.Manifest != nil && p.Manifest.valid() && p.Costs.covers(p.Manifest.Rows.Len)
+}
 
 // Join returns the plan's current round, or nil if its last prepare has not succeeded.
 // From then on, the job folder's checkpoints and receipt are that round's.

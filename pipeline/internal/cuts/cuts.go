@@ -66,7 +66,7 @@ func profileOf(parts []engine.Share) (profile workdir.Profile) {
 // Shards returns the slices of each of n shards. It returns fewer shards if the others would have no rows.
 // The shards have about equal costs or, if those are nil, about equal products.
 func Shards(profile, costs workdir.Profile, rightEntries int64, n int) (shards [][]engine.Share) {
-	if costs == nil {
+	if len(costs) == 0 {
 		costs = profile
 	}
 	rest := sharesOf(profile)
