@@ -17,17 +17,18 @@ type Forecast struct {
 	LeftEntries  int64  `json:"left_entries"`
 	RightEntries int64  `json:"right_entries"`
 	// Products is exact, and takes no selection into account.
-	Products int64  `json:"products"`
-	Method   string `json:"method,omitempty"` // empty if the job does not fit in its memory
-	// FormedProducts estimates those that the method will look at.
-	FormedProducts int64       `json:"formed_products"`
-	Estimate       Estimate    `json:"estimate"`
-	Workers        int         `json:"workers"`
-	Panels         int         `json:"panels"` // 0 if the job does not fit in its memory
-	Memory         MemorySplit `json:"memory_bytes"`
-	Scratch        ScratchNeed `json:"scratch_bytes"`
-	Hubs           []Hub       `json:"hubs"` // the worst first
-	Warnings       []string    `json:"warnings,omitempty"`
+	Products int64       `json:"products"`
+	Estimate Estimate    `json:"estimate"`
+	Workers  int         `json:"workers"`
+	Panels   int         `json:"panels"` // 0 if the job does not fit in its memory
+	Memory   MemorySplit `json:"memory_bytes"`
+	Scratch  ScratchNeed `json:"scratch_bytes"`
+	Hubs     []Hub       `json:"hubs"` // the worst first
+	Warnings []string    `json:"warnings,omitempty"`
+
+	Method string `json:"method,omitempty"` // empty if the job does not fit in its memory
+	// FormedProducts estimates the products that the method will look at.
+	FormedProducts int64 `json:"formed_products"`
 }
 
 // Estimate is the size of a job's result, with its selection applied.

@@ -39,11 +39,9 @@ type Summary struct {
 	Status          string     `json:"status"`
 	Error           string     `json:"error,omitempty"`
 	Output          string     `json:"output"`
-	Rows            int64      `json:"rows"`             // non-empty rows written
-	Entries         int64      `json:"entries"`          // entries written
-	Products        int64      `json:"products"`         // scalar products in the full product
-	Method          string     `json:"method,omitempty"` // empty if nothing was multiplied
-	FormedProducts  int64      `json:"formed_products"`  // those that the method looked at
+	Rows            int64      `json:"rows"`     // non-empty rows written
+	Entries         int64      `json:"entries"`  // entries written
+	Products        int64      `json:"products"` // scalar products in the full product
 	Files           int64      `json:"files"`
 	Bytes           int64      `json:"bytes"`
 	Panels          int        `json:"panels"`        // parts that right was cut into; 1 if it fit
@@ -54,6 +52,9 @@ type Summary struct {
 	Seconds         Seconds    `json:"seconds"`
 	WorkDir         WorkDirUse `json:"work_dir,omitzero"`
 	Warnings        []string   `json:"warnings,omitempty"`
+
+	Method         string `json:"method,omitempty"` // empty if nothing was multiplied
+	FormedProducts int64  `json:"formed_products"`  // the products that the method looked at
 }
 
 // WorkDirUse says what a run kept in engine.work_dir, and what it found there.
