@@ -18,7 +18,7 @@ func drawNearCopies(t *rapid.T, value func(*rand.Rand) float64) (left, right mat
 	length := rapid.SampledFrom([]int{8, 3, 30, 400}).Draw(t, "length")
 	shape := block.Shape{Rows: 16, Cols: inner, Float: true, Ones: sometimes(t, "ones"), BlockSize: rapid.SampledFrom([]int{2 << 10, 512}).Draw(t, "block size")}
 	left = newMatrix(shape)
-	shape.Rows, shape.Cols, shape.Ones = inner, min(cols, int64(6000/length)), shape.Ones != (rapid.IntRange(0, 7).Draw(t, "mixed") == 7)
+	shape.Rows, shape.Cols, shape.Ones = inner, min(cols, int64(10_000/length)), shape.Ones != (rapid.IntRange(0, 7).Draw(t, "mixed") == 7)
 	right = newMatrix(shape)
 	originals := randomMatrix(r, block.Shape{Rows: 12, Cols: inner, Float: true}, 12*length, 2, 3, func() float64 { return value(r) })
 	vary := func(m matrix, set func(k uint32, word uint64)) {
@@ -88,7 +88,7 @@ func TestPrunedProductIsThePlainOne(t *testing.T) {
 		want, products, _ := reference(left, right, q)
 		for _, pruning := range []schedule.Pruning{schedule.AlwaysPrune, schedule.AlwaysPrune, schedule.NeverPrune} {
 			s := drawSetup(t, left)
-			s.Budget, s.Options.tuning.Pruning = s.Budget+64<<10, pruning
+			s.Budget, s.Options.tuning.Pruning = s.Budget+16<<10, pruning
 			got, stats, err := s.multiply(t, left, right, q)
 			must(t, err)
 			compareEntries(t, got, want, sameBits)
