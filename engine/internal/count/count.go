@@ -1,5 +1,5 @@
 // Package count finds how many products each row of left × right has, without forming any.
-// It reads left, and of right only the lengths of the rows.
+// It reads left, and of right only the lengths of the rows, unless integers are so large that they may overflow.
 //
 // A row's work is its products or, with a mask, an upper bound on those that lie
 // under the mask. Tasks and buffers are sized by work.
@@ -40,6 +40,7 @@ type Totals struct {
 	Work        int64
 	Rows        int64   // of left; a row that spans blocks counts once in each
 	MostInRow   int64   // the most work of a row, within one block
+	MayOverflow int64   // the rows in which a product or a sum may leave int64
 	LongestLeft int     // the most entries of a row of left, within one block
 	RightBlocks []int   // the blocks of right that left points into
 	Blocks      []Block // one for each block of left
@@ -47,11 +48,11 @@ type Totals struct {
 
 // Block sums up the counts of one block of left.
 type Block struct {
-	Products    int64
-	Work        int64
-	MostInRow   int64
-	MayOverflow bool // a product or a sum may leave int64
+	Products  int64
+	Work      int64
+	MostInRow int64
 
+	mayOverflow int64
 	longestLeft int
 	offset      int64 // of its rows' work in scratch
 }
@@ -82,9 +83,12 @@ func (c *Counts) Close() { c.rowWork.Close() }
 // A Visitor is told the work of a row.
 type Visitor func(row uint32, work int64)
 
+// A BlockVisitor is told the work that a row has in one block, and whether its integers there may leave int64.
+type BlockVisitor func(row uint32, work int64, mayOverflow bool)
+
 // EachBlock calls visit, in parallel, for each block of left that has work.
 // Its eachRow goes through those of the block's rows that have work, in order.
-func (c *Counts) EachBlock(ctx context.Context, ledger *memory.Ledger, workers int, visit func(index int, eachRow func(Visitor) error) error) error {
+func (c *Counts) EachBlock(ctx context.Context, ledger *memory.Ledger, workers int, visit func(index int, eachRow func(BlockVisitor) error) error) error {
 	var blocks []int
 	for i, b := range c.Blocks {
 		if b.Work > 0 {
@@ -92,15 +96,15 @@ func (c *Counts) EachBlock(ctx context.Context, ledger *memory.Ledger, workers i
 		}
 	}
 	return buffer.EachRowList(ctx, ledger, workers, c.left, blocks, func(i int, rows *block.Rows) error {
-		return visit(blocks[i], func(visitRow Visitor) error { return c.eachRowOfBlock(blocks[i], rows.IDs, visitRow) })
+		return visit(blocks[i], func(visitRow BlockVisitor) error { return c.eachRowOfBlock(blocks[i], rows.IDs, visitRow) })
 	})
 }
 
 // EachRow visits the rows that have work, in order, and once even if they span blocks.
 func (c *Counts) EachRow(ctx context.Context, ledger *memory.Ledger, visit Visitor) error {
 	last, sum := uint32(0), int64(0)
-	err := c.EachBlock(ctx, ledger, 1, func(_ int, eachRow func(Visitor) error) error {
-		return eachRow(func(row uint32, work int64) {
+	err := c.EachBlock(ctx, ledger, 1, func(_ int, eachRow func(BlockVisitor) error) error {
+		return eachRow(func(row uint32, work int64, _ bool) {
 			if row != last && sum > 0 {
 				visit(last, sum)
 				sum = 0
@@ -114,7 +118,7 @@ func (c *Counts) EachRow(ctx context.Context, ledger *memory.Ledger, visit Visit
 	return err
 }
 
-func (c *Counts) eachRowOfBlock(index int, ids []uint32, visit Visitor) error {
+func (c *Counts) eachRowOfBlock(index int, ids []uint32, visit BlockVisitor) error {
 	var works [1024]int64
 	offset := c.Blocks[index].offset
 	for ids := range slices.Chunk(ids, len(works)) {
@@ -123,8 +127,8 @@ func (c *Counts) eachRowOfBlock(index int, ids []uint32, visit Visitor) error {
 		}
 		offset += 8 * int64(len(ids))
 		for j, id := range ids {
-			if works[j] > 0 {
-				visit(id, works[j])
+			if work := works[j] &^ overflowBit; work > 0 {
+				visit(id, work, work != works[j])
 			}
 		}
 	}

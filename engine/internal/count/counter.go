@@ -36,10 +36,11 @@ type workerBuffers struct {
 	mask    *selection.Cursor // nil without a mask
 }
 
-// rowLengths are the lengths of right's rows, from row first on.
-type rowLengths struct {
-	first   uint32
-	lengths []uint32
+// A window describes right's rows, from row first on.
+type window struct {
+	first      uint32
+	lengths    []uint32
+	magnitudes []float32 // the largest of each row; empty if no row can overflow
 }
 
 // countRows writes the work of each row of each block to rowWork, and returns the totals.
@@ -56,7 +57,11 @@ func countRows(ctx context.Context, env work.Env, budget int64, operands Operand
 	}
 	shift := max(0, bits.Len64(uint64(right.Rows))-usedBits)
 	ranges := int(right.Rows>>shift) + 1
-	each := int64(left.BufferSize() + 8*mostRows + ranges + right.BufferSize())
+	blockSize, rowSize := left.BufferSize(), int64(4)
+	if operands.mayOverflow() {
+		blockSize, rowSize = max(blockSize, right.BufferSize()), 8
+	}
+	each := int64(blockSize + 8*mostRows + ranges + right.BufferSize())
 	if mask != nil {
 		each += int64(mask.BufferSize())
 	}
@@ -64,21 +69,26 @@ func countRows(ctx context.Context, env work.Env, budget int64, operands Operand
 	defer arena.Free()
 	workers := make([]workerBuffers, env.Workers(budget/2, each))
 	for i := range workers {
-		workers[i] = workerBuffers{block: memory.Make[byte](arena, left.BufferSize()), rowWork: memory.Make[int64](arena, mostRows), used: memory.Make[bool](arena, ranges)}
+		workers[i] = workerBuffers{block: memory.Make[byte](arena, blockSize), rowWork: memory.Make[int64](arena, mostRows), used: memory.Make[bool](arena, ranges)}
 		if mask != nil {
 			workers[i].mask = selection.NewCursor(mask, memory.Make[byte](arena, mask.BufferSize()))
 		}
 	}
-	lengths := memory.Make[uint32](arena, int(min(right.Rows, max(int64(right.MaxRowSpan()), (budget-each*int64(len(workers)))/4))))
+	windowRows := int(min(right.Rows, max(int64(right.MaxRowSpan()), (budget-each*int64(len(workers)))/rowSize)))
+	w := window{lengths: memory.Make[uint32](arena, windowRows)}
+	if operands.mayOverflow() {
+		w.magnitudes = memory.Make[float32](arena, windowRows)
+	}
 	if err := arena.Err(); err != nil {
 		return Totals{}, err
 	}
 	c := counter{Operands: operands, ledger: env.Memory, workers: workers, shift: shift, blocks: totals.Blocks, rowWork: rowWork}
-	if err := c.countBlocks(ctx, lengths); err != nil {
+	if err := c.countBlocks(ctx, w); err != nil {
 		return Totals{}, err
 	}
 	for _, b := range totals.Blocks {
 		totals.Products, totals.Work = totals.Products+b.Products, totals.Work+b.Work
+		totals.MayOverflow += b.mayOverflow
 		totals.MostInRow = max(totals.MostInRow, b.MostInRow)
 		totals.LongestLeft = max(totals.LongestLeft, b.longestLeft)
 	}
@@ -86,25 +96,32 @@ func countRows(ctx context.Context, env work.Env, budget int64, operands Operand
 	return totals, nil
 }
 
-// countBlocks loads as many of right's row lengths as the buffer takes, passes over left, and repeats.
-func (c *counter) countBlocks(ctx context.Context, lengths []uint32) error {
+// countBlocks loads as many of right's rows as the window takes, passes over left, and repeats.
+func (c *counter) countBlocks(ctx context.Context, w window) error {
 	wanted, err := c.wantedBlocks(ctx)
 	if err != nil {
 		return err
 	}
 	for first := 0; first < len(wanted); {
-		window, blocks := rowLengths{c.Right.Index[wanted[first]].FirstRow, lengths}, wanted[first:]
-		if beyond := slices.IndexFunc(blocks, func(i int) bool { return int(c.Right.Index[i].LastRow-window.first) >= len(lengths) }); beyond >= 0 {
+		blocks := wanted[first:]
+		w.first = c.Right.Index[blocks[0]].FirstRow
+		if beyond := slices.IndexFunc(blocks, func(i int) bool { return int(c.Right.Index[i].LastRow-w.first) >= len(w.lengths) }); beyond >= 0 {
 			blocks = blocks[:beyond]
 		}
 		if first > 0 {
-			clear(lengths)
+			clear(w.lengths)
+			clear(w.magnitudes)
 		}
-		if err := c.loadLengths(ctx, blocks, window.first, lengths); err != nil {
+		if err := c.loadLengths(ctx, blocks, w.first, w.lengths); err != nil {
 			return err
 		}
+		if len(w.magnitudes) > 0 {
+			if err := c.loadMagnitudes(ctx, blocks, w); err != nil {
+				return err
+			}
+		}
 		err := work.Each(ctx, len(c.workers), len(c.Left.Index), func(_ context.Context, worker, i int) error {
-			return c.countBlock(&c.workers[worker], i, first == 0, window)
+			return c.countBlock(&c.workers[worker], i, first == 0, w)
 		})
 		if err != nil {
 			return err
@@ -165,8 +182,7 @@ func (c *counter) loadLengths(ctx context.Context, blocks []int, base uint32, le
 }
 
 // countBlock adds to a block's counts the products that it has with the rows of right in the window.
-func (c *counter) countBlock(w *workerBuffers, index int, firstPass bool, window rowLengths) error {
-	base, lengths, shift := window.first, window.lengths, c.shift
+func (c *counter) countBlock(w *workerBuffers, index int, firstPass bool, right window) error {
 	rows, err := c.Left.Read(index, w.block)
 	if err != nil {
 		return err
@@ -174,45 +190,57 @@ func (c *counter) countBlock(w *workerBuffers, index int, firstPass bool, window
 	totals, rowWork := c.blocks[index], w.rowWork[:len(rows.IDs)]
 	if firstPass {
 		clear(rowWork)
-		totals.MayOverflow = mayOverflow(c.Operands, index, &rows)
 	} else if err := c.rowWork.Read(totals.offset, memory.Bytes(rowWork)); err != nil {
 		return err
 	}
-	// Overwrite each inner ordinal with the length of its row of right. In a loop this short, the cache misses overlap.
+	if len(right.magnitudes) > 0 {
+		c.markOverflows(index, &rows, right, rowWork)
+	}
 	first, next := c.Rows.positions(rows.IDs)
 	start := rows.Start(first)
-	termLengths := rows.Cols[start:rows.Start(next)]
-	for j, inner := range termLengths {
-		w.used[inner>>(shift&31)], termLengths[j] = true, 0
-		if row := int(inner - base); row < len(lengths) {
-			termLengths[j] = lengths[row]
-		}
-	}
+	right.toLengths(rows.Cols[start:rows.Start(next)], w.used, c.shift)
+	totals.mayOverflow = 0
 	for i := first; i < next; i++ {
-		end := int(rows.Ends[i])
-		allowed, err := w.allowed(rows.IDs[i])
-		if err != nil {
-			return err
-		}
-		var sum, work int64
-		for _, length := range rows.Cols[start:end] {
-			sum, work = sum+int64(length), work+int64(min(length, allowed))
+		lengths := rows.Cols[start:rows.Ends[i]]
+		products := sumUpTo(lengths, math.MaxUint32)
+		work := products
+		if w.mask != nil {
+			allowed, err := w.mask.Len(rows.IDs[i])
+			if err != nil {
+				return err
+			}
+			work = sumUpTo(lengths, allowed)
 		}
 		rowWork[i] += work
-		totals.Products, totals.Work = totals.Products+sum, totals.Work+work
-		totals.MostInRow = max(totals.MostInRow, rowWork[i])
-		totals.longestLeft = max(totals.longestLeft, end-start)
-		start = end
+		totals.Products, totals.Work = totals.Products+products, totals.Work+work
+		totals.MostInRow = max(totals.MostInRow, rowWork[i]&^overflowBit)
+		totals.mayOverflow += rowWork[i] / overflowBit
+		totals.longestLeft = max(totals.longestLeft, len(lengths))
+		start += len(lengths)
 	}
 	c.blocks[index] = totals
 	_, err = c.rowWork.WriteAt(memory.Bytes(rowWork), totals.offset)
 	return err
 }
 
-// allowed returns the most entries that a row of the product may have.
-func (w *workerBuffers) allowed(row uint32) (uint32, error) {
-	if w.mask == nil {
-		return math.MaxUint32, nil
+// toLengths overwrites each inner ordinal with the length of its row of right, and notes
+// its range as used. In a loop this short, the cache misses overlap.
+//
+//go:noinline
+func (w window) toLengths(ordinals []uint32, used []bool, shift int) {
+	for j, inner := range ordinals {
+		length := uint32(0)
+		if row := int(inner - w.first); row < len(w.lengths) {
+			length = w.lengths[row]
+		}
+		used[inner>>(shift&31)], ordinals[j] = true, length
 	}
-	return w.mask.Len(row)
+}
+
+// sumUpTo adds up the lengths, of which each counts for at most limit.
+func sumUpTo(lengths []uint32, limit uint32) (sum int64) {
+	for _, length := range lengths {
+		sum += int64(min(length, limit))
+	}
+	return sum
 }

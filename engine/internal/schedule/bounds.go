@@ -66,7 +66,7 @@ func (b *bounds) spilledEntries(work int64) int64 {
 
 // isLongBlock reports whether all rows of a block of left are long, whatever their work.
 func (b *bounds) isLongBlock(i int) bool {
-	return b.Left.IsPiece(i) || b.counts.Blocks[i].MayOverflow || b.Ablation.NoPartialAggregation
+	return b.Left.IsPiece(i) || b.Ablation.NoPartialAggregation
 }
 
 // isLongWork reports whether the given work makes a row long.
@@ -95,7 +95,7 @@ func (b *bounds) hasLongRows(s Split) bool {
 			return true
 		}
 	}
-	return len(b.longMaskRows) > 0
+	return len(b.longMaskRows) > 0 || b.counts.MayOverflow > 0
 }
 
 // taskWork returns the work to aim for in a task.
@@ -108,10 +108,20 @@ func (b *bounds) taskWork() int64 {
 	return max(size, b.counts.Work/mostTasks)
 }
 
+// leastChecked returns the work up to which a task that may overflow takes the rows after it too. Each
+// such task may cost a sort of its own and a place in the table, so they must not be tiny or too many.
+func (b *bounds) leastChecked() int64 {
+	const mostChecked = 1 << 12
+	if b.counts.MayOverflow <= mostChecked {
+		return min(b.taskWork(), smallTask)
+	}
+	return min(b.taskWork(), max(smallTask, b.counts.Work/mostChecked))
+}
+
 // taskTableSize bounds the bytes of all tasks, by adding up the cuts that each reason can cause.
 func (b *bounds) taskTableSize(s Split) int64 {
 	work := b.counts.Work
-	cuts := 2 * work / b.taskWork()
+	cuts := 2*work/b.taskWork() + 2*min(b.counts.MayOverflow, 2*work/b.leastChecked()+1)
 	if s.Merge > 0 {
 		spilled := min(float64(work), float64(b.counts.Rows)*float64(b.spilledEntries(b.counts.MostInRow)))
 		cuts += (2*int64(spilled) + b.Rows.Next - b.Rows.First) / int64(s.Merge)

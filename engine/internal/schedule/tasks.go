@@ -16,7 +16,8 @@ type Task struct {
 	FirstRow, LastRow uint32
 	// A shared row's entries are cut into Pieces equal parts, of which the task has number Piece.
 	// Pieces is 1 for long rows that are not shared, and 0 for rows that are not long.
-	Piece, Pieces uint16
+	Piece, Pieces uint8
+	MayOverflow   bool // a product or a sum may leave int64; such a task is long
 	Work          int64
 }
 
@@ -35,7 +36,7 @@ const (
 func cutTasks(ctx context.Context, ledger *memory.Ledger, arena *memory.Arena, b bounds, split Split, counts *count.Counts) ([]Task, error) {
 	// eachTask calls found with the n-th task of each block, for blocks in parallel.
 	eachTask := func(found func(index, n int, t Task)) error {
-		return counts.EachBlock(ctx, ledger, split.Workers, func(index int, eachRow func(count.Visitor) error) error {
+		return counts.EachBlock(ctx, ledger, split.Workers, func(index int, eachRow func(count.BlockVisitor) error) error {
 			n := 0
 			cut := newCutter(&b, split, index, func(t Task) {
 				found(index, n, t)
@@ -61,14 +62,15 @@ func cutTasks(ctx context.Context, ledger *memory.Ledger, arena *memory.Arena, b
 
 // cutter packs one block's rows into tasks.
 type cutter struct {
-	bounds      *bounds
-	block       int32
-	longBlock   bool
-	taskWork    int64
-	longWork    int64 // the least work that makes a row long
-	mostSpilled int64 // the most partial sums that any one row spills
-	merge       int64 // the most that a task may spill, and the most row ordinals that it may span; 0 for no limit
-	emit        func(Task)
+	bounds       *bounds
+	block        int32
+	longBlock    bool
+	taskWork     int64
+	leastChecked int64
+	longWork     int64 // the least work that makes a row long
+	mostSpilled  int64 // the most partial sums that any one row spills
+	merge        int64 // the most that a task may spill, and the most row ordinals that it may span; 0 for no limit
+	emit         func(Task)
 
 	open    Task
 	spilled int64 // a bound on the partial sums that the open task spills
@@ -77,29 +79,30 @@ type cutter struct {
 func newCutter(b *bounds, split Split, index int, emit func(Task)) *cutter {
 	most := b.counts.Blocks[index].MostInRow
 	return &cutter{
-		bounds: b, block: int32(index), longBlock: b.isLongBlock(index), taskWork: b.taskWork(),
+		bounds: b, block: int32(index), longBlock: b.isLongBlock(index), taskWork: b.taskWork(), leastChecked: b.leastChecked(),
 		longWork:    int64(sort.Search(int(most)+1, func(work int) bool { return b.isLongWork(split, int64(work)) })),
 		mostSpilled: b.spilledEntries(most), merge: int64(split.Merge), emit: emit,
 	}
 }
 
-func (c *cutter) add(row uint32, work int64) {
+func (c *cutter) add(row uint32, work int64, mayOverflow bool) {
 	if shared := c.bounds.sharedWork; work > shared && !c.bounds.OrderMatters() {
 		c.flush()
-		pieces := uint16(min(piecesPerSharedWork*work/shared, math.MaxUint16))
+		pieces := uint8(min(piecesPerSharedWork*work/shared, math.MaxUint8))
 		for piece := range pieces {
-			c.emit(Task{Block: c.block, FirstRow: row, LastRow: row, Piece: piece, Pieces: pieces, Work: work / int64(pieces)})
+			c.emit(Task{Block: c.block, FirstRow: row, LastRow: row, Piece: piece, Pieces: pieces, MayOverflow: mayOverflow, Work: work / int64(pieces)})
 		}
 		return
 	}
-	long := c.longBlock || work >= c.longWork || len(c.bounds.longMaskRows) > 0 && c.bounds.hasLongMask(row)
+	mayOverflow = mayOverflow || c.open.MayOverflow && c.open.Work+work <= c.leastChecked
+	long := mayOverflow || c.longBlock || work >= c.longWork || len(c.bounds.longMaskRows) > 0 && c.bounds.hasLongMask(row)
 	spilled := min(work, c.mostSpilled)
-	if long != c.open.Long() || long && c.bounds.CarriesLongRows() || c.open.Work+work > c.taskWork ||
+	if long != c.open.Long() || mayOverflow != c.open.MayOverflow || long && c.bounds.CarriesLongRows() || c.open.Work+work > c.taskWork ||
 		c.merge > 0 && !long && (c.spilled+spilled > c.merge || int64(row-c.open.FirstRow) >= c.merge) {
 		c.flush()
 	}
 	if c.open.Work == 0 {
-		c.open = Task{Block: c.block, FirstRow: row}
+		c.open = Task{Block: c.block, FirstRow: row, MayOverflow: mayOverflow}
 		if long {
 			c.open.Pieces = 1
 		}

@@ -27,8 +27,7 @@ func (k *keyer) spill(ctx context.Context, in pass, index int, store *keyedStore
 	s, row := k.schedule, &k.reader.row
 	t := &s.Tasks[index]
 	// Sums that may overflow are left to the merge, which adds in 128 bits.
-	mayOverflow := s.Counts.Blocks[t.Block].MayOverflow
-	unsummed := mayOverflow || s.Ablation.NoPartialAggregation
+	unsummed := t.MayOverflow || s.Ablation.NoPartialAggregation
 	overflowsBefore := k.overflowCount()
 	cols, values := k.cols, k.values
 	used := 0 // the keys and values that wait for a full batch
@@ -48,7 +47,7 @@ func (k *keyer) spill(ctx context.Context, in pass, index int, store *keyedStore
 		return eachPortion(row, limit, func(portion *kernel.Row) (err error) {
 			var n int
 			switch {
-			case mayOverflow:
+			case t.MayOverflow:
 				n, err = k.checkedProducts(id, &portion.Own, cols[used:], values[used:])
 			case unsummed:
 				n = k.accumulator.Expand(&portion.Own, cols[used:], values[used:])
