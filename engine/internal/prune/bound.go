@@ -2,8 +2,8 @@ package prune
 
 import (
 	"math"
-	"slices"
 
+	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
 	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
 )
 
@@ -18,13 +18,16 @@ type bound struct {
 	similarity selection.Similarity
 	// Without a similarity, the greatest norms, which scale all vectors of their side. Otherwise 0.
 	leftNorm, rightNorm float64
+	// sets says that all vectors are ones, each scaled by its own norm.
+	sets bool
 	// floor is the least cosine that the rule's threshold lets through.
 	floor float64
 }
 
 // newBound reports false if the norms have no bound, or if the plain product has to report them.
-func newBound(rule *selection.Rule, norms selection.NormRange) (b bound, ok bool) {
-	b.similarity = rule.Similarity
+func newBound(spec *schedule.Spec, norms selection.NormRange) (b bound, ok bool) {
+	rule := &spec.Rule
+	b.similarity, b.sets = rule.Similarity, spec.Left.Ones && spec.Right.Ones && rule.Similarity != selection.NoSimilarity
 	if b.similarity == selection.NoSimilarity {
 		b.leftNorm, b.rightNorm = norms.GreatestLeft, norms.GreatestRight
 		if norms.NonFinite || b.leftNorm == 0 || b.rightNorm == 0 {
@@ -83,21 +86,6 @@ func (v vector) scaled(norm float64) (factor, rest float64) {
 		factor = 1 / norm
 	}
 	return factor, own*factor + restSlack
-}
-
-// A place sorts a vector's entries from rare to common. It holds the rarity, and below it the entry's position.
-type place uint64
-
-func (p place) position() int { return int(uint32(p)) }
-
-// byRarity returns the places of v's entries in order, in the buffer.
-func (v vector) byRarity(lengths []uint32, buffer []place) []place {
-	places := buffer[:len(v.inner)]
-	for j, inner := range v.inner {
-		places[j] = place(lengths[inner])<<32 | place(j)
-	}
-	slices.Sort(places)
-	return places
 }
 
 const signatureBits = 128

@@ -37,6 +37,14 @@ func (c *columns) vector(t kernel.Term) (v vector) {
 	return v
 }
 
+// fetch starts to load a column. The processor finds the rest of a long one by itself.
+func (c *columns) fetch(t kernel.Term) {
+	end := t.Start + min(t.Len, 64)
+	if prefetch(memory.Bytes(c.Cols[t.Start:end])); len(c.Values) > 0 {
+		prefetch(memory.Bytes(c.Values[t.Start:end]))
+	}
+}
+
 // A transposer reads right once to count the entries of some columns, and again to copy them.
 type transposer struct {
 	right   *block.File

@@ -77,7 +77,7 @@ func (sizes) shared(spec *schedule.Spec) int64 { return 8 * (spec.Right.Rows + 1
 
 func (s sizes) each(spec *schedule.Spec) int64 {
 	rule := spec.Rule
-	size := int(unsafe.Sizeof(worker{})) + spec.Left.BufferSize() + spec.Right.BufferSize() + placeBytes*s.longest + 12*(s.joined+s.ranked) +
+	size := int(unsafe.Sizeof(worker{})) + spec.Left.BufferSize() + spec.Right.BufferSize() + positionBytes*s.longest + 12*(s.joined+s.ranked) +
 		(2*batchEntryBytes+4)*s.batch + candidateBytes*s.waiting + s.width/8 + 8
 	if rule.Mask != nil {
 		size += rule.Mask.BufferSize()
@@ -102,7 +102,7 @@ func newCrew(ctx context.Context, ledger *memory.Ledger, arena *memory.Arena, sp
 			left:     leftReader{spec.Left, blocks, vector{memory.Make[uint32](arena, s.joined), memory.Make[float64](arena, s.joined)}},
 			found:    newBatch(arena, s.batch), earlier: newBatch(arena, s.batch),
 		}
-		w.bound, w.lengths = b, lengths
+		w.bound, w.rarity.lengths = b, lengths
 		c.workers, c.loader.buffers = append(c.workers, w), append(c.loader.buffers, memory.Make[byte](arena, spec.Right.BufferSize()))
 	}
 	return c, arena.Err()
@@ -111,7 +111,7 @@ func newCrew(ctx context.Context, ledger *memory.Ledger, arena *memory.Arena, sp
 func newSearcher(ctx context.Context, arena *memory.Arena, spec *schedule.Spec, s sizes, norms *selection.Norms) searcher {
 	rule, n := &spec.Rule, s.waiting
 	w := searcher{
-		rule: rule, places: memory.Make[place](arena, s.longest),
+		rule: rule, rarity: rarity{positions: memory.Make[uint32](arena, s.longest)},
 		seen: seen{memory.Make[uint64](arena, s.width/64+1), memory.Make[uint32](arena, s.batch)[:0]},
 		judge: judge{
 			selector: rule.NewSelector(ctx, arena, s.room(spec), true, norms), dense: memory.Make[float64](arena, int(spec.Right.Rows)),

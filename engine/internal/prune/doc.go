@@ -18,6 +18,7 @@
 //     plain product. So the bounds decide no entry and no bit: they only have to be generous.
 //  5. Once a row has k entries, the k-th raises t. A top k is therefore pruned without a threshold too.
 //
+// If x and y are sets, they share as many ordinals of each, so also cos² ≤ shared² × |x| / |y|.
 // Dice and Jaccard are bounded by the cosine. A sum without a similarity is, if all rows are scaled
 // by the longest, and all columns too. Overlap is not: a short vector may lie within any long one.
 //

@@ -14,19 +14,20 @@ import (
 // A posting is a column's entry in the list of one inner ordinal.
 type posting struct {
 	signature [2]uint64 // of the column's later ordinals
-	// The rest as a float32, and below it the column's number. Lists descend by this.
+	// The rest as a float32, and below it the column's size and number. Lists descend by this.
 	key uint64
 }
 
 const (
-	postingBytes = 24
+	postingBytes = 25 // with its share of a head
 	groupSize    = 64
 )
 
 // A group is 64 postings turned on their side, so that one word has the same bit of all their signatures.
 type group struct {
-	bits    [signatureBits]uint64
-	rests   [groupSize]float32
+	bits  [signatureBits]uint64
+	rests [groupSize]float32
+	// The column's number, and above it its size: its entries, up to 255, if it and the rows are sets. Otherwise 0.
 	numbers [groupSize]uint32
 }
 
@@ -34,13 +35,20 @@ type group struct {
 type index struct {
 	starts []uint32 // by inner ordinal, and one more for the end
 	groups []group
+	heads  []float32 // the first rest of each group, which tells how far a walk goes before any group is loaded
+}
+
+// fetchGroup starts to load a group, if there is one of that number.
+func (x *index) fetchGroup(number uint32) {
+	if int(number) < len(x.groups) {
+		prefetch(memory.Bytes(x.groups[number : number+1]))
+	}
 }
 
 // An indexer makes the index of some columns.
 type indexer struct {
-	bound   bound
-	lengths []uint32  // of right's rows
-	places  [][]place // for each worker, as many as the longest column has entries
+	bound    bound
+	rarities []rarity // one for each worker
 }
 
 // count sets starts to the end of each list, and returns the postings of all.
@@ -57,6 +65,7 @@ func (x indexer) count(ctx context.Context, c *columns, starts []uint32) (total 
 // fill makes the lists that count has measured.
 func (x indexer) fill(ctx context.Context, arena *memory.Arena, c *columns, starts []uint32) (index, error) {
 	groups := memory.Make[group](arena, (int(starts[len(starts)-1])+groupSize-1)/groupSize)
+	heads := memory.Make[float32](arena, len(groups))
 	if err := arena.Err(); err != nil {
 		return index{}, err
 	}
@@ -68,9 +77,12 @@ func (x indexer) fill(ctx context.Context, arena *memory.Arena, c *columns, star
 		})
 	}
 	if err == nil {
-		err = x.each(ctx, len(groups), func(_, i int) { groups[i] = turn(postings[i*groupSize:][:groupSize]) })
+		err = x.each(ctx, len(groups), func(_, i int) {
+			groups[i] = turn(postings[i*groupSize:][:groupSize])
+			heads[i] = groups[i].rests[0]
+		})
 	}
-	return index{starts, groups}, err
+	return index{starts, groups, heads}, err
 }
 
 // eachPosting sets the scale of each column, and visits its postings. Workers do so side by side.
@@ -84,9 +96,12 @@ func (x indexer) eachPosting(ctx context.Context, c *columns, visit func(inner u
 			return
 		}
 		var p posting
+		if x.bound.sets {
+			number |= min(len(v.inner), math.MaxUint8) << numberBits
+		}
 		rest = restSlack
-		for _, place := range slices.Backward(v.byRarity(x.lengths, x.places[worker])) {
-			inner, value := v.inner[place.position()], v.value(place.position())
+		for _, j := range slices.Backward(x.rarities[worker].order(v)) {
+			inner, value := v.inner[j], v.value(int(j))
 			if rest += value * value * factor; rest >= least {
 				p.key = uint64(math.Float32bits(float32(rest)))<<32 | uint64(number)
 				visit(inner, p)
@@ -100,7 +115,7 @@ func (x indexer) eachPosting(ctx context.Context, c *columns, visit func(inner u
 // each calls do for 0 to n-1, in chunks that make a task's cost negligible.
 func (x indexer) each(ctx context.Context, n int, do func(worker, i int)) error {
 	const chunk = 128
-	return work.Each(ctx, len(x.places), (n+chunk-1)/chunk, func(ctx context.Context, worker, task int) error {
+	return work.Each(ctx, len(x.rarities), (n+chunk-1)/chunk, func(ctx context.Context, worker, task int) error {
 		for i := task * chunk; i < min(n, (task+1)*chunk) && ctx.Err() == nil; i++ {
 			do(worker, i)
 		}

@@ -44,14 +44,20 @@ func (j *judge) end() {
 	}
 }
 
+// A judge fetches so many columns before it sums them.
+const columnsAhead = 12
+
 // judge returns the entries that the selection keeps of the waiting candidates, in column order.
 func (j *judge) judge(c *columns, least float64, done *effort) (cols []uint32, values []uint64, err error) {
 	terms, near := j.terms[:len(j.waiting)], j.near[:0]
 	for i, number := range j.waiting {
 		terms[i] = c.List[number]
 	}
-	kernel.Prefetch(&c.Terms, terms)
+	fetched := 0
 	for i, term := range terms {
+		for ; fetched < min(len(terms), i+columnsAhead); fetched++ {
+			c.fetch(terms[fetched])
+		}
 		sum := dot(j.dense, c.vector(term))
 		done.products += int64(term.Len)
 		if least > 0 && sum*j.scale*math.Float64frombits(term.Scale) < least {

@@ -16,11 +16,11 @@ type panel struct {
 
 const (
 	columnBytes = 16 + 8 // for a column's term and its norm
-	placeBytes  = 8
 	// A panel of so many bytes for each entry of a column holds that column, whatever else it needs.
 	bytesForAnyEntry = 72
 	// Wider panels would make lists that take too long to sort for a signal to wait.
-	widestPanel = 1 << 24
+	numberBits  = 24
+	widestPanel = 1 << numberBits
 )
 
 // A loader makes panels.
@@ -45,14 +45,14 @@ func (l *loader) load(ctx context.Context, arena *memory.Arena, wanted span) (*p
 	}
 	room := l.size - columnBytes*int64(wanted.width) - postingBytes*groupSize
 	entries, longest := l.narrow(&p.columns, room-l.size/16)
-	x := indexer{l.bound, l.lengths, make([][]place, max(1, min(int64(len(l.buffers)), l.size/16/max(1, placeBytes*longest))))}
-	for i := range x.places {
-		x.places[i] = memory.Make[place](arena, int(longest))
+	x := indexer{l.bound, make([]rarity, max(1, min(int64(len(l.buffers)), l.size/16/max(1, positionBytes*longest))))}
+	for i := range x.rarities {
+		x.rarities[i].lengths, x.rarities[i].positions = l.lengths, memory.Make[uint32](arena, int(longest))
 	}
 	if err := l.fill(ctx, arena, &p.columns); err != nil {
 		return nil, err
 	}
-	room -= entries*int64(l.right.EntrySize()) + placeBytes*longest*int64(len(x.places))
+	room -= entries*int64(l.right.EntrySize()) + positionBytes*longest*int64(len(x.rarities))
 	for first := true; ; first = false {
 		postings, err := x.count(ctx, &p.columns, l.starts)
 		if err != nil {
@@ -74,7 +74,7 @@ func (l *loader) narrow(c *columns, room int64) (entries, longest int64) {
 	each := entryBytes(l.right.EntrySize(), l.indexed)
 	for i, column := range c.List {
 		n := int64(column.Len)
-		size := int64(each*float64(entries+n)) + (placeBytes+postingBytes)*max(longest, n)
+		size := int64(each*float64(entries+n)) + (positionBytes+postingBytes)*max(longest, n)
 		if i > 0 && (size > room || entries+n > math.MaxUint32-groupSize) {
 			c.List, c.width = c.List[:i], i
 			break

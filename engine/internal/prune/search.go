@@ -23,13 +23,12 @@ func (e effort) formed() int64 { return e.postings + e.products }
 
 // A searcher finds the entries of one row at a time in a panel, for one worker.
 type searcher struct {
-	rule    *selection.Rule
-	bound   bound
-	lengths []uint32 // of right's rows
-	panel   *panel
-	effort  effort
+	rule   *selection.Rule
+	bound  bound
+	panel  *panel
+	effort effort
 
-	places []place
+	rarity rarity
 	tail   tail
 	seen   seen
 	judge  judge
@@ -92,19 +91,21 @@ func allowedColumns(rule *selection.Rule, row uint32) (first, end int64) {
 
 // walkLists goes through a row's ordinals from rare to common, until its rest is too small.
 func (s *searcher) walkLists(ctx context.Context, x vector, factor, rest float64) error {
-	s.tail.clear()
-	for j, inner := range x.inner {
-		s.tail.add(inner, x.value(j)*x.value(j)*factor)
-	}
-	for _, place := range x.byRarity(s.lengths, s.places) {
+	order := s.rarity.order(x)
+	s.panel.fetchGroup(s.panel.starts[x.inner[order[0]]] / groupSize)
+	s.tail.set(x, factor)
+	for i, j := range order {
 		if reaches := rest >= s.least*s.least; !reaches {
 			break
 		}
-		inner, value := x.inner[place.position()], x.value(place.position())
+		inner, value := x.inner[j], x.value(int(j))
 		square := value * value * factor
 		s.tail.remove(inner, square)
 		rest -= square
 		s.effort.lists++
+		if i+1 < len(order) && rest >= s.least*s.least {
+			s.panel.fetchGroup(s.panel.starts[x.inner[order[i+1]]] / groupSize)
+		}
 		if err := s.walk(ctx, inner, square, rest); err != nil {
 			return err
 		}
@@ -118,6 +119,9 @@ func (s *searcher) walkLists(ctx context.Context, x vector, factor, rest float64
 	return nil
 }
 
+// A walk fetches so many groups before it comes to them.
+const groupsAhead = 3
+
 // walk sieves the list of an ordinal, where the row has a square, and the rest after it.
 func (s *searcher) walk(ctx context.Context, inner uint32, square, rest float64) error {
 	var (
@@ -125,7 +129,14 @@ func (s *searcher) walk(ctx context.Context, inner uint32, square, rest float64)
 		unit   float64
 		units  [groupSize]uint8
 	)
-	for at, end := s.panel.starts[inner], s.panel.starts[inner+1]; at < end; {
+	at, end := s.panel.starts[inner], s.panel.starts[inner+1]
+	for ahead := at/groupSize + 1; at < end; {
+		for ; ahead <= min(at/groupSize+groupsAhead, (end-1)/groupSize) && (square+rest)*float64(s.panel.heads[ahead]) >= s.least*s.least; ahead++ {
+			s.panel.fetchGroup(ahead)
+		}
+		if at/groupSize == ahead {
+			break
+		}
 		g, from := &s.panel.groups[at/groupSize], at%groupSize
 		missing := s.least*s.least/float64(g.rests[from]) - square
 		if missing > rest {
@@ -137,13 +148,13 @@ func (s *searcher) walk(ctx context.Context, inner uint32, square, rest float64)
 		n := min(groupSize-from, end-at)
 		at += n
 		s.effort.postings += int64(n)
-		passed := g.sieve(probes, uint8(max(0, int(missing/unit))), &units) & (math.MaxUint64 >> (groupSize - n) << from)
+		passed := g.sieve(probes, uint8(max(0, int(missing/unit+0.999))), &units) & (math.MaxUint64 >> (groupSize - n) << from)
 		for ; passed != 0; passed &= passed - 1 {
 			i := bits.TrailingZeros64(passed) % groupSize
-			if (square+float64(units[i])*unit)*float64(g.rests[i]) < s.least*s.least {
+			shared, size, number := square+float64(units[i])*unit, g.numbers[i]>>numberBits, g.numbers[i]%widestPanel
+			if shared*float64(g.rests[i]) < s.least*s.least || shared*shared < s.least*s.least*square*float64(size) {
 				continue
 			}
-			number := g.numbers[i]
 			if col := int64(s.panel.ordinal(number)); col < s.first || col >= s.end || !s.seen.add(number) || s.best == nil {
 				continue
 			}

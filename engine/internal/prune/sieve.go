@@ -1,6 +1,7 @@
 package prune
 
 import (
+	"cmp"
 	"encoding/binary"
 	"math"
 	"math/bits"
@@ -17,13 +18,7 @@ type tail struct {
 	squares   [signatureBits]float64
 	ordinals  [signatureBits]uint32
 	buffer    [signatureBits]probe
-}
-
-func (t *tail) add(inner uint32, square float64) {
-	bit := bitOf(inner) % signatureBits
-	t.signature[bit/64] |= 1 << (bit % 64)
-	t.squares[bit] += square
-	t.ordinals[bit]++
+	even      float64 // the square of each ordinal, if all have the same and a byte can count them; else 0
 }
 
 func (t *tail) remove(inner uint32, square float64) {
@@ -34,10 +29,20 @@ func (t *tail) remove(inner uint32, square float64) {
 	}
 }
 
-func (t *tail) clear() {
-	t.signature = [2]uint64{}
+// set starts with all of a row's ordinals.
+func (t *tail) set(x vector, factor float64) {
+	t.signature, t.even = [2]uint64{}, 0
 	clear(t.squares[:])
 	clear(t.ordinals[:])
+	for j, inner := range x.inner {
+		bit := bitOf(inner) % signatureBits
+		t.signature[bit/64] |= 1 << (bit % 64)
+		t.squares[bit] += x.value(j) * x.value(j) * factor
+		t.ordinals[bit]++
+	}
+	if len(x.values) == 0 && len(x.inner) < math.MaxUint8 {
+		t.even = factor
+	}
 }
 
 // probes rounds the squares, which add up to less than rest, up to a unit in which their sum fits a byte.
@@ -47,11 +52,13 @@ func (t *tail) probes(rest float64) (probes []probe, unit float64) {
 	for half, word := range t.signature {
 		for ; word != 0; word &= word - 1 {
 			bit := uint8(64*half+bits.TrailingZeros64(word)) % signatureBits
-			probes[n] = probe{bit, uint8(int(t.squares[bit]*perSquare) + 1)}
+			if probes[n] = (probe{bit, uint8(t.ordinals[bit])}); t.even == 0 {
+				probes[n].units = uint8(int(t.squares[bit]*perSquare) + 1)
+			}
 			n++
 		}
 	}
-	return probes, 1 / perSquare
+	return probes, cmp.Or(t.even, 1/perSquare)
 }
 
 // sieve sets, for each posting, the units of the probes that its signature has.

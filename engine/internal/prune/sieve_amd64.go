@@ -11,3 +11,8 @@ func sieveAVX512(bits *[signatureBits]uint64, probes []probe, least uint8, units
 //
 //go:noescape
 func sieveAVX2(bits *[signatureBits]uint64, probes []probe, least uint8, units *[groupSize]uint8) uint64
+
+// prefetch starts to load the bytes, of which there must be some.
+//
+//go:noescape
+func prefetch(bytes []byte)

@@ -90,3 +90,17 @@ compare:
 	MOVQ         AX, ret+48(FP)
 	VZEROUPPER
 	RET
+
+// func prefetch(bytes []byte)
+TEXT ·prefetch(SB), NOSPLIT, $0-24
+	MOVQ bytes_base+0(FP), SI
+	MOVQ bytes_len+8(FP), CX
+	ADDQ SI, CX
+	ANDQ $-64, SI
+
+line:
+	PREFETCHT0 (SI)
+	ADDQ       $64, SI
+	CMPQ       SI, CX
+	JB         line
+	RET

@@ -4,3 +4,5 @@ package prune
 
 // Without assembly, nothing calls these.
 var sieveAVX512, sieveAVX2 func(*[signatureBits]uint64, []probe, uint8, *[groupSize]uint8) uint64
+
+func prefetch([]byte) {}
