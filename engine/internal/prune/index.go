@@ -38,12 +38,15 @@ type index struct {
 	heads  []float32 // the first rest of each group, which tells how far a walk goes before any group is loaded
 }
 
-// fetchGroup starts to load a group, if there is one of that number.
-func (x *index) fetchGroup(number uint32) {
-	if int(number) < len(x.groups) {
-		prefetch(memory.Bytes(x.groups[number : number+1]))
+// fetchList starts to load the beginning of a list.
+func (x *index) fetchList(inner uint32) {
+	if start := x.starts[inner]; start < x.starts[inner+1] {
+		prefetch(memory.Bytes(x.heads[start/groupSize : min(len(x.heads), int(start/groupSize)+16)]))
+		x.fetchGroup(start / groupSize)
 	}
 }
+
+func (x *index) fetchGroup(number uint32) { prefetch(memory.Bytes(x.groups[number : number+1])) }
 
 // An indexer makes the index of some columns.
 type indexer struct {

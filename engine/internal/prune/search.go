@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
+	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
@@ -92,7 +93,7 @@ func allowedColumns(rule *selection.Rule, row uint32) (first, end int64) {
 // walkLists goes through a row's ordinals from rare to common, until its rest is too small.
 func (s *searcher) walkLists(ctx context.Context, x vector, factor, rest float64) error {
 	order := s.rarity.order(x)
-	s.panel.fetchGroup(s.panel.starts[x.inner[order[0]]] / groupSize)
+	s.panel.fetchList(x.inner[order[0]])
 	s.tail.set(x, factor)
 	for i, j := range order {
 		if reaches := rest >= s.least*s.least; !reaches {
@@ -104,13 +105,13 @@ func (s *searcher) walkLists(ctx context.Context, x vector, factor, rest float64
 		rest -= square
 		s.effort.lists++
 		if i+1 < len(order) && rest >= s.least*s.least {
-			s.panel.fetchGroup(s.panel.starts[x.inner[order[i+1]]] / groupSize)
+			s.panel.fetchList(x.inner[order[i+1]])
 		}
 		if err := s.walk(ctx, inner, square, rest); err != nil {
 			return err
 		}
 		// The next list is shorter if the threshold has risen, but a few sums alone would each wait for memory.
-		if 8*len(s.judge.waiting) >= cap(s.judge.waiting) {
+		if n := len(s.judge.waiting); 8*n >= cap(s.judge.waiting) && raisesThreshold(s.rule) && int64(n+len(s.best.cols)) >= s.rule.TopK {
 			if err := s.settle(ctx); err != nil {
 				return err
 			}
@@ -168,6 +169,7 @@ func (s *searcher) walk(ctx context.Context, inner uint32, square, rest float64)
 
 // propose has a candidate judged, together with others.
 func (s *searcher) propose(ctx context.Context, number uint32) error {
+	prefetch(memory.Bytes(s.panel.List[number : number+1]))
 	if s.judge.waiting = append(s.judge.waiting, number); len(s.judge.waiting) < cap(s.judge.waiting) {
 		return nil
 	}
