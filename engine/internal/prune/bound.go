@@ -3,7 +3,6 @@ package prune
 import (
 	"math"
 
-	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
 	"github.com/sage-pipe/sage-pipe/engine/internal/selection"
 )
 
@@ -18,16 +17,13 @@ type bound struct {
 	similarity selection.Similarity
 	// Without a similarity, the greatest norms, which scale all vectors of their side. Otherwise 0.
 	leftNorm, rightNorm float64
-	// sets says that all vectors are ones, each scaled by its own norm.
-	sets bool
 	// floor is the least cosine that the rule's threshold lets through.
 	floor float64
 }
 
 // newBound reports false if the norms have no bound, or if the plain product has to report them.
-func newBound(spec *schedule.Spec, norms selection.NormRange) (b bound, ok bool) {
-	rule := &spec.Rule
-	b.similarity, b.sets = rule.Similarity, spec.Left.Ones && spec.Right.Ones && rule.Similarity != selection.NoSimilarity
+func newBound(rule *selection.Rule, norms selection.NormRange) (b bound, ok bool) {
+	b.similarity = rule.Similarity
 	if b.similarity == selection.NoSimilarity {
 		b.leftNorm, b.rightNorm = norms.GreatestLeft, norms.GreatestRight
 		if norms.NonFinite || b.leftNorm == 0 || b.rightNorm == 0 {
@@ -72,21 +68,33 @@ func (v vector) value(j int) float64 {
 	return v.values[j]
 }
 
-// scaled returns the factor that scales v's squares, and their sum once scaled. That is
-// NaN, and so reaches no bound, if v is not finite. A norm of 0 stands for v's own.
-func (v vector) scaled(norm float64) (factor, rest float64) {
-	own := float64(len(v.inner) - len(v.values))
-	for _, value := range v.values {
-		own += value * value
-	}
+// scale returns the factor that gives a vector of some norm the length 1. A norm of 0 stands for v's own.
+// It is NaN, so that v reaches no bound, if that is not finite.
+func (v vector) scale(norm float64) float64 {
 	if norm == 0 {
-		norm = own
+		norm = float64(len(v.inner) - len(v.values))
+		for _, value := range v.values {
+			norm += value * value
+		}
 	}
-	if norm != 0 {
-		factor = 1 / norm
+	switch {
+	case norm == 0:
+		return 1
+	case math.IsInf(norm, 0):
+		return math.NaN()
 	}
-	return factor, own*factor + restSlack
+	return 1 / math.Sqrt(norm)
 }
+
+// A rest's lowest bits hold the peak: the greatest absolute value among the same entries.
+const peakMask = 1<<12 - 1
+
+// packRest rounds both up.
+func packRest(rest, peak float64) uint32 {
+	return (math.Float32bits(float32(rest))+peakMask)&^peakMask | uint32(min(peakMask, int(peak*peakMask)+1))
+}
+
+func peakOf(rest float32) float64 { return float64(math.Float32bits(rest)&peakMask) * (1.0 / peakMask) }
 
 const signatureBits = 128
 

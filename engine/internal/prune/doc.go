@@ -8,17 +8,17 @@
 //
 // where shared is the sum of x's squares at i, and at those later ordinals whose bit is set in a
 // signature of y's later ordinals. The outer bound is that of AllPairs (Bayardo et al., WWW 2007)
-// and L2AP (Anastasiu and Karypis, ICDE 2014). For a threshold t:
+// and L2AP (Anastasiu and Karypis, ICDE 2014). The cosine is also at most the sum of x's absolute
+// values at those same ordinals, times the greatest of y's from i on. For a threshold t:
 //
 //  1. The index lists, for each ordinal, only the columns whose rest there is at least t², the greatest first.
 //  2. A row walks the lists of its ordinals, and leaves each where the outer bound falls below t².
 //     So it never comes to the common ordinals, which have most of the products.
-//  3. The inner bound sieves the entries on the way, 64 at a time.
+//  3. The other bounds sieve the entries on the way, 64 at a time.
 //  4. A column that passes is summed in ascending inner ordinal, and judged by the selection, as in the
 //     plain product. So the bounds decide no entry and no bit: they only have to be generous.
 //  5. Once a row has k entries, the k-th raises t. A top k is therefore pruned without a threshold too.
 //
-// If x and y are sets, they share as many ordinals of each, so also cos² ≤ shared² × |x| / |y|.
 // Dice and Jaccard are bounded by the cosine. A sum without a similarity is, if all rows are scaled
 // by the longest, and all columns too. Overlap is not: a short vector may lie within any long one.
 //

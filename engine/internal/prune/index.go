@@ -14,7 +14,7 @@ import (
 // A posting is a column's entry in the list of one inner ordinal.
 type posting struct {
 	signature [2]uint64 // of the column's later ordinals
-	// The rest as a float32, and below it the column's size and number. Lists descend by this.
+	// The rest as a float32, and below it the column's number. Lists descend by this.
 	key uint64
 }
 
@@ -25,9 +25,8 @@ const (
 
 // A group is 64 postings turned on their side, so that one word has the same bit of all their signatures.
 type group struct {
-	bits  [signatureBits]uint64
-	rests [groupSize]float32
-	// The column's number, and above it its size: its entries, up to 255, if it and the rows are sets. Otherwise 0.
+	bits    [signatureBits]uint64
+	rests   [groupSize]float32
 	numbers [groupSize]uint32
 }
 
@@ -93,20 +92,16 @@ func (x indexer) eachPosting(ctx context.Context, c *columns, visit func(inner u
 	least := x.bound.floor * x.bound.floor
 	return x.each(ctx, c.width, func(worker, number int) {
 		v := c.vector(c.List[number])
-		factor, rest := v.scaled(x.bound.rightNorm)
-		c.List[number].Scale = math.Float64bits(math.Sqrt(factor))
-		if math.IsNaN(rest) {
+		scale := v.scale(x.bound.rightNorm)
+		if c.List[number].Scale = math.Float64bits(scale); math.IsNaN(scale) {
 			return
 		}
 		var p posting
-		if x.bound.sets {
-			number |= min(len(v.inner), math.MaxUint8) << numberBits
-		}
-		rest = restSlack
+		rest, peak := restSlack, uint64(0) // as bits, whose maximum is faster
 		for _, j := range slices.Backward(x.rarities[worker].order(v)) {
-			inner, value := v.inner[j], v.value(int(j))
-			if rest += value * value * factor; rest >= least {
-				p.key = uint64(math.Float32bits(float32(rest)))<<32 | uint64(number)
+			inner, size := v.inner[j], math.Abs(v.value(int(j)))*scale
+			if rest, peak = rest+size*size, max(peak, math.Float64bits(size)); rest >= least {
+				p.key = uint64(packRest(rest, math.Float64frombits(peak)))<<32 | uint64(number)
 				visit(inner, p)
 			}
 			bit := bitOf(inner)

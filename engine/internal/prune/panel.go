@@ -19,8 +19,7 @@ const (
 	// A panel of so many bytes for each entry of a column holds that column, whatever else it needs.
 	bytesForAnyEntry = 72
 	// Wider panels would make lists that take too long to sort for a signal to wait.
-	numberBits  = 24
-	widestPanel = 1 << numberBits
+	widestPanel = 1 << 24
 )
 
 // A loader makes panels.

@@ -112,7 +112,7 @@ func (p *Plan) decide(ctx context.Context, env work.Env, counts *count.Counts) (
 		return false, nil
 	}
 	norms, err := p.norms.Range(ctx)
-	if p.bound, pays = newBound(spec, norms); err != nil || !pays {
+	if p.bound, pays = newBound(&spec.Rule, norms); err != nil || !pays {
 		return false, err
 	}
 

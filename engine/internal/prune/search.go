@@ -31,6 +31,7 @@ type searcher struct {
 
 	rarity rarity
 	tail   tail
+	hits   hits
 	seen   seen
 	judge  judge
 	best   *shortlist // nil unless the rule ranks
@@ -47,14 +48,14 @@ type searcher struct {
 func (s *searcher) search(ctx context.Context, row uint32, x vector, earlier *carried, out *outlet) error {
 	s.least, s.out = s.bound.floor, out
 	s.first, s.end = allowedColumns(s.rule, row)
-	factor, rest := x.scaled(s.bound.leftNorm)
-	s.judge.begin(row, x, math.Sqrt(factor))
+	scale := x.scale(s.bound.leftNorm)
+	s.judge.begin(row, x, scale)
 	defer s.judge.end()
 	defer s.seen.clear()
 	if err := earlier.take(row, s.keep); err != nil {
 		return err
 	}
-	if err := s.walkLists(ctx, x, factor, rest); err != nil {
+	if err := s.walkLists(ctx, x, scale); err != nil {
 		return err
 	}
 	if s.best == nil { // the candidates have waited, so that the entries come in order
@@ -91,23 +92,18 @@ func allowedColumns(rule *selection.Rule, row uint32) (first, end int64) {
 }
 
 // walkLists goes through a row's ordinals from rare to common, until its rest is too small.
-func (s *searcher) walkLists(ctx context.Context, x vector, factor, rest float64) error {
+func (s *searcher) walkLists(ctx context.Context, x vector, scale float64) error {
 	order := s.rarity.order(x)
 	s.panel.fetchList(x.inner[order[0]])
-	s.tail.set(x, factor)
-	for i, j := range order {
-		if reaches := rest >= s.least*s.least; !reaches {
-			break
-		}
-		inner, value := x.inner[j], x.value(int(j))
-		square := value * value * factor
-		s.tail.remove(inner, square)
-		rest -= square
+	s.tail.set(x, scale)
+	for i := 0; i < len(order) && s.tail.all.squares >= s.least*s.least; i++ {
+		inner, size := x.inner[order[i]], math.Abs(x.value(int(order[i])))*scale
+		s.tail.remove(inner, size)
 		s.effort.lists++
-		if i+1 < len(order) && rest >= s.least*s.least {
+		if i+1 < len(order) && s.tail.all.squares >= s.least*s.least {
 			s.panel.fetchList(x.inner[order[i+1]])
 		}
-		if err := s.walk(ctx, inner, square, rest); err != nil {
+		if err := s.walk(ctx, inner, size); err != nil {
 			return err
 		}
 		// The next list is shorter if the threshold has risen, but a few sums alone would each wait for memory.
@@ -123,45 +119,52 @@ func (s *searcher) walkLists(ctx context.Context, x vector, factor, rest float64
 // A walk fetches so many groups before it comes to them.
 const groupsAhead = 3
 
-// walk sieves the list of an ordinal, where the row has a square, and the rest after it.
-func (s *searcher) walk(ctx context.Context, inner uint32, square, rest float64) error {
-	var (
-		probes []probe
-		unit   float64
-		units  [groupSize]uint8
-	)
-	at, end := s.panel.starts[inner], s.panel.starts[inner+1]
+// walk sieves the list of an ordinal, where the row has a value of some size.
+func (s *searcher) walk(ctx context.Context, inner uint32, size float64) error {
+	p, t, square := s.panel, &s.tail, size*size
+	reaches := func(rest float32) bool { return (square+t.all.squares)*float64(rest) >= s.least*s.least }
+	at, end := p.starts[inner], p.starts[inner+1]
 	for ahead := at/groupSize + 1; at < end; {
-		for ; ahead <= min(at/groupSize+groupsAhead, (end-1)/groupSize) && (square+rest)*float64(s.panel.heads[ahead]) >= s.least*s.least; ahead++ {
-			s.panel.fetchGroup(ahead)
+		for ; ahead <= min(at/groupSize+groupsAhead, (end-1)/groupSize) && reaches(p.heads[ahead]); ahead++ {
+			p.fetchGroup(ahead)
 		}
-		if at/groupSize == ahead {
+		g, from := &p.groups[at/groupSize], at%groupSize
+		if at/groupSize == ahead || !reaches(g.rests[from]) {
 			break
 		}
-		g, from := &s.panel.groups[at/groupSize], at%groupSize
-		missing := s.least*s.least/float64(g.rests[from]) - square
-		if missing > rest {
-			break
-		}
-		if unit == 0 {
-			probes, unit = s.tail.probes(rest)
-		}
+		t.measure()
+		// Rounded up, but not where it may be a whole number.
+		missing := (s.least*s.least/float64(g.rests[from])-square)/t.squareUnit + 0.999
 		n := min(groupSize-from, end-at)
 		at += n
 		s.effort.postings += int64(n)
-		passed := g.sieve(probes, uint8(max(0, int(missing/unit+0.999))), &units) & (math.MaxUint64 >> (groupSize - n) << from)
-		for ; passed != 0; passed &= passed - 1 {
-			i := bits.TrailingZeros64(passed) % groupSize
-			shared, size, number := square+float64(units[i])*unit, g.numbers[i]>>numberBits, g.numbers[i]%widestPanel
-			if shared*float64(g.rests[i]) < s.least*s.least || shared*shared < s.least*s.least*square*float64(size) {
-				continue
-			}
-			if col := int64(s.panel.ordinal(number)); col < s.first || col >= s.end || !s.seen.add(number) || s.best == nil {
-				continue
-			}
-			if err := s.propose(ctx, number); err != nil {
+		passed := g.sieve(t.probes, uint8(max(0, min(math.MaxUint8, int(missing)))), &s.hits) & (math.MaxUint64 >> (groupSize - n) << from)
+		if passed != 0 {
+			if err := s.sift(ctx, g, passed, size); err != nil {
 				return err
 			}
+		}
+	}
+	return nil
+}
+
+// sift holds the postings that passed the sieve to their own bounds, and takes up the columns that are new.
+func (s *searcher) sift(ctx context.Context, g *group, passed uint64, size float64) error {
+	reaching := uint64(0)
+	for ; passed != 0; passed &= passed - 1 {
+		i := bits.TrailingZeros64(passed) % groupSize
+		squares, sizes := size*size+float64(s.hits.squares[i])*s.tail.squareUnit, size+float64(s.hits.sizes[i])*s.tail.sizeUnit
+		// A difference that is not negative has no sign bit, which spares a branch.
+		signs := math.Float64bits(squares*float64(g.rests[i])-s.least*s.least) | math.Float64bits(sizes*peakOf(g.rests[i])-s.least)
+		reaching |= ^signs >> 63 << i
+	}
+	for ; reaching != 0; reaching &= reaching - 1 {
+		number := g.numbers[bits.TrailingZeros64(reaching)%groupSize]
+		if col := int64(s.panel.ordinal(number)); col < s.first || col >= s.end || !s.seen.add(number) || s.best == nil {
+			continue
+		}
+		if err := s.propose(ctx, number); err != nil {
+			return err
 		}
 	}
 	return nil

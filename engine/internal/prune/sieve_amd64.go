@@ -5,12 +5,12 @@ package prune
 // sieveAVX512 is [group.sieve].
 //
 //go:noescape
-func sieveAVX512(bits *[signatureBits]uint64, probes []probe, least uint8, units *[groupSize]uint8) uint64
+func sieveAVX512(bits *[signatureBits]uint64, probes []probe, least uint8, h *hits) uint64
 
 // sieveAVX2 is [group.sieve].
 //
 //go:noescape
-func sieveAVX2(bits *[signatureBits]uint64, probes []probe, least uint8, units *[groupSize]uint8) uint64
+func sieveAVX2(bits *[signatureBits]uint64, probes []probe, least uint8, h *hits) uint64
 
 // prefetch starts to load the bytes, of which there must be some.
 //

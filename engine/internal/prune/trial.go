@@ -12,16 +12,16 @@ import (
 const (
 	plainProductCost = 1.0
 
-	rightEntryCost = 45 // to transpose it, and to order its column
-	indexedCost    = 70 // to sort its posting
-	rereadCost     = 3  // for an entry of right, in each panel
-	leftEntryCost  = 25 // in each panel
+	rightEntryCost = 80  // to transpose it, and to order its column
+	indexedCost    = 150 // to sort its posting
+	rereadCost     = 4   // for an entry of right, in each panel
+	leftEntryCost  = 45  // in each panel
 
-	listCost    = 50
-	postingCost = 0.4
-	columnCost  = 15
-	productCost = 0.8
-	scoredCost  = 25
+	listCost    = 200
+	postingCost = 1.5
+	columnCost  = 80
+	productCost = 1.5
+	scoredCost  = 40
 )
 
 const (
