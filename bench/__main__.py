@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from bench import inputs, report
-from bench.inputs.sources import UnavailableError
+from bench.inputs.real import UnavailableError
 from bench.measure import measure
 from bench.process import ROOT
 from bench.record import Record, Settings

@@ -20,6 +20,7 @@ class Operands:
 
     left: str
     right: str
+    transposed: bool = False  # the product is left × rightᵀ
 
 
 @dataclass(frozen=True)
