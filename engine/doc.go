@@ -11,6 +11,8 @@
 //  3. worker does every task once for each panel. It spills the partial sums of all panels
 //     but the last, merges them in with the last, and hands finished rows to the sink.
 //
+// Where a threshold or a top k makes most products needless, prune takes the place of the last two.
+//
 // The paper's storage layer is formats/block and internal/spill, its in-memory layer is
 // internal/buffer, and its operation layer is internal/kernel. internal/selection decides
 // which entries are kept.

@@ -129,7 +129,7 @@ func (p *Plan) decide(ctx context.Context, env work.Env, counts *count.Counts) (
 
 	panels := p.panelsOf(size + env.Scratch.Resident())
 	setup := setupCost(spec, p.trial.indexed, panels)
-	total := setup + p.trial.search + float64(panels)*(listCost*p.trial.lists+leftEntryCost*leftEntries(spec, &counts.Totals))
+	total := setup + p.trial.search + float64(panels)*p.trial.rows
 	p.SetupShare = setup / total
 	return total < plain, nil
 }

@@ -12,6 +12,7 @@ import (
 
 // effort counts the steps of searches.
 type effort struct {
+	entries  int64 // of left
 	lists    int64 // walked
 	postings int64 // sieved
 	columns  int64 // summed
@@ -96,6 +97,7 @@ func (s *searcher) walkLists(ctx context.Context, x vector, scale float64) error
 	order := s.rarity.order(x)
 	s.panel.fetchList(x.inner[order[0]])
 	s.tail.set(x, scale)
+	s.effort.entries += int64(len(order))
 	for i := 0; i < len(order) && s.tail.all.squares >= s.least*s.least; i++ {
 		inner, size := x.inner[order[i]], math.Abs(x.value(int(order[i])))*scale
 		s.tail.remove(inner, size)

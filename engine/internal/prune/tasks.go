@@ -27,6 +27,9 @@ type pick struct {
 	task      int     // the one that it lies in
 }
 
+// rows returns how many rows like it the pick stands for.
+func (p pick) rows() float64 { return p.standsFor / p.weight }
+
 // cutTasks returns at most n tasks of about equal weight, and at most so many picks, evenly spread by weight.
 // A row's weight is its share of the plain work plus its share of the rows, since the search lies between the two.
 func cutTasks(ctx context.Context, ledger *memory.Ledger, arena *memory.Arena, spec *schedule.Spec, counts *count.Counts, n, picked int) (tasks []task, picks []pick, err error) {
@@ -75,7 +78,7 @@ func spreadCosts(tasks []task, picks []pick, costs []float64) (total int64) {
 	for i := range tasks {
 		var cost, weight float64
 		for ; next < len(picks) && picks[next].task <= i; next++ {
-			cost, weight = cost+costs[next]/picks[next].weight*picks[next].standsFor, weight+picks[next].standsFor
+			cost, weight = cost+costs[next]*picks[next].rows(), weight+picks[next].standsFor
 		}
 		if weight == 0 {
 			nearest := min(next, len(picks)-1)

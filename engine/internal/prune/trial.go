@@ -3,6 +3,7 @@ package prune
 import (
 	"context"
 	"math/bits"
+	"sync/atomic"
 
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/work"
@@ -35,7 +36,7 @@ const (
 type trial struct {
 	shift   uint    // it takes one of every 2^shift columns
 	indexed float64 // the share of right's entries that have a posting
-	lists   float64 // that all rows walk in one panel
+	rows    float64 // the cost that left's rows have in each panel
 	search  float64 // the cost of all else that they do
 	formed  float64
 	costs   []float64 // of each pick
@@ -69,18 +70,32 @@ func (p *Plan) try(ctx context.Context, env work.Env, picks []pick, limit float6
 		return false, err
 	}
 	t.indexed = c.loader.indexed
-	w, scale := c.workers[0], float64(spec.Right.Cols)/float64(sample.width)
-	for _, pick := range picks {
+	scale, efforts := float64(spec.Right.Cols)/float64(sample.width), make([]effort, len(picks))
+	var known atomic.Int64
+	err = work.Each(ctx, len(c.workers), len(picks), func(ctx context.Context, worker, i int) error {
+		if float64(known.Load()) > limit {
+			return nil
+		}
+		w, row := c.workers[worker], picks[i].row
 		w.effort = effort{}
-		if err := w.searchRows(ctx, sample, pick.row, pick.row, stretch{}, outlet{write: func(*block.Rows, int64) error { return nil }}); err != nil {
-			return false, err
-		}
-		e, rows := w.effort, pick.standsFor/pick.weight
-		cost := scale * (postingCost*float64(e.postings) + columnCost*float64(e.columns) + productCost*float64(e.products) + scoredCost*float64(e.scored))
-		t.lists, t.search, t.formed = t.lists+rows*float64(e.lists), t.search+rows*cost, t.formed+rows*scale*float64(e.formed())
-		if t.costs = append(t.costs, cost+listCost*float64(e.lists)+leftEntryCost*float64(len(w.judge.x.inner))); t.search > limit {
-			return false, nil
-		}
+		err := w.searchRows(ctx, sample, row, row, stretch{}, outlet{write: func(*block.Rows, int64) error { return nil }})
+		efforts[i] = w.effort
+		known.Add(int64(picks[i].rows() * scale * w.effort.columnsCost()))
+		return err
+	})
+	for i, e := range efforts {
+		rows := picks[i].rows()
+		t.rows, t.search, t.formed = t.rows+rows*e.rowCost(), t.search+rows*scale*e.columnsCost(), t.formed+rows*scale*float64(e.formed())
+		t.costs = append(t.costs, e.rowCost()+scale*e.columnsCost())
 	}
-	return true, nil
+	return t.search <= limit, err
+}
+
+// rowCost returns the cost that does not grow with the columns.
+func (e effort) rowCost() float64 {
+	return leftEntryCost*float64(e.entries) + listCost*float64(e.lists)
+}
+
+func (e effort) columnsCost() float64 {
+	return postingCost*float64(e.postings) + columnCost*float64(e.columns) + productCost*float64(e.products) + scoredCost*float64(e.scored)
 }
