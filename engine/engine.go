@@ -38,6 +38,7 @@ func Multiply(ctx context.Context, env work.Env, left, right *block.File, sink b
 type Schedule struct {
 	env      work.Env
 	progress func(done, total int64)
+	deal     work.Dealer
 	decided  *schedule.Schedule // nil if the product is pruned
 	search   *prune.Plan        // nil unless it is
 	layout   Layout
@@ -64,7 +65,10 @@ func Prepare(ctx context.Context, env work.Env, left, right *block.File, options
 		return nil, err
 	}
 	defer counts.Close()
-	s := &Schedule{env: env, progress: options.Progress, arena: env.Memory.NewArena()}
+	s := &Schedule{env: env, progress: options.Progress, deal: options.Deal, arena: env.Memory.NewArena()}
+	if s.deal == nil {
+		s.deal = work.InOrder
+	}
 	if err := s.decide(ctx, spec, counts, cmp.Or(options.Norms, &s.ownNorms)); err != nil {
 		s.Close()
 		return nil, err
@@ -129,7 +133,7 @@ func (s *Schedule) Run(ctx context.Context, sink block.Sink) (Stats, error) {
 		return s.runSearch(ctx, sink)
 	}
 	d := s.decided
-	done, err := worker.Run(ctx, s.env, d, s.norms, sink, s.progress)
+	done, err := worker.Run(ctx, s.env, d, s.norms, sink, s.deal, s.progress)
 	if overflow, ok := errors.AsType[*worker.OverflowError](err); ok {
 		err = (*OverflowError)(overflow)
 	}
@@ -145,7 +149,7 @@ func (s *Schedule) Run(ctx context.Context, sink block.Sink) (Stats, error) {
 
 func (s *Schedule) runSearch(ctx context.Context, sink block.Sink) (Stats, error) {
 	products := s.layout.Products
-	done, err := s.search.Run(ctx, s.env, sink, func(share float64) {
+	done, err := s.search.Run(ctx, s.env, sink, s.deal, func(share float64) {
 		if s.progress != nil {
 			s.progress(min(products, int64(math.Round(share*float64(products)))), products)
 		}

@@ -30,6 +30,9 @@ type Options struct {
 	NoPruning bool
 	// Reserved is the memory that the sink has yet to take from the ledger.
 	Reserved int64
+	// Deal, if set, starts the sink's tasks of whole rows in place of the engine, and so may choose their order.
+	// It has so many workers do the n tasks from first on, and returns when they have.
+	Deal work.Dealer
 	// Progress, if set, is called concurrently with the products done so far.
 	Progress func(done, total int64)
 	// Planned, if set, is called by [Multiply] before the first product, while the memory for

@@ -1,8 +1,11 @@
 package dataset
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"slices"
+	"sync"
 	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
@@ -13,21 +16,51 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
-// files lays the window's row groups out in files. Each file has a
-// goroutine, so none waits for the writes or the sync of the one before.
+// files are the staged files of all strands.
 type files struct {
 	stage     publish.Stage
-	capacity  int
 	format    result.Format
 	scratch   *scratch.Space
 	window    *window
-	fileSize  int64
 	mayBeNone bool // no rows make no file, not one with the schema alone
 
+	mu            sync.Mutex // guards the stage, and strands
+	strands       []int      // the first task of each file's strand, in the order of creation
+	rows, entries atomic.Int64
+	bytes         atomic.Int64
+}
+
+func (f *files) create(s *strand) (publish.File, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.strands = append(f.strands, s.first)
+	return f.stage.Create()
+}
+
+// arrange puts the stage's files, all committed, in the order of their rows.
+func (f *files) arrange() {
+	if slices.IsSorted(f.strands) {
+		return
+	}
+	order := make([]int, len(f.strands))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(f.strands[a], f.strands[b]) })
+	f.stage.(publish.Arranger).Arrange(order)
+}
+
+func (f *files) stats() Stats {
+	return Stats{Rows: f.rows.Load(), Entries: f.entries.Load(), Files: len(f.strands), Bytes: f.bytes.Load()}
+}
+
+// series lays one strand's row groups out in files. Each file has a
+// goroutine, so none waits for the writes or the sync of the one before.
+type series struct {
+	*files
+	strand  *strand
 	writers errgroup.Group
 	newest  *part // nil before the first row group
-	stats   Stats // but for Bytes
-	bytes   atomic.Int64
 }
 
 // part is one file. Its goroutine takes over the layout once groups is closed.
@@ -39,7 +72,8 @@ type part struct {
 }
 
 // run returns when every file is committed, or abandoned after a failure of the window.
-func (f *files) run() {
+func (f *series) run() {
+	defer f.window.retire(f.strand)
 	f.writers.SetLimit(f.window.limits.groupsQueued + 1)
 	if err := f.layOut(); err != nil {
 		f.window.fail(err)
@@ -50,13 +84,13 @@ func (f *files) run() {
 	_ = f.writers.Wait() // failures go to the window
 }
 
-func (f *files) layOut() error {
+func (f *series) layOut() error {
 	for {
-		group, err := f.window.next()
+		group, err := f.window.next(f.strand)
 		switch {
 		case err != nil:
 			return err
-		case group == nil && f.newest == nil && !f.mayBeNone:
+		case group == nil && f.newest == nil && f.strand.first == 0 && !f.mayBeNone:
 			return f.start()
 		case group == nil:
 			return nil
@@ -68,32 +102,34 @@ func (f *files) layOut() error {
 			return err
 		}
 		f.newest.size += group.Bytes()
-		f.stats.Rows += group.Rows
-		f.stats.Entries += group.Entries
+		f.rows.Add(group.Rows)
+		f.entries.Add(group.Entries)
 		f.newest.groups <- group
 	}
 }
 
-// makeRoom leaves a file open that can take a row group. The last file that
-// the stage allows grows past the target size.
-func (f *files) makeRoom(size int64) error {
+// makeRoom leaves a file open that can take a row group. Once the stage
+// allows no more files, they grow past the target size.
+func (f *series) makeRoom(size int64) error {
 	if f.newest == nil {
 		return f.start()
 	}
-	last, full := f.stats.Files == f.capacity, f.newest.layout.Full()
-	if last && full {
+	full := f.newest.layout.Full()
+	switch {
+	case f.newest.size+size <= f.window.limits.fileSize && !full:
+		return nil
+	case f.window.takeFile():
+		return f.start()
+	case full:
 		return fault.Job.Errorf("the result has more row groups than one file can take " +
 			"(write to a folder, or raise output.row_group_size, output.file_size or engine.memory)")
 	}
-	if last || f.newest.size+size <= f.fileSize && !full {
-		return nil
-	}
-	return f.start()
+	return nil
 }
 
 // start ends the newest file and begins the next.
-func (f *files) start() error {
-	file, err := f.stage.Create()
+func (f *series) start() error {
+	file, err := f.create(f.strand)
 	if err != nil {
 		return err
 	}
@@ -105,7 +141,6 @@ func (f *files) start() error {
 		layout: f.format.NewFile(f.scratch),
 	}
 	f.newest = p
-	f.stats.Files++
 	f.writers.Go(func() error {
 		defer p.layout.Close()
 		if err := f.write(p); err != nil {
@@ -120,7 +155,7 @@ func (f *files) start() error {
 }
 
 // write writes a file from start to end, and commits it.
-func (f *files) write(p *part) error {
+func (f *series) write(p *part) error {
 	out := result.Output{Append: func(parts [][]byte) error {
 		if err := context.Cause(f.window.running); err != nil {
 			return err
@@ -143,7 +178,7 @@ func (f *files) write(p *part) error {
 		if err != nil {
 			return err
 		}
-		f.window.written(group)
+		f.window.written(f.strand, group)
 	}
 	if err := context.Cause(f.window.running); err != nil {
 		return err

@@ -22,12 +22,16 @@ const (
 
 	windowBytesPerWorker = 8 << 20
 	smallestPool         = 16 * chunkSize
+	leastGroupsQueued    = 2
+	// A strand is worth its own file if it fills this share of one.
+	strandShare = 32
 )
 
-// limits are the split of a writer's budget. The pool holds the window, the row
-// group being filled and one being written. More of those borrow from the window.
+// limits are the split of a writer's budget. The pool holds the window, the row group that
+// each strand is filling, and one being written. More of those borrow from the window.
 type limits struct {
-	workers                            int
+	workers, strands                   int
+	leastStrandBytes                   int64
 	groupsQueued                       int // the most full row groups that wait to be written
 	poolBytes, windowBytes             int64
 	groupBytes, groupEntries, fileSize int64
@@ -35,7 +39,7 @@ type limits struct {
 	memory                             int64
 }
 
-func newLimits(env work.Env, o output, workerBytes, budget int64) (limits, error) {
+func newLimits(env work.Env, o output, workerBytes, budget int64, forks bool) (limits, error) {
 	l := limits{
 		groupBytes:    folderGroupBytes,
 		groupEntries:  defaultGroupEntries,
@@ -51,7 +55,7 @@ func newLimits(env work.Env, o output, workerBytes, budget int64) (limits, error
 	const slack = 2 * chunkSize
 	each := workerBytes + slack
 	l.workers = env.Workers(budget/2, each)
-	l.groupsQueued = max(2, l.workers)
+	l.groupsQueued = max(leastGroupsQueued, l.workers)
 	fixed := int64(l.workers)*each + chunkSize
 	room := budget - fixed
 	if room < smallestPool {
@@ -65,7 +69,11 @@ func newLimits(env work.Env, o output, workerBytes, budget int64) (limits, error
 	} else { // whole row groups fill a file
 		l.groupBytes = l.fileSize / ((l.fileSize-1)/l.groupBytes + 1)
 	}
-	pages := max(smallestPool, l.windowBytes+2*l.groupBytes) / chunkSize * chunkSize
+	l.strands, l.leastStrandBytes = 1, max(l.fileSize/strandShare, 2*l.groupBytes)
+	if forks {
+		l.strands = int(max(1, min(int64(l.workers), (room-l.windowBytes)/l.groupBytes-1, l.windowBytes/l.groupBytes+1)))
+	}
+	pages := max(smallestPool, l.windowBytes+int64(l.strands+1)*l.groupBytes) / chunkSize * chunkSize
 	l.poolBytes = pages + int64(l.workers)*slack
 	l.memory = fixed + pages
 	return l, nil

@@ -101,13 +101,17 @@ func (j *job) start(t *testing.T) (*Writer, work.Env, error) {
 		t.Errorf("%d bytes are held, and Memory says %d", held, w.Memory())
 	}
 	return w, env, work.Each(t.Context(), w.MaxWorkers(), len(j.tasks), func(ctx context.Context, worker, task int) error {
-		for i, cuts := 1, j.tasks[task]; i < len(cuts); i++ {
-			if err := w.Write(ctx, worker, task, j.rows(cuts[i-1], cuts[i])); err != nil {
-				return err
-			}
-		}
-		return w.Done(ctx, worker, task)
+		return j.write(ctx, w, worker, task)
 	})
+}
+
+func (j *job) write(ctx context.Context, w *Writer, worker, task int) error {
+	for i, cuts := 1, j.tasks[task]; i < len(cuts); i++ {
+		if err := w.Write(ctx, worker, task, j.rows(cuts[i-1], cuts[i])); err != nil {
+			return err
+		}
+	}
+	return w.Done(ctx, worker, task)
 }
 
 func (j *job) run(t *testing.T) (Stats, error) {

@@ -3,6 +3,8 @@ package dataset
 import (
 	"context"
 	"errors"
+	"math"
+	"slices"
 	"sync"
 
 	"github.com/sage-pipe/sage-pipe/formats/result"
@@ -28,27 +30,24 @@ type pageSets struct {
 	sets  int // in a row group
 }
 
-// window puts page sets in task order and cuts them into row groups.
+// window puts the page sets of each strand in task order, and cuts them into row groups.
 type window struct {
 	limits limits
 	pool   *pool
+	write  func(*strand) // starts a new strand's files, which retire it
 
 	mu      sync.Mutex
 	changed sync.Cond
-	queued  sync.Cond               // for next alone, so that the end of a task does not wake it
 	stop    context.CancelCauseFunc // interrupts the write of a row group
 	running context.Context
 
-	earliest     int // the first task that is not done
+	strands    []*strand // not yet retired; the last one never is
+	spareFiles int       // that the output can take, beyond those begun and one for each new strand
+	addedBytes int64
+
 	tasks        map[int]*taskState
-	waitingBytes int64 // of tasks after the earliest
+	waitingBytes int64 // of tasks after the earliest of their strand
 	waitingSets  int
-
-	open  *pageSets   // the row group being filled
-	full  []*pageSets // row groups that next has yet to return
-	ended bool        // no more will follow
-
-	unwrittenGroups, unwrittenSets int // full ones, returned or not
 }
 
 type taskState struct {
@@ -57,11 +56,52 @@ type taskState struct {
 	done  bool
 }
 
-func newWindow(p limits, pages *pool) *window {
-	w := &window{limits: p, pool: pages, tasks: map[int]*taskState{}, open: new(pageSets)}
-	w.changed.L, w.queued.L = &w.mu, &w.mu
+func newWindow(p limits, pages *pool, mostFiles int, write func(*strand)) *window {
+	w := &window{limits: p, pool: pages, write: write, spareFiles: mostFiles, tasks: map[int]*taskState{}}
+	w.changed.L = &w.mu
 	w.running, w.stop = context.WithCancelCause(context.Background())
 	return w
+}
+
+// begin starts the first strand.
+func (w *window) begin() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.addStrand(0, math.MaxInt)
+}
+
+func (w *window) addStrand(first, end int) *strand {
+	s := &strand{first: first, end: end, earliest: first, open: new(pageSets)}
+	s.queued.L = &w.mu
+	w.strands = append(w.strands, s)
+	w.spareFiles--
+	w.write(s)
+	return s
+}
+
+// retire forgets a strand whose files are committed, which makes room for another.
+func (w *window) retire(s *strand) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.running.Err() == nil && s.end < math.MaxInt { // or else a worker may still look for it
+		w.strands = slices.DeleteFunc(w.strands, func(other *strand) bool { return other == s })
+		w.changed.Broadcast()
+	}
+}
+
+func (w *window) strandOf(task int) *strand {
+	return w.strands[slices.IndexFunc(w.strands, func(s *strand) bool { return s.first <= task && task < s.end })]
+}
+
+// takeFile reports whether the output can take one more file, and counts it if so.
+func (w *window) takeFile() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	spare := w.spareFiles > 0
+	if spare {
+		w.spareFiles--
+	}
+	return spare
 }
 
 // await waits, with the lock held, until ready or a failure.
@@ -88,7 +128,9 @@ func (w *window) fail(err error) {
 	defer w.mu.Unlock()
 	w.stop(err)
 	w.changed.Broadcast()
-	w.queued.Signal()
+	for _, s := range w.strands {
+		s.queued.Signal()
+	}
 }
 
 func (w *window) task(task int) *taskState {
@@ -98,25 +140,32 @@ func (w *window) task(task int) *taskState {
 	return w.tasks[task]
 }
 
-func (w *window) queueHasRoom() bool {
-	return w.unwrittenGroups < w.limits.groupsQueued && w.unwrittenSets < mostSetsQueued
+// queueHasRoom reports whether a strand has less than its share of the unwritten row groups.
+func (w *window) queueHasRoom(s *strand) bool {
+	n := len(w.strands)
+	return s.unwrittenGroups < max(leastGroupsQueued, w.limits.groupsQueued/n) && s.unwrittenSets < mostSetsQueued/n
+}
+
+func (w *window) isWriting() bool {
+	return slices.ContainsFunc(w.strands, func(s *strand) bool { return s.unwrittenGroups > 0 })
 }
 
 // reserve returns room for a task's page, once it is that task's turn or the window has room.
 func (w *window) reserve(ctx context.Context, task int, cursor *span, size int64) ([]span, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	s := w.strandOf(task)
 	err := w.await(ctx, func() bool {
 		fits := w.pool.fits(*cursor, size)
-		if task == w.earliest {
-			return w.unwrittenGroups == 0 || fits && w.queueHasRoom()
+		if task == s.earliest {
+			return fits && w.queueHasRoom(s) || !w.isWriting()
 		}
 		return fits && w.waitingBytes+size <= w.limits.windowBytes && w.waitingSets < mostSetsWaiting
 	})
 	if err != nil {
 		return nil, err
 	}
-	if state := w.task(task); task != w.earliest {
+	if state := w.task(task); task != s.earliest {
 		state.bytes += size
 		w.waitingBytes += size
 	}
@@ -127,8 +176,10 @@ func (w *window) reserve(ctx context.Context, task int, cursor *span, size int64
 func (w *window) add(task int, set *pageSets) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if task == w.earliest {
-		w.commit(set)
+	s := w.strandOf(task)
+	w.addedBytes, s.recentBytes = w.addedBytes+set.Bytes(), s.recentBytes+set.Bytes()
+	if task == s.earliest {
+		s.commit(set, &w.limits)
 		return
 	}
 	state := w.task(task)
@@ -140,77 +191,58 @@ func (w *window) add(task int, set *pageSets) {
 func (w *window) done(ctx context.Context, task int) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	s := w.strandOf(task)
 	err := w.await(ctx, func() bool {
-		if task == w.earliest { // it may let in a whole window
-			return w.queueHasRoom()
+		if task == s.earliest { // it may let in a whole window
+			return w.queueHasRoom(s)
 		}
-		return task-w.earliest < mostTasksAhead
+		return task-s.earliest < mostTasksAhead
 	})
 	if err != nil {
 		return err
 	}
 	w.task(task).done = true
-	for state := w.tasks[w.earliest]; state != nil; state = w.tasks[w.earliest] {
+	s.recentBytes -= s.recentBytes / recentTasks
+	for state := w.tasks[s.earliest]; state != nil && !s.ended; state = w.tasks[s.earliest] {
 		for _, set := range state.sets {
-			w.commit(set)
+			s.commit(set, &w.limits)
 		}
 		w.waitingBytes -= state.bytes
 		w.waitingSets -= len(state.sets)
 		if state.sets, state.bytes = nil, 0; !state.done {
 			break
 		}
-		delete(w.tasks, w.earliest)
-		w.earliest++
+		delete(w.tasks, s.earliest)
+		if s.earliest++; s.earliest == s.end {
+			s.finish()
+		}
 	}
 	w.changed.Broadcast()
 	return nil
 }
 
-// commit appends the next page set in row order to a row group.
-func (w *window) commit(set *pageSets) {
-	if !set.MidRecord && (w.open.Bytes()+set.Bytes() > w.limits.groupBytes || w.open.RawBytes()+set.RawBytes() > w.limits.groupRawBytes ||
-		w.open.Entries+set.Entries > w.limits.groupEntries || w.open.sets >= mostSetsInGroup) {
-		w.closeGroup()
-	}
-	w.open.Add(&set.Summary)
-	for c, spans := range set.pages {
-		w.open.pages[c] = append(w.open.pages[c], spans...)
-	}
-	w.open.sets++
-}
-
-func (w *window) closeGroup() {
-	if w.open.sets > 0 {
-		w.full = append(w.full, w.open)
-		w.unwrittenGroups++
-		w.unwrittenSets += w.open.sets
-		w.open = new(pageSets)
-		w.queued.Signal()
-	}
-}
-
-// next waits for a full row group, which is to be reported as written. It returns nil after the last.
-func (w *window) next() (group *pageSets, err error) {
+// next waits for a strand's next full row group, which is to be reported as written. It returns nil after the last.
+func (w *window) next(s *strand) (group *pageSets, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for w.running.Err() == nil && len(w.full) == 0 && !w.ended {
-		w.queued.Wait()
+	for w.running.Err() == nil && len(s.full) == 0 && !s.ended {
+		s.queued.Wait()
 	}
-	if len(w.full) > 0 {
-		group, w.full[0], w.full = w.full[0], nil, w.full[1:]
+	if len(s.full) > 0 {
+		group, s.full[0], s.full = s.full[0], nil, s.full[1:]
 	}
 	return group, context.Cause(w.running)
 }
 
 // written frees a row group's pages.
-func (w *window) written(group *pageSets) {
+func (w *window) written(s *strand, group *pageSets) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for _, spans := range group.pages {
 		w.pool.release(spans)
 	}
-	w.unwrittenGroups--
-	w.unwrittenSets -= group.sets
+	s.unwrittenGroups--
+	s.unwrittenSets -= group.sets
 	w.changed.Broadcast()
 }
 
@@ -218,10 +250,10 @@ func (w *window) written(group *pageSets) {
 func (w *window) end() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if len(w.tasks) > 0 {
+	if len(w.tasks) > 0 || slices.ContainsFunc(w.strands, func(s *strand) bool { return !s.ended && s.end < math.MaxInt }) {
 		w.stop(errUnfinished)
 	}
-	w.closeGroup()
-	w.ended = true
-	w.queued.Signal()
+	for _, s := range w.strands {
+		s.finish()
+	}
 }

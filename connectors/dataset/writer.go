@@ -15,7 +15,7 @@ import (
 )
 
 // Writer takes a result from several workers at once, by the task protocol of
-// block.Sink. After any error it can only be closed.
+// block.Sink, or in the order that [Writer.Deal] chooses. After any error it can only be closed.
 type Writer struct {
 	limits     limits
 	arena      *memory.Arena
@@ -71,7 +71,10 @@ func newWriter(env work.Env, o output, s Schema, budget int64, f *files) (_ *Wri
 			w.arena.Free()
 		}
 	}()
-	if w.limits, err = newLimits(env, o, format.EncoderMemory()+gatherMemory(s), budget-w.stage.Memory()); err != nil {
+	// A stage whose files take memory has them wait for each other, in the order of their creation.
+	_, arranges := w.stage.(publish.Arranger)
+	forks := arranges && w.stage.Memory() == 0 && !o.SingleFile()
+	if w.limits, err = newLimits(env, o, format.EncoderMemory()+gatherMemory(s), budget-w.stage.Memory(), forks); err != nil {
 		return nil, err
 	}
 	w.pool = newPool(w.arena, w.limits.poolBytes, env.Scratch)
@@ -81,9 +84,9 @@ func newWriter(env work.Env, o output, s Schema, budget int64, f *files) (_ *Wri
 	if err := w.arena.Err(); err != nil {
 		return nil, err
 	}
-	w.window = newWindow(w.limits, w.pool)
-	f.capacity, f.format, f.scratch, f.window, f.fileSize = o.target().Capacity(), format, env.Scratch, w.window, w.limits.fileSize
-	w.background.Go(w.files.run)
+	w.window = newWindow(w.limits, w.pool, o.target().Capacity(), func(s *strand) { w.background.Go((&series{files: f, strand: s}).run) })
+	f.format, f.scratch, f.window = format, env.Scratch, w.window
+	w.window.begin()
 	return w, nil
 }
 
@@ -174,12 +177,11 @@ func (w *Writer) Publish(ctx context.Context) (Stats, error) {
 	if err := cmp.Or(context.Cause(ctx), context.Cause(w.window.running)); err != nil {
 		return Stats{}, err
 	}
+	w.files.arrange()
 	if skipped, err := w.stage.Publish(ctx); skipped || err != nil {
 		return Stats{Skipped: skipped}, err
 	}
-	stats := w.files.stats
-	stats.Bytes = w.files.bytes.Load()
-	return stats, nil
+	return w.files.stats(), nil
 }
 
 // Close frees the writer's memory, and removes all that it made and did not

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -91,11 +92,18 @@ func (s *bucketStage) add() *bucketFile {
 		s.made = append(s.made, f.path)
 	}
 	// Uploads start in file order. If a later file took the memory first, it could wait for ever for rows that follow an earlier file's.
-	if earlier := len(s.files) - s.atOnce; earlier >= 0 {
+	if earlier := len(s.files) - s.atOnce; earlier >= 0 && s.memory > 0 {
 		f.after = s.files[earlier].ended
 	}
 	s.files = append(s.files, f)
 	return f
+}
+
+func (s *bucketStage) Arrange(order []int) {
+	created := slices.Clone(s.files)
+	for i, from := range order {
+		s.files[i] = created[from]
+	}
 }
 
 func (s *bucketStage) Publish(ctx context.Context) (skipped bool, err error) {

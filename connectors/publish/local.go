@@ -21,6 +21,7 @@ type localStage struct {
 	dir     string
 	parents []string // the folders made above it, outermost first
 	files   int
+	order   []int // nil for that of their creation
 }
 
 func newLocalStage(ctx context.Context, o output) (*localStage, error) {
@@ -101,6 +102,8 @@ func (s *localStage) create(i int) (File, error) {
 	return localFile{file}, nil
 }
 
+func (s *localStage) Arrange(order []int) { s.order = order }
+
 func (s *localStage) Publish(ctx context.Context) (skipped bool, err error) {
 	source, err := s.complete()
 	if err != nil {
@@ -141,7 +144,11 @@ func (s *localStage) complete() (source string, err error) {
 		return s.stagedPath(0), nil
 	}
 	for i := range s.files {
-		if err := disk.Rename(s.stagedPath(i), filepath.Join(s.dir, s.output.partName(i))); err != nil {
+		staged := i
+		if s.order != nil {
+			staged = s.order[i]
+		}
+		if err := disk.Rename(s.stagedPath(staged), filepath.Join(s.dir, s.output.partName(i))); err != nil {
 			return "", err
 		}
 	}

@@ -61,6 +61,12 @@ type Stage interface {
 	Close()
 }
 
+// Arranger is a [Stage] whose files need not be created in the order of their rows.
+type Arranger interface {
+	// Arrange gives place i to the file that was created as number order[i], from 0. It comes once, just before Publish.
+	Arrange(order []int)
+}
+
 // File is written by one goroutine from start to end, then committed or abandoned.
 // A failed commit is abandoned too.
 type File interface {

@@ -3,13 +3,14 @@ package workdir
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sage-pipe/sage-pipe/connectors/publish"
 )
 
-const commitsAtOnce = 4
+const commitsAtOnce = 16
 
 // Slice is a [publish.Stage] for the output files of a range of rows. Its files
 // become durable in the background, so that the next slice need not wait for a
@@ -43,6 +44,14 @@ func (s *Slice) Create() (publish.File, error) {
 
 // Memory implements [publish.Stage].
 func (s *Slice) Memory() int64 { return commitsAtOnce * s.folder.Store.UploadMemory(s.folder.Path) }
+
+// Arrange implements [publish.Arranger].
+func (s *Slice) Arrange(order []int) {
+	created := slices.Clone(s.uploads)
+	for i, from := range order {
+		s.uploads[i] = created[from]
+	}
+}
 
 // Publish implements [publish.Stage]. The files stay where they are.
 func (*Slice) Publish(context.Context) (skipped bool, err error) { return false, nil }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
@@ -40,23 +41,35 @@ func (e Env) Workers(budget, each int64) int {
 // The first failure cancels the context of all calls. Of the errors that are
 // not caused by that, the one of the earliest task is returned. A panic becomes an error.
 func Each(ctx context.Context, workers, tasks int, do func(ctx context.Context, worker, task int) error) error {
+	var next atomic.Int64
+	return Drain(ctx, min(max(1, workers), tasks), func(context.Context, int) (int, bool, error) {
+		task := int(next.Add(1)) - 1
+		return task, task < tasks, nil
+	}, do)
+}
+
+// Drain is [Each] for tasks that each worker gets from take, until that finds none or fails.
+func Drain(ctx context.Context, workers int, take func(ctx context.Context, worker int) (task int, found bool, err error), do func(ctx context.Context, worker, task int) error) error {
 	inner, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var (
 		group      sync.WaitGroup
-		next       atomic.Int64
 		mu         sync.Mutex
 		failure    error
 		failedTask int
 	)
-	for worker := range min(max(1, workers), tasks) {
+	for worker := range workers {
 		group.Go(func() {
 			for inner.Err() == nil {
-				task := int(next.Add(1)) - 1
-				if task >= tasks {
+				task, found, err := take(inner, worker)
+				if err != nil {
+					task = math.MaxInt
+				} else if !found {
 					return
+				} else {
+					err = guard(func() error { return do(inner, worker, task) })
 				}
-				if err := guard(func() error { return do(inner, worker, task) }); err != nil {
+				if err != nil {
 					mu.Lock()
 					if failure == nil || task < failedTask && !errors.Is(err, context.Canceled) {
 						failure, failedTask = err, task
@@ -72,6 +85,14 @@ func Each(ctx context.Context, workers, tasks int, do func(ctx context.Context, 
 		return context.Cause(ctx)
 	}
 	return failure
+}
+
+// A Dealer is [Each] for the n tasks from first on, which it starts in an order of its own choice.
+type Dealer func(ctx context.Context, workers, first, n int, do func(ctx context.Context, worker, task int) error) error
+
+// InOrder is the [Dealer] that starts tasks by their numbers.
+func InOrder(ctx context.Context, workers, first, n int, do func(ctx context.Context, worker, task int) error) error {
+	return Each(ctx, workers, n, func(ctx context.Context, worker, i int) error { return do(ctx, worker, first+i) })
 }
 
 // InSteps calls do for consecutive pieces of a buffer, each at its offset, until

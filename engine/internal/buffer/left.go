@@ -17,6 +17,7 @@ type Left struct {
 	load  Loader
 	mu    sync.Mutex
 	slots []slot // the buffer index table
+	clock int    // counts the releases
 }
 
 // A slot holds one block.
@@ -26,6 +27,7 @@ type slot struct {
 	buffer []byte
 	index  int
 	users  int
+	used   int // the clock at its latest release
 	loaded func() error
 }
 
@@ -59,7 +61,7 @@ func (l *Left) hold(index int) *slot {
 			s.users++
 			return s
 		}
-		if s.users == 0 && (oldest == nil || s.index < oldest.index) {
+		if s.users == 0 && (oldest == nil || s.used < oldest.used) {
 			oldest = s
 		}
 	}
@@ -74,5 +76,6 @@ func (l *Left) hold(index int) *slot {
 func (l *Left) release(s *slot) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s.users--
+	l.clock++
+	s.users, s.used = s.users-1, l.clock
 }

@@ -23,6 +23,7 @@ type run struct {
 	*crew
 	env    work.Env
 	sink   block.Sink
+	deal   work.Dealer
 	report func(share float64)
 
 	files  []*scratch.File // by worker: what was found in the panels before
@@ -31,7 +32,7 @@ type run struct {
 }
 
 // Run sends the product to the sink. Progress is told the share of the work that is done.
-func (p *Plan) Run(ctx context.Context, env work.Env, sink block.Sink, progress func(share float64)) (Result, error) {
+func (p *Plan) Run(ctx context.Context, env work.Env, sink block.Sink, deal work.Dealer, progress func(share float64)) (Result, error) {
 	arena := env.Memory.NewArena()
 	defer arena.Free()
 	c, err := newCrew(ctx, env.Memory, arena, &p.spec, p.sizes, p.bound, p.norms)
@@ -39,7 +40,7 @@ func (p *Plan) Run(ctx context.Context, env work.Env, sink block.Sink, progress 
 		return Result{}, err
 	}
 	c.loader.size, c.loader.indexed = p.panelSize, p.trial.indexed
-	r := run{Plan: p, crew: c, env: env, sink: sink, report: progress}
+	r := run{Plan: p, crew: c, env: env, sink: sink, deal: deal, report: progress}
 	defer func() { closeAll(r.files) }()
 	for first := int64(0); first < p.spec.Right.Cols; r.result.Panels++ {
 		width, err := r.searchPanel(ctx, first)
@@ -76,7 +77,11 @@ func (r *run) searchPanel(ctx context.Context, first int64) (width int, err erro
 		r.files, r.done = next, r.done+share
 	}()
 	var searched atomic.Int64
-	err = work.Each(ctx, len(r.workers), len(r.tasks), func(ctx context.Context, worker, i int) error {
+	deal := work.InOrder
+	if last {
+		deal = r.deal
+	}
+	err = deal(ctx, len(r.workers), 0, len(r.tasks), func(ctx context.Context, worker, i int) error {
 		defer func() { r.advance(share, searched.Add(int64(r.tasks[i].cost))) }()
 		if last {
 			return r.finishTask(ctx, p, worker, i)

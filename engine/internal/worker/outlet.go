@@ -12,6 +12,7 @@ import (
 // They differ from the numbers of tasks, because a sort cuts long rows anew.
 type outlet struct {
 	sink    block.Sink
+	deal    work.Dealer
 	workers int
 	next    int // the first number not yet used
 }
@@ -20,12 +21,12 @@ type outlet struct {
 func (o *outlet) each(ctx context.Context, n int, write func(ctx context.Context, worker, i int, deliver func(*block.Rows) error) error) error {
 	first := o.next
 	o.next += n
-	return work.Each(ctx, o.workers, n, func(ctx context.Context, worker, i int) error {
-		deliver := func(rows *block.Rows) error { return o.sink.Write(ctx, worker, first+i, rows, 0) }
-		if err := write(ctx, worker, i, deliver); err != nil {
+	return o.deal(ctx, o.workers, first, n, func(ctx context.Context, worker, part int) error {
+		deliver := func(rows *block.Rows) error { return o.sink.Write(ctx, worker, part, rows, 0) }
+		if err := write(ctx, worker, part-first, deliver); err != nil {
 			return err
 		}
-		return o.sink.Done(ctx, worker, first+i)
+		return o.sink.Done(ctx, worker, part)
 	})
 }
 

@@ -29,9 +29,9 @@ type pool struct {
 }
 
 // newPool returns a pool with buffers from the arena. Check the arena's error before using it.
-func newPool(ctx context.Context, env work.Env, arena *memory.Arena, s *schedule.Schedule, norms *selection.Norms, sink block.Sink) *pool {
+func newPool(ctx context.Context, env work.Env, arena *memory.Arena, s *schedule.Schedule, norms *selection.Norms, out *outlet) *pool {
 	p := &pool{
-		ledger: env.Memory, schedule: s, outlet: &outlet{sink: sink, workers: s.Split.Workers},
+		ledger: env.Memory, schedule: s, outlet: out,
 		runs: env.Scratch.NewDiskFile(), keyed: &keyedStore{space: env.Scratch},
 	}
 	if len(s.Panels) > 1 {

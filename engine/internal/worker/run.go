@@ -48,7 +48,7 @@ func (e *OverflowError) Error() string {
 
 // Run carries out a schedule, and sends the product to the sink. Only a similarity needs norms.
 // Progress may be nil. All memory and scratch that Run takes are free again when it returns.
-func Run(ctx context.Context, env work.Env, s *schedule.Schedule, norms *selection.Norms, sink block.Sink, progress func(done, total int64)) (Result, error) {
+func Run(ctx context.Context, env work.Env, s *schedule.Schedule, norms *selection.Norms, sink block.Sink, deal work.Dealer, progress func(done, total int64)) (Result, error) {
 	if len(s.Tasks) == 0 {
 		return Result{}, nil
 	}
@@ -63,7 +63,7 @@ func Run(ctx context.Context, env work.Env, s *schedule.Schedule, norms *selecti
 	arena := env.Memory.NewArena()
 	defer arena.Free()
 	panelBuffer := memory.Make[byte](arena, int(s.RightMemory))
-	p := newPool(ctx, env, arena, s, norms, sink)
+	p := newPool(ctx, env, arena, s, norms, &outlet{sink: sink, deal: deal, workers: s.Split.Workers})
 	defer p.close()
 	if err := arena.Err(); err != nil {
 		return Result{}, err

@@ -67,6 +67,7 @@ func (o Output) start(writer *dataset.Writer, err error) (*Dataset, error) {
 		return nil, err
 	}
 	to.Reserved += writer.UploadMemory()
+	to.deal = writer.Deal
 	return &Dataset{to, writer, release}, nil
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/engine"
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/graph"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/operand"
 	"github.com/sage-pipe/sage-pipe/pipeline/internal/session"
@@ -43,6 +44,7 @@ type Destination struct {
 	Threads  int   // the most workers that the sink takes
 	Reserved int64 // the memory that it has yet to take from the ledger
 
+	deal  work.Dealer                 // if set, it orders the tasks
 	flush func(context.Context) error // if set, it comes after the last row
 }
 
@@ -67,7 +69,7 @@ func (s Step) Schedule(ctx context.Context, part Part, to Destination) (*Schedul
 	env.Threads = to.Threads
 	prepared, err := engine.Prepare(ctx, env, s.Left.Blocks, s.Right.Blocks, engine.Options{
 		Semiring: s.Product.Semiring.Engine, Selection: s.Selection(), Alpha: s.Product.Alpha, Reserved: to.Reserved,
-		Rows: part.Rows, Norms: part.Norms, Progress: part.Progress, Ablation: part.Ablation, NoPruning: part.NoPruning,
+		Deal: to.deal, Rows: part.Rows, Norms: part.Norms, Progress: part.Progress, Ablation: part.Ablation, NoPruning: part.NoPruning,
 	})
 	if err != nil {
 		return nil, s.explain(err)
