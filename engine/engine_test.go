@@ -12,6 +12,7 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
 	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/work"
 	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
 )
 
@@ -74,6 +75,13 @@ func drawOperands(t *rapid.T, float bool, value func(*rand.Rand) float64) (left,
 	return left, right
 }
 
+// dealFromBothEnds starts the last task, the first, the last but one, and so on.
+func dealFromBothEnds(ctx context.Context, workers, first, n int, do func(ctx context.Context, worker, task int) error) error {
+	return work.Each(ctx, workers, n, func(ctx context.Context, worker, i int) error {
+		return do(ctx, worker, first+[]int{n - 1 - i/2, i / 2}[i%2])
+	})
+}
+
 // tester is what [testing.T] and [rapid.T] have in common.
 type tester interface {
 	rapid.TB
@@ -91,6 +99,9 @@ func (s setup) multiply(t tester, left, right matrix, q query) ([]entry, Stats, 
 	}
 	if q.exclude != nil {
 		s.Options.Exclude = q.exclude.store(t, env)
+	}
+	if s.Threads%2 == 1 {
+		s.Options.Deal = dealFromBothEnds
 	}
 	stats, err := Multiply(context.Background(), env, left.store(t, env), right.store(t, env), sink, s.Options)
 	// The smallest budgets are too small for a few operands. The engine may refuse those, but not overrun the ledger.
