@@ -13,6 +13,7 @@ import (
 type Right struct {
 	Cols   []uint32
 	Values []uint64 // empty if all are 1
+	Octets []byte   // see [kernel.Terms]; empty until they are listed
 
 	firstRow uint32
 	starts   []uint32 // by row ordinal from firstRow, and one more for the end
@@ -136,18 +137,20 @@ func (r *Right) Products(inner []uint32) (total int64) {
 // terms. Without values, every scale is the argument one. It sets products[j+1] to the total
 // length of terms 0 to j. No lookup depends on another, so their cache misses overlap.
 func (r *Right) Lookup(inner []uint32, values []uint64, one uint64, terms []kernel.Term, products []int) {
-	terms, products = terms[:len(inner)], products[:len(inner)+1]
-	total, rows := 0, uint32(len(r.starts)-1)
+	terms, products = terms[:len(inner)], products[1:][:len(inner)]
+	total, firstRow, starts := 0, r.firstRow, r.starts
 	for j, ordinal := range inner {
-		term := kernel.Term{Scale: one}
-		if j < len(values) {
-			term.Scale = values[j]
+		var start, length uint32
+		if row := int(ordinal - firstRow); row < len(starts)-1 {
+			start, length = starts[row], starts[row+1]-starts[row]
 		}
-		if row := ordinal - r.firstRow; row < rows {
-			term.Start = r.starts[row]
-			term.Len = r.starts[row+1] - term.Start
-		}
-		total += int(term.Len)
-		terms[j], products[j+1] = term, total
+		total += int(length)
+		terms[j].Start, terms[j].Len, products[j] = start, length, total
+	}
+	for j, value := range values {
+		terms[j].Scale = value
+	}
+	for j := len(values); j < len(terms); j++ {
+		terms[j].Scale = one
 	}
 }

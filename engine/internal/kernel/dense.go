@@ -159,8 +159,16 @@ func (a *denseAccumulator[T, Add, Mul]) scatter(row *Row, mark marking) {
 	if len(row.Earlier.List) > 0 {
 		a.scatterTerms(&row.Earlier, mark)
 	}
-	if len(row.Own.List) > 0 {
-		a.scatterTerms(&row.Own, mark)
+	// The caller has fetched the entries of the first terms. Those of the others are fetched two steps ahead.
+	const step = FetchedTerms / 4
+	part, rest := row.Own, row.Own.List
+	for ; len(rest) > 3*step; rest = rest[step:] {
+		Prefetch(&part, rest[2*step:3*step])
+		part.List = rest[:step]
+		a.scatterTerms(&part, mark)
+	}
+	if part.List = rest; len(rest) > 0 {
+		a.scatterTerms(&part, mark)
 	}
 }
 

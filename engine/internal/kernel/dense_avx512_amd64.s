@@ -62,11 +62,13 @@ sixteen:
 	VMOVDQU32 Z3, offset(DI)
 
 // TAKE lists the positions of the 64 marks at from that are set, and clears them.
+// On Zen, a compression waits for the old value of its target unless that is cleared first.
 #define TAKE(from, done) \
 	VPTESTMB      from, Z6, K1   \
 	VMOVDQU64     Z5, from       \
 	KMOVQ         K1, DX         \
 	POPCNTQ       DX, DX         \
+	VPXOR         X1, X1, X1     \
 	VPCOMPRESSB.Z Z0, K1, Z1     \
 	WIDEN(X1, 0)                 \
 	CMPQ          DX, $16        \

@@ -7,8 +7,10 @@
 //
 //	copy    one term: scale it
 //	small   few products: expand them, sort them, add up equal columns
+//	repeat  few products in the pattern of an earlier row: add each where that row's went
 //	dense   an array with a slot for each column, and a map of the slots in use
 //	sweep   products for over a quarter of the columns: that array without the map, read from end to end
+//	octets  rows of right whose columns lie close together: that array, eight slots at a time
 //	masked  the array again, of which only the mask's slots are set and read
 //	wide    too many columns for an array: buckets by column range, each small or dense
 //
@@ -29,6 +31,9 @@ import (
 // Slack is the room that output slices need beyond their entries, for whole-vector stores.
 const Slack = 64
 
+// FetchedTerms is how many of a row's first terms the caller should [Prefetch].
+const FetchedTerms = 96
+
 // Term is a range of entries to be multiplied by Scale.
 type Term struct {
 	Start, Len uint32
@@ -40,6 +45,8 @@ type Terms struct {
 	List   []Term
 	Cols   []uint32
 	Values []uint64 // empty if all are 1
+	// Octets has, in the place of each term's entries, what [ListOctets] made of exactly those. It may be empty.
+	Octets []byte
 }
 
 // Row is the input for one row of the product.
@@ -75,7 +82,7 @@ func (c Config) Memory() int64 {
 }
 
 // Usage counts the rows that each accumulator computed.
-type Usage struct{ Copy, Small, Dense, Sweep, Masked, Wide int64 }
+type Usage struct{ Copy, Small, Dense, Sweep, Masked, Wide, Repeat, Octets int64 }
 
 // Accumulator computes rows for one worker.
 type Accumulator interface {
@@ -115,6 +122,7 @@ type accumulator[T number, Add, Mul operation] struct {
 	colBits int
 	usage   Usage
 	small   smallAccumulator[T, Add, Mul]
+	repeat  repeater[T, Add, Mul]
 	dense   denseAccumulator[T, Add, Mul]
 	wide    wideAccumulator[T, Add, Mul]
 	_       work.Pad
@@ -139,9 +147,20 @@ func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64)
 	case len(row.Own.List) == 1 && len(row.Earlier.List) == 0:
 		a.usage.Copy++
 		return expand[T, Mul](&row.Own, cols, values)
+	}
+	if n := a.repeat.sum(row, cols, values); n > 0 {
+		a.usage.Repeat++
+		return n
+	}
+	switch {
+	case suitsOctets(row):
+		a.usage.Octets++
+		return a.dense.sumOctets(&row.Own, cols, values)
 	case row.Products <= smallRow:
 		a.usage.Small++
-		return a.small.sum(row, a.colBits, cols, values)
+		n := a.small.sum(row, a.colBits, cols, values)
+		a.repeat.learn(a.small.cols[:row.Products], a.small.keys[:], cols[:n])
+		return n
 	case !a.Dense:
 		a.usage.Wide++
 		return a.wide.sum(row, a.colBits, cols, values)

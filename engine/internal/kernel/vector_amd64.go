@@ -46,6 +46,16 @@ func sweepAVX2(sums []uint64, unused uint64, cols *uint32, values *uint64) int
 //go:noescape
 func sweepAVX512(sums []uint64, unused uint64, cols *uint32, values *uint64) int
 
+// addOctets adds the terms' products to the sums, and marks their octets and the groups of 64 of those.
+//
+//go:noescape
+func addOctetsAVX512(terms *Terms, d *denseBuffers, float bool)
+
+// takeOctets moves the sums that addOctets marked, and their columns, to values and cols.
+//
+//go:noescape
+func takeOctetsAVX512(d *denseBuffers, unused uint64, cols *uint32, values *uint64) int
+
 // AVX2 cannot pack the lanes that a mask selects, so it looks the permutation up.
 var (
 	setBits   [256][8]uint8 // by mask: the positions of its set bits

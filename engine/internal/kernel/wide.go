@@ -99,7 +99,7 @@ func (a *wideAccumulator[T, Add, Mul]) sumWindow(in products, cols []uint32, val
 		in.cols[j] -= base
 	}
 	a.window[0] = Term{Len: uint32(len(in.cols)), Scale: toWord(identity[Mul, T]())}
-	n := a.dense.sum(&Row{Own: Terms{a.window[:], in.cols, in.values}, Products: len(in.cols)}, nil, cols, values)
+	n := a.dense.sum(&Row{Own: Terms{List: a.window[:], Cols: in.cols, Values: in.values}, Products: len(in.cols)}, nil, cols, values)
 	for j := range cols[:n] {
 		cols[j] += base
 	}

@@ -25,6 +25,8 @@ type Schedule struct {
 	Room   selection.Room // the sizes of each worker's buffers for terms and selection
 	// NormBytes is what a loaded panel spends on the norm of each of its columns: 0 or 8.
 	NormBytes int64
+	// Octets is the part of RightMemory that is for [kernel.Terms.Octets]: a byte for each entry, or none.
+	Octets int64
 	// The bytes of memory for the largest panel, and for all workers.
 	RightMemory, WorkerMemory int64
 }
@@ -47,10 +49,22 @@ func New(ctx context.Context, env work.Env, arena *memory.Arena, spec Spec, coun
 	for _, panel := range c.panels {
 		s.RightMemory = max(s.RightMemory, panel.Size(spec.Right)+s.NormBytes*panel.Width())
 	}
+	if octets := c.panels[0].Entries; s.octetsMayPay() && s.RightMemory+octets+s.WorkerMemory <= spec.Budget(env) {
+		s.Octets, s.RightMemory = octets, s.RightMemory+octets
+	}
 	if s.Tasks, err = cutTasks(ctx, env.Memory, arena, b, c.split, counts); err != nil {
 		return nil, err
 	}
 	return s, nil
+}
+
+// Listing an entry's octet takes about as long as one product, and may be in vain.
+const productsPerListed = 16
+
+// octetsMayPay reports whether terms will be whole rows of right, each used often enough to list its octets.
+func (s *Schedule) octetsMayPay() bool {
+	return s.Method == WholeRight && s.Kernel.AddsOctets() && s.Rule.Mask == nil && s.Rule.Triangle == selection.Whole &&
+		s.Counts.Work >= productsPerListed*s.Panels[0].Entries
 }
 
 // Long rows are merged in groups of about this much work, which bounds their scratch.

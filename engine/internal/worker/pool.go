@@ -129,6 +129,8 @@ func (p *pool) result() Result {
 		r.Kernels.Small += usage.Small
 		r.Kernels.Dense += usage.Dense
 		r.Kernels.Sweep += usage.Sweep
+		r.Kernels.Repeat += usage.Repeat
+		r.Kernels.Octets += usage.Octets
 		r.Kernels.Masked += usage.Masked
 		r.Kernels.Wide += usage.Wide
 	}

@@ -51,6 +51,9 @@ func newRowReader(arena *memory.Arena, s *schedule.Schedule, masker *selection.M
 func (r *rowReader) each(ctx context.Context, in pass, t *schedule.Task, visit func(id uint32) error) error {
 	defer in.meter.add(t.Work)
 	r.row = kernel.Row{Own: kernel.Terms{Cols: in.right.Cols, Values: in.right.Values}}
+	if !t.Long() { // the terms of long rows are cut into portions
+		r.row.Own.Octets = in.right.Octets
+	}
 	return in.left.With(int(t.Block), func(left *block.Rows) error {
 		first, next := rowsOf(left, t)
 		for first < next {
@@ -103,8 +106,9 @@ func (r *rowReader) eachOfBatch(ctx context.Context, right *buffer.Right, t *sch
 	from, fetched := 0, 0
 	for i := first; i < next; i++ {
 		to := min(int(left.Ends[i]), end) - start
-		ahead := min(len(terms), to+prefetchAhead)
-		kernel.Prefetch(&r.row.Own, terms[max(fetched, ahead-4*prefetchAhead):ahead])
+		fetched = max(fetched, from)
+		ahead := max(fetched, min(len(terms), to+prefetchAhead, from+kernel.FetchedTerms))
+		kernel.Prefetch(&r.row.Own, terms[fetched:ahead])
 		r.row.Own.List, r.row.Products = terms[from:to], r.products[to]-r.products[from]
 		if r.unchecked += r.row.Products; r.unchecked > checkEvery {
 			if r.unchecked = 0; ctx.Err() != nil {

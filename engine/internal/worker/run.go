@@ -71,6 +71,9 @@ func Run(ctx context.Context, env work.Env, s *schedule.Schedule, norms *selecti
 	done := &meter{report: progress, totals: &s.Counts, panels: len(s.Panels)}
 	for i, panel := range s.Panels {
 		right, err := loadPanel(ctx, env.Memory, s, norms, panel, panelBuffer)
+		if err == nil && s.Octets > 0 {
+			err = right.ListOctets(ctx, s.Split.Workers, panelBuffer[s.RightMemory-s.Octets:])
+		}
 		if err != nil {
 			return Result{}, err
 		}
