@@ -45,7 +45,7 @@ ASSEMBLY_PACKAGES = $(shell $(GO) list -f '{{if .SFiles}}{{.ImportPath}}{{end}}'
 C_COMPILER        = $(shell command -v $(firstword $(shell $(GO) env CC)))
 
 .PHONY: build example test api torture fuzz lint lint-go lint-python interop tools clean
-.PHONY: bench bench-quick bench-paper bench-large bench-shards bin/multiply bin/parse
+.PHONY: bench bench-quick bench-paper bench-docs bench-large bench-shards bin/multiply bin/parse
 .PHONY: dist build-windows test-arm64 release-check
 
 build:
@@ -108,7 +108,11 @@ bench-quick:
 	$(MAKE) bench ARGS='--quick $(ARGS)'
 
 bench-paper:
-	$(MAKE) bench ARGS='--paper $(ARGS)'
+	$(MAKE) bench ARGS='--suites paper $(ARGS)'
+
+# RUNS are the saved runs whose figures go into the docs. By default, the newest.
+bench-docs: $(call venv_ready,bench)
+	$(call venv,bench)/bin/python -m bench.report --docs $(or $(RUNS),$(lastword $(sort $(wildcard bench/results/*.json))))
 
 bench-large: build $(call venv_ready,bench)
 	$(call venv,bench)/bin/python -m bench.large $(ARGS)

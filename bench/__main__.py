@@ -7,14 +7,13 @@ import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from bench import inputs, report
 from bench.inputs.real import UnavailableError
 from bench.measure import measure
 from bench.process import ROOT
 from bench.record import Record, Settings
-from bench.suites import MAIN, PAPER, SUITES
+from bench.suites import GROUPS, SUITES
 
 _QUICK_SHRINK = 6
 
@@ -30,26 +29,25 @@ def _arguments() -> argparse.Namespace:
     contenders = list(dict.fromkeys(name for suite in SUITES.values() for name in suite.contenders))
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     add = parser.add_argument
-    add("--quick", action="store_true", help="small inputs, one run of each, and no Spark")
-    add("--paper", action="store_true", help=f"default to the paper's experiments: {', '.join(PAPER)}")
-    add("--suites", nargs="+", choices=SUITES, metavar="NAME", help="of %(choices)s")
+    add("--quick", action="store_true", help="small inputs, and one run of each")
+    groups = "; ".join(f"{group} is {', '.join(suites)}" for group, suites in GROUPS.items())
+    add("--suites", nargs="+", choices=[*GROUPS, *SUITES], default=["main"], metavar="NAME", help=groups)
     add("--inputs", nargs="+", choices=inputs.INPUTS, metavar="NAME", help="of %(choices)s (default: each suite's)")
     add("--contenders", nargs="+", choices=contenders, default=contenders, metavar="NAME", help="of %(choices)s")
     add("--repeats", type=_positive, help="the most runs of a contender on an input (default: 3)")
     add("--patience", type=_positive, default=3, help="seconds that those runs may take in all (default: %(default)s)")
     add("--threads", type=_positive, default=os.cpu_count(), help="for every contender (default: %(default)s)")
-    add("--timeout", type=_positive, default=90, help="seconds for one run (default: %(default)s)")
-    add("--folder", type=Path, default="/dev/shm", help="for inputs and outputs (default: %(default)s)")
+    add("--timeout", type=_positive, default=180, help="seconds for one run (default: %(default)s)")
+    add("--folder", type=Path, default="/dev/shm", help="for outputs (default: %(default)s)")
+    add("--cache", type=Path, default=ROOT / ".tools" / "bench-inputs", help="keeps inputs (default: %(default)s)")
     add("--disk", type=Path, default="/var/tmp", help="for scratch, and the run on disk (default: %(default)s)")
     add("--json", type=Path, default=results, help="where to save every sample (default: in bench/results/)")
     arguments = parser.parse_args()
     for option in ("folder", "disk"):
         if not getattr(arguments, option).is_dir():
             parser.error(f"{getattr(arguments, option)} is not a folder (pick one with --{option})")
-    usual = [s for s in (PAPER if arguments.paper else MAIN) if not (arguments.quick and s == "spark")]
-    arguments.suites = [
-        s for s in SUITES if s in (arguments.suites or usual) and SUITES[s].contenders.keys() & arguments.contenders
-    ]
+    named = dict.fromkeys(suite for name in arguments.suites for suite in GROUPS.get(name, [name]))
+    arguments.suites = [s for s in named if SUITES[s].contenders.keys() & arguments.contenders]
     if not arguments.suites:
         parser.error("none of these contenders runs in these suites")
     return arguments
@@ -75,21 +73,22 @@ def main() -> int:
         disk=str(arguments.disk.resolve()),
     )
     record = Record(settings)
-    with TemporaryDirectory(prefix="sage-bench-", dir=settings.folder) as folder:
-        store = inputs.Store(Path(folder), settings.shrink)
-        for suite in arguments.suites:
-            for name in _inputs(suite, arguments):
-                try:
-                    record.measurements.append(measure(suite, name, arguments.contenders, store, settings))
-                except UnavailableError as error:
-                    print(f"Skipping {suite} on {name}: {error}", file=sys.stderr)
-                    continue
+    store = inputs.Store(arguments.cache.resolve(), settings.shrink)
+    for suite in arguments.suites:
+        for name in _inputs(suite, arguments):
+            try:
+                operands = store.operands(name)
+            except UnavailableError as error:
+                print(f"Skipping {suite} on {name}: {error}", file=sys.stderr)
+                continue
+            for so_far in measure(suite, name, operands, arguments.contenders, settings):
+                record.put(so_far)
                 record.save(arguments.json)
     if not record.measurements:
         return 0
     print(report.markdown(record))
     print(f"Saved {arguments.json}", file=sys.stderr)
-    return int(any(s.failure == "failed" for m in record.measurements for s in m.series.values()))
+    return int(bool(record.failures()))
 
 
 if __name__ == "__main__":

@@ -7,16 +7,24 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
-from bench import process, readback
+from bench import process, readback, sampling
 from bench.trial import WARM_RUNS, Digest, Sample, Trial
 
 Contender = Callable[[Trial], Sample]
 
 # These pin a library to an old processor's kernels, which would slow a peer.
-_HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE", "MKL_ENABLE_INSTRUCTIONS", "MKL_CBWR")
+_HANDICAPS = (
+    "OPENBLAS_CORETYPE",
+    "OPENBLAS_L2_SIZE",
+    "MKL_ENABLE_INSTRUCTIONS",
+    "MKL_CBWR",
+    "SP_MATMUL_RS_FORCE_BASELINE",
+)
 
 # Huge pages, and a heap that keeps what it has touched: a warm run then has no page faults.
 WARM_HEAP = {"GLIBC_TUNABLES": f"glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold={1 << 40}"}
+
+_COUNTS = ("entries", "bytes", "panels", "spilled_bytes", "products", "formed_products")  # of a summary
 
 
 class FailedError(Exception):
@@ -30,7 +38,8 @@ class OverCapError(Exception):
 def _run(command: Sequence[str | Path], trial: Trial, settings: Mapping[str, str]) -> process.Finished:
     inherited = {name: value for name, value in os.environ.items() if name not in _HANDICAPS}
     threads = dict.fromkeys(("GOMAXPROCS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), str(trial.threads))
-    finished = process.run(command, trial.timeout, {**inherited, **threads, **settings})
+    with process.pinned(trial.threads):
+        finished = process.run(command, trial.timeout, {**inherited, **threads, **settings})
     if finished.exit_code != 0:
         last_words = finished.stderr.strip().rpartition("\n")[2]
         raise FailedError(f"exit code {finished.exit_code}: {last_words}")
@@ -44,10 +53,12 @@ class _Ours:
     memory_mib: int | None = None  # the budget: a higher peak is a failure
 
     def _run_job(self, command: Sequence[str | Path], trial: Trial) -> process.Finished:
+        left, right, transposed = trial.operands.left, trial.operands.right, trial.operands.transposed
+        reference = "left.T" if transposed else "left"
         budget = {"memory": f"{self.memory_mib}MiB"} if self.memory_mib else {}
         job = {
-            "left": {"path": trial.left},
-            "right": "left" if trial.right == trial.left else {"path": trial.right},
+            "left": {"path": left},
+            "right": reference if right == left else {"path": right, "transpose": transposed},
             "output": {"path": trial.output},
             "engine": {"threads": trial.threads, "temp_dir": trial.scratch, **budget, **self.engine},
             **self.keys,
@@ -70,6 +81,9 @@ class OurMultiply(_Ours):
         finished = self._run_job([process.ROOT / "bin" / "multiply", *benchmark, *self.flags, "-job"], trial)
         answer, _ = json.JSONDecoder().raw_decode(finished.stdout, finished.stdout.index('{"seconds"'))
         details = {key: answer[key] for key in ("panels", "spilled_bytes")}
+        if trial.operands.sampled:
+            few_rows = replace(sampling.few_rows(trial.operands), sampled=False)
+            details["fixed_seconds"] = self(replace(trial, operands=few_rows)).seconds
         return Sample(
             min(answer["seconds"]), finished.peak_bytes, Digest(answer["entries"], answer["checksum"]), details
         )
@@ -80,20 +94,45 @@ class OurJob(_Ours):
     threads: int | None = None  # in place of the trial's
     stage: str | None = None  # whose time counts, in place of the whole process's
 
-    def run(self, trial: Trial) -> process.Finished:
-        return self._run_job([process.SAGE_PIPE, "run"], replace(trial, threads=self.threads or trial.threads))
+    def run(self, trial: Trial, command: Sequence[str] = ("run",)) -> process.Finished:
+        return self._run_job([process.SAGE_PIPE, *command], replace(trial, threads=self.threads or trial.threads))
 
     def __call__(self, trial: Trial) -> Sample:
         finished = self.run(trial)
         summary = finished.summary()
-        details = summary["seconds"] | {key: summary[key] for key in ("panels", "spilled_bytes", "bytes")}
+        details = summary["seconds"] | {key: summary[key] for key in _COUNTS}
+        details["pruned"] = summary["method"] == "pruned"
+        details["formed_share"] = summary["formed_products"] / summary["products"]
         seconds = details[self.stage] if self.stage else finished.seconds
-        return Sample(seconds, finished.peak_bytes, readback.digest(Path(trial.output)), details)
+        return Sample(seconds, finished.peak_bytes, _read_back(trial), details)
+
+
+@dataclass(frozen=True)
+class WithWorkDir:
+    """A job with a new work_dir. Its shards, if any, run one after another, and all its commands' times add up."""
+
+    job: OurJob
+    shards: int = 0
+
+    def __call__(self, trial: Trial) -> Sample:
+        job = replace(self.job, engine={**self.job.engine, "work_dir": str(Path(trial.scratch, "work"))})
+        if not self.shards:
+            return job(trial)
+        prepare = job.run(trial, ["prepare"])
+        shards = [job.run(trial, ["run", f"--shard={i}/{self.shards}"]) for i in range(self.shards)]
+        steps = [prepare, *shards, job.run(trial, ["commit", f"--shards={self.shards}"])]
+        details = {"spilled_bytes": sum(shard.summary()["spilled_bytes"] for shard in shards)}
+        return Sample(sum(s.seconds for s in steps), max(s.peak_bytes for s in steps), _read_back(trial), details)
+
+
+def _read_back(trial: Trial) -> Digest:
+    output, checked = Path(trial.output), trial.operands.checked
+    return readback.digest_of_rows(output, checked) if checked else readback.digest(output)
 
 
 class OurParse:
     def __call__(self, trial: Trial) -> Sample:
-        finished = _run([process.ROOT / "bin" / "parse", trial.left], trial, {})
+        finished = _run([process.ROOT / "bin" / "parse", trial.operands.left], trial, {})
         answer = finished.summary()
         return Sample(answer["seconds"], finished.peak_bytes, Digest(answer["entries"], answer["checksum"]))
 

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 from bench import matrices
 from bench.contenders import FailedError, OurJob
 from bench.report.tables import table
-from bench.trial import Trial
+from bench.trial import Operands, Trial
 
 Vector = NDArray[np.uint64]
 
@@ -91,7 +91,7 @@ def _run(folder: Path, shrink: int, threads: int) -> dict[str, str]:
     _generate(right, side, right_entries, seed=2)
 
     print("Multiplying", file=sys.stderr)
-    trial = Trial(str(left), str(right), str(output), str(folder), threads, _TIMEOUT)
+    trial = Trial(Operands(str(left), str(right)), str(output), str(folder), threads, _TIMEOUT)
     finished = OurJob(memory_mib=_MEMORY_MIB).run(trial)
     summary = finished.summary()
 

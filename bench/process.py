@@ -5,7 +5,8 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,20 @@ class Finished:
     def summary(self) -> Any:
         """The last line of stdout, as JSON."""
         return json.loads(self.stdout.splitlines()[-1])
+
+
+@contextmanager
+def pinned(cores: int) -> Iterator[None]:
+    """Confines the processes that this thread starts to so many cores. Only Linux can."""
+    if sys.platform != "linux":
+        yield
+    else:
+        allowed = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, sorted(allowed)[-cores:])
+        try:
+            yield
+        finally:
+            os.sched_setaffinity(0, allowed)
 
 
 def run(command: Sequence[str | Path], timeout: float, environment: Mapping[str, str] = os.environ) -> Finished:

@@ -6,6 +6,9 @@ import duckdb
 
 from bench.trial import COL_MODULUS, ROW_MODULUS, Digest
 
+_BY_ROW = f'value * ("row" % {ROW_MODULUS} + 1)'
+_COUNT_AND_CHECKSUM = f"count(*), coalesce(fsum({_BY_ROW} * (col % {COL_MODULUS} + 1)), 0)"
+
 
 def entries(output: Path) -> duckdb.DuckDBPyRelation:
     """The row, col and value of every entry in a Parquet file or folder of either layout."""
@@ -16,6 +19,14 @@ def entries(output: Path) -> duckdb.DuckDBPyRelation:
 
 
 def digest(output: Path) -> Digest:
-    weighted = f'value * ("row" % {ROW_MODULUS} + 1) * (col % {COL_MODULUS} + 1)'
-    [(count, checksum)] = entries(output).aggregate(f"count(*), coalesce(fsum({weighted}), 0)").fetchall()
+    [(count, checksum)] = entries(output).aggregate(_COUNT_AND_CHECKSUM).fetchall()
     return Digest(count, checksum)
+
+
+def digest_of_rows(output: Path, rows_of: str) -> Digest:
+    """Of the rows that another file has too."""
+    some = entries(output).join(duckdb.read_parquet(rows_of), "row", how="semi")
+    [(count, checksum, row_checksum)] = some.aggregate(
+        f"{_COUNT_AND_CHECKSUM}, coalesce(fsum({_BY_ROW}), 0)"
+    ).fetchall()
+    return Digest(count, checksum, row_checksum)

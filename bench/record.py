@@ -19,8 +19,8 @@ class Settings:
     patience: float  # a contender is not run again if that would take its runs on an input past so many seconds
     threads: int
     timeout: float
-    shrink: int  # generated inputs are 2**shrink times smaller than their names say
-    folder: str  # for inputs and outputs
+    shrink: int  # inputs, but for real graphs, are 2**shrink times smaller than their names say
+    folder: str  # for outputs
     disk: str  # for scratch
 
 
@@ -61,9 +61,21 @@ class Record:
         """A suite's measurements on these inputs, or on all."""
         return [m for m in self.measurements if m.suite == suite and (not inputs or m.input in inputs)]
 
+    def put(self, measurement: Measurement) -> None:
+        """Takes the place of an earlier one of its suite and input, whole: a ratio is always of one run."""
+        by_key = {(m.suite, m.input): m for m in (*self.measurements, measurement)}
+        self.measurements[:] = by_key.values()
+
+    def failures(self) -> list[str]:
+        runs = ((m, name, series) for m in self.measurements for name, series in m.series.items())
+        return [f"{m.suite}: {m.input}: {name}" for m, name, series in runs if series.failure == "failed"]
+
     def save(self, path: Path) -> None:
+        """A run that is killed meanwhile leaves the last file whole."""
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(asdict(self), indent=2) + "\n")
+        partial = path.with_suffix(".partial")
+        partial.write_text(json.dumps(asdict(self), indent=2) + "\n")
+        partial.replace(path)
 
 
 def load(path: Path) -> Record:

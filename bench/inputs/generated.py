@@ -41,7 +41,8 @@ def _band(side: int, width: int) -> sparse.csr_array:
 
 
 def _write_pattern(matrix: sparse.csr_array, path: Path) -> None:
-    write_weighted(*matrix.nonzero(), path)
+    row, col = matrix.nonzero()
+    write_weighted(row, col, path)
 
 
 @dataclass(frozen=True)

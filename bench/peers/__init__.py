@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import TypeVar
 
-from bench.trial import WARM_RUNS, WARM_SECONDS, Digest, Trial
+from bench.trial import WARM_RUNS, WARM_SECONDS, Digest, Operands, Trial
 
 Product = TypeVar("Product")
 
@@ -32,4 +32,6 @@ def best_run(multiply: Callable[[], Product], warm: bool = False) -> tuple[float
 
 
 def serve(peer: Callable[[Trial], Answer]) -> None:
-    print(json.dumps(asdict(peer(Trial(**json.loads(sys.argv[1]))))))
+    trial = json.loads(sys.argv[1])
+    trial["operands"] = Operands(**trial["operands"])
+    print(json.dumps(asdict(peer(Trial(**trial)))))

@@ -31,7 +31,7 @@ class Library:
         """With the argument `with-pyarrow`, the whole job runs first, while the heap is cold."""
         self._start_up()
         start = time.perf_counter()
-        left, right = matrices.read_pair(trial.left, trial.right)
+        left, right = matrices.read_pair(trial.operands)
         a = self.load(left)
         b = a if right is left else self.load(right)
         details = {}

@@ -15,7 +15,7 @@ def digest(table: pa.Table) -> Digest:
 
 def parse(trial: Trial) -> Answer:
     pa.set_cpu_count(trial.threads)
-    seconds, table = best_run(lambda: csv.read_csv(trial.left))
+    seconds, table = best_run(lambda: csv.read_csv(trial.operands.left))
     return Answer(seconds, digest(table))
 
 

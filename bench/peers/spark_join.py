@@ -25,8 +25,9 @@ def job(trial: Trial) -> Answer:
     with SparkSession.builder.master(f"local[{trial.threads}]").config(map=settings).getOrCreate() as spark:
 
         def multiply() -> None:
-            left = spark.read.parquet(trial.left).withColumnsRenamed({"col": "inner", "value": "a"})
-            right = spark.read.parquet(trial.right).withColumnsRenamed({"row": "inner", "value": "b"})
+            left = spark.read.parquet(trial.operands.left).withColumnsRenamed({"col": "inner", "value": "a"})
+            names = {"col": "inner", "row": "col"} if trial.operands.transposed else {"row": "inner"}
+            right = spark.read.parquet(trial.operands.right).withColumnsRenamed({**names, "value": "b"})
             # Partitioning by row first gives every thread work, and spares a shuffle of the products.
             terms = left.repartition(trial.threads, "row").join(functions.broadcast(right), "inner")
             product = terms.groupBy("row", "col").agg(functions.sum(terms.a * terms.b).alias("value"))

@@ -1,18 +1,18 @@
-"""sparse_dot_topn's multiply alone. It gets its own layout, CSR with 32-bit indices, and need not sort its rows."""
+"""sparse_dot_topn's sp_matmul_topn."""
+
+from functools import partial
 
 from scipy import sparse
 from sparse_dot_topn import sp_matmul_topn
 
-from bench import matrices
-from bench.peers import Answer, best_run, serve
-from bench.trial import TOP_K, Trial
+from bench.peers import serve
+from bench.peers.searcher import Run, Searcher
+from bench.trial import Search
 
 
-def top_k(trial: Trial) -> Answer:
-    a, b = map(sparse.csr_matrix, matrices.read_pair(trial.left, trial.right, transpose=True))
-    seconds, product = best_run(lambda: sp_matmul_topn(a, b, TOP_K, n_threads=trial.threads))
-    return Answer(seconds, matrices.digest(product))
+def _runs(a: sparse.csr_matrix, b: sparse.csr_matrix, search: Search, threads: int) -> list[Run]:
+    return [partial(sp_matmul_topn, a, b, search.top_k, search.min_value, n_threads=threads)]
 
 
 if __name__ == "__main__":
-    serve(top_k)
+    serve(Searcher(_runs))

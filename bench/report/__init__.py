@@ -1,14 +1,19 @@
-"""A record as Markdown tables and as charts."""
+"""A record as Markdown tables, as charts, and in the docs."""
 
 from bench.record import Record
-from bench.report import tables, targets
+from bench.report import headlines, tables
 from bench.suites import SUITES
 
 
-def markdown(record: Record) -> str:
+def caption(record: Record) -> str:
     settings = record.settings
-    caption = f"{settings.threads} threads on {record.machine['processor']}. Median times, and peak memory."
+    text = f"{settings.threads} threads on {record.machine['processor']}. Median times, and peak memory."
     if settings.shrink:
-        caption += f" Generated inputs are {1 << settings.shrink} times smaller than their names say."
+        text += f" Inputs, but for real graphs, are {1 << settings.shrink} times smaller than their names say."
+    return text
+
+
+def markdown(record: Record) -> str:
     suites = [tables.section(record, name) for name in SUITES if record.of(name)]
-    return "\n\n".join([caption, *targets.sections(record), *suites])
+    parts = [caption(record), *suites, tables.losses(record), headlines.against_targets(record)]
+    return "\n\n".join(filter(None, parts))

@@ -8,16 +8,11 @@ from matplotlib.figure import Figure
 
 from bench.record import Measurement, Record
 
-# For each label, a contender and the detail that holds its time. Ours comes first.
-Marks = Mapping[str, tuple[str, str | None]]
+# A contender for each label. Ours comes first.
+Marks = Mapping[str, str]
 
-_LIBRARIES = {"GraphBLAS": "graphblas", "MKL": "mkl", "SciPy": "scipy"}
-_MULTIPLY: Marks = {"sage-pipe": ("sage-multiply", None), **{label: (c, None) for label, c in _LIBRARIES.items()}}
-_JOB: Marks = {
-    "sage-pipe": ("sage-job", None),
-    **{f"{label} + pyarrow": (c, "with_pyarrow") for label, c in _LIBRARIES.items()},
-    "DuckDB": ("duckdb", None),
-}
+_MULTIPLY: Marks = {"sage-pipe": "sage-multiply", "GraphBLAS": "graphblas", "MKL": "mkl", "SciPy": "scipy"}
+_JOB: Marks = {"sage-pipe": "sage-job", "DuckDB": "duckdb"}
 
 
 def draw(record: Record, folder: Path) -> None:
@@ -29,9 +24,9 @@ def draw(record: Record, folder: Path) -> None:
 def _chart(title: str, marks: Marks, measurements: Sequence[Measurement], path: Path) -> None:
     figure = Figure(figsize=(8, 1.2 + 0.28 * len(measurements)), layout="constrained")
     axes = figure.subplots()
-    for (label, (contender, detail)), marker in zip(marks.items(), "os^vD", strict=False):
+    for (label, contender), marker in zip(marks.items(), "os^vD", strict=False):
         runs = [m.series.get(contender) for m in measurements]
-        seconds = [run.median(detail) if run and not run.failure else float("nan") for run in runs]
+        seconds = [run.median() if run and not run.failure else float("nan") for run in runs]
         axes.plot(seconds, [m.input for m in measurements], marker, label=label)
     axes.set(title=title, xscale="log", xlabel="seconds (less is better)", ylim=(len(measurements) - 0.5, -0.5))
     axes.xaxis.set_major_formatter("{x:g}")

@@ -5,30 +5,42 @@ from functools import partial
 from bench import inputs, references
 from bench.contenders import WARM_HEAP, OurJob, OurMultiply, Peer
 from bench.suites.suite import Comparison, Detail, Suite
-from bench.trial import TOP_K
 
 _MODULES = {"graphblas": "graphblas_mxm", "mkl": "mkl_spmm", "scipy": "scipy_matmul"}
 _LIBRARIES = tuple(_MODULES)
 
 MULTIPLY = Comparison("multiply vs fastest library", "sage-multiply", _LIBRARIES)
 JOB = Comparison("job vs its multiply", "sage-job", _LIBRARIES)
-JOB_WITH_PYARROW = Comparison("job vs fastest with pyarrow", "sage-job", _LIBRARIES, "with_pyarrow")
+JOB_WITH_GRAPHBLAS = Comparison("job vs GraphBLAS's multiply", "sage-job", ("graphblas",))
 JOB_WITH_DUCKDB = Comparison("job vs DuckDB", "sage-job", ("duckdb",), single_run=True)
-THREADS = Comparison("job vs one thread", "sage-job", ("sage-job-1-thread",))
+CORES = Comparison("job vs one core", "sage-job", ("sage-job-1-thread",), against_peers=False)
+
+# One input of each structure.
+SHAPES = ("soc-Slashdot0902", "email-Enron", "er-19", "mesh-3x3", "web-NotreDame", "gram", "band-41", "grid-2d")
 
 SUITES = {
     "product": Suite(
-        title="A × A, or A × B where the name says so",
-        inputs=(*inputs.GRAPHS, "mesh-48", "graph500-13", "graph500-16-AxB", "er-19"),
+        title="A × A; A × B where the name says so, and A × Aᵀ for gram",
+        inputs=tuple(dict.fromkeys((*inputs.GRAPHS, *SHAPES, "mesh-48", "graph500-13", "graph500-16-AxB"))),
         reference=references.product,
         contenders={
             "sage-multiply": OurMultiply(),
-            **{name: Peer(module, WARM_HEAP, ("with-pyarrow",)) for name, module in _MODULES.items()},
             "sage-job": OurJob(),
             "sage-job-1-thread": OurJob(threads=1),
+            **{name: Peer(module, WARM_HEAP) for name, module in _MODULES.items()},
             "duckdb": Peer("duckdb_sql", arguments=("product",)),
         },
-        comparisons=(MULTIPLY, JOB, JOB_WITH_PYARROW, JOB_WITH_DUCKDB, THREADS),
+        comparisons=(MULTIPLY, JOB, JOB_WITH_GRAPHBLAS, JOB_WITH_DUCKDB, CORES),
+    ),
+    "with-pyarrow": Suite(
+        title="A × A from Parquet to Parquet, which the libraries read and write with pyarrow",
+        inputs=inputs.GRAPHS,
+        reference=references.product,
+        contenders={
+            "sage-job": OurJob(),
+            **{name: Peer(module, WARM_HEAP, ("with-pyarrow",)) for name, module in _MODULES.items()},
+        },
+        comparisons=(Comparison("job vs fastest with pyarrow", "sage-job", _LIBRARIES, "with_pyarrow"),),
         details=(Detail("with pyarrow", "with_pyarrow", "s"),),
     ),
     "spark": Suite(
@@ -37,16 +49,6 @@ SUITES = {
         reference=references.product,
         contenders={"sage-job": OurJob(), "spark": Peer("spark_join", peak_is_known=False)},
         comparisons=(Comparison("job vs Spark", "sage-job", ("spark",)),),
-    ),
-    "top-k": Suite(
-        title=f"Top {TOP_K} of A × Aᵀ",
-        inputs=(*inputs.GRAPHS, "purchases"),
-        reference=references.top_k,
-        contenders={
-            "sage-multiply": OurMultiply({"right": "left.T", "multiply": {"top_k": TOP_K}}),
-            "sparse_dot_topn": Peer("topn_matmul", WARM_HEAP),
-        },
-        comparisons=(Comparison("multiply vs sparse_dot_topn", "sage-multiply", ("sparse_dot_topn",)),),
     ),
     "triangles": Suite(
         title="Triangles: L × L masked by L, the graph's lower triangle",

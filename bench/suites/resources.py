@@ -7,7 +7,7 @@ from bench.suites.suite import SPILLS, Comparison, Detail, Suite
 _SORT_MIB = 1024
 
 INGEST = Comparison("ingest vs ORDER BY", "sage-ingest", ("duckdb-sort",), single_run=True)
-SLOWDOWN = Comparison("time at 128MiB over ample", "sage-ample", ("sage-128MiB",))
+SLOWDOWN = Comparison("time at 128MiB over ample", "sage-ample", ("sage-128MiB",), against_peers=False)
 
 SUITES = {
     "ingest": Suite(

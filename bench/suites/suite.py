@@ -20,6 +20,7 @@ class Comparison:
     others: tuple[str, ...]
     detail: str | None = None  # of the others' samples, in place of their time
     single_run: bool = False  # the others work once in their process, so that a time-out bounds their time
+    against_peers: bool = True  # so a ratio below 1 is a loss
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Detail:
 
     title: str
     key: str
-    unit: Literal["s", "MiB", "GB/s", ""]
+    unit: Literal["s", "MiB", "GB/s", "%", ""]
 
 
 SPILLS = (Detail("panels", "panels", ""), Detail("spilled", "spilled_bytes", "MiB"))
@@ -45,3 +46,7 @@ class Suite:
     # For contenders that reach the same goal through another product.
     own_references: Mapping[str, Reference] = field(default_factory=dict)
     prepare: Callable[[Operands], Operands] = lambda operands: operands
+    # Contenders that run on a sample of left's rows, if it has more than so many products for each thread.
+    sampled: Mapping[str, int] = field(default_factory=dict)
+    checked: int | None = None  # likewise, the rows on which the other contenders are checked
+    always_repeated: Sequence[str] = ()  # contenders whose figures are worth any wait

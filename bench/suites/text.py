@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 from pyarrow import csv
 
 from bench.contenders import WARM_HEAP, OurParse, Peer
+from bench.inputs.files import cached
 from bench.peers.pyarrow_csv import digest
 from bench.suites.suite import Comparison, Suite
 from bench.trial import Digest, Operands
@@ -17,10 +18,11 @@ _ALL = [*_IDS, "value"]
 
 
 def _as_text(columns: list[str], suffix: str, operands: Operands) -> Operands:
-    path = str(Path(operands.left).with_suffix(suffix))
-    with pa.output_stream(path) as out:
-        csv.write_csv(pq.read_table(operands.left, columns=columns), out)
-    return Operands(path, operands.left)
+    def make(path: Path) -> None:
+        with pa.output_stream(path) as out:
+            csv.write_csv(pq.read_table(operands.left, columns=columns), out)
+
+    return Operands(cached(Path(operands.left).with_suffix(suffix), make), operands.left)
 
 
 def _expected(columns: list[str], operands: Operands) -> Digest:

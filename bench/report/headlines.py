@@ -1,0 +1,121 @@
+"""A record's main figures, and the project's targets for them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from bench.record import Record
+from bench.report import ratios
+from bench.report.ratios import Ratio
+from bench.report.tables import table
+from bench.suites import SUITES, cliffs, libraries, resources, searches
+from bench.suites.suite import Comparison
+
+Reading = Callable[[Record], Ratio | None]
+
+
+@dataclass(frozen=True)
+class Headline:
+    measure: str
+    read: Reading
+    target: float
+    is_cost: bool  # a ratio of our own times, so less is better
+
+
+def _over(pick: Callable[[Sequence[Ratio]], Ratio], suite: str, comparison: Comparison, *inputs: str) -> Reading:
+    """Of these inputs or the suite's own. There is no figure if one lacks a ratio: the rest would mislead."""
+
+    def read(record: Record) -> Ratio | None:
+        names = inputs or SUITES[suite].inputs
+        each = [ratio for m in record.of(suite, *names) if (ratio := ratios.of(record, comparison, m))]
+        return pick(each) if len(each) == len(names) else None
+
+    return read
+
+
+def mean(suite: str, comparison: Comparison, *inputs: str) -> Reading:
+    return _over(ratios.geometric_mean, suite, comparison, *inputs)
+
+
+def _least(suite: str, comparison: Comparison) -> Reading:
+    return _over(min, suite, comparison)
+
+
+def _most(suite: str, comparison: Comparison) -> Reading:
+    return _over(max, suite, comparison)
+
+
+def _second_over_first(suite: str, contender: str) -> Reading:
+    """The time on the second of a suite's two inputs, over that on the first."""
+
+    def read(record: Record) -> Ratio | None:
+        runs = [m.series.get(contender) for name in SUITES[suite].inputs for m in record.of(suite, name)]
+        seconds = [run.median() for run in runs if run and not run.failure]
+        return Ratio(seconds[1] / seconds[0]) if len(seconds) == 2 else None
+
+    return read
+
+
+def _two_cores(record: Record) -> Ratio | None:
+    return mean("product", libraries.CORES)(record) if record.settings.threads == 2 else None
+
+
+_SPEEDS = (
+    ("names, cosine ≥ 0.8, top 20: job against the fastest library", mean("names", searches.JOB), 20),
+    ("names in 128 MiB: job against the fastest library", mean("names", searches.JOB_IN_128_MIB), 10),
+    ("names, Jaccard ≥ 0.7: job against our unpruned multiply", mean("jaccard", searches.PRUNING), 20),
+    ("cosine top 10: job against the fastest library", mean("top-k", searches.JOB), 2),
+    ("cosine top 10: the same on our worst input", _least("top-k", searches.JOB), 1),
+    ("plain products: job against the fastest library", mean("product", libraries.JOB), 2),
+    (
+        "plain products of eight shapes: job against GraphBLAS",
+        mean("product", libraries.JOB_WITH_GRAPHBLAS, *libraries.SHAPES),
+        1.5,
+    ),
+    ("plain products: multiply against the fastest library", mean("product", libraries.MULTIPLY), 3),
+    ("plain products: the same on our worst input", _least("product", libraries.MULTIPLY), 1.5),
+    ("plain products: job against DuckDB", mean("product", libraries.JOB_WITH_DUCKDB), 30),
+    ("plain products: job on two cores against one", _two_cores, 1.8),
+    ("ingest against DuckDB's `ORDER BY`", mean("ingest", resources.INGEST), 2),
+)
+
+_COSTS = (
+    ("top 10 with a cosine, over without: job, worst input", _most("scoring", searches.SCORING), 1.2),
+    ("top 10 with a cosine, over without: unpruned, worst input", _most("scoring", searches.SCORING_UNPRUNED), 1.2),
+    ("cosine top 5 in 512 MiB: 50 million entries, over 5 million", _second_over_first("cliff-growth", "sage-job"), 13),
+    ("one huge integer in right, over none", _second_over_first("cliff-outlier", "sage-job"), 1.2),
+    ("cosine with 8 million columns: in 128 MiB, over 4 GiB", mean("cliff-wide", cliffs.WIDE), 2),
+    ("top 10 in 128 MiB: with a `work_dir`, over without", mean("cliff-slices", cliffs.WORK_DIR), 1.2),
+    ("top 10 in 128 MiB: two shards in turn, over one run", mean("cliff-slices", cliffs.SHARDS), 1.2),
+    ("right 4 times the budget, over ample memory", mean("budget", resources.SLOWDOWN, "right-4x"), 2),
+    ("right 16 times the budget, over ample memory", mean("budget", resources.SLOWDOWN, "right-16x"), 2.5),
+    ("ER 4 times larger, once it stops fitting", _second_over_first("growth", "sage-128MiB"), 4.5),
+)
+
+_HEADLINES = (*(Headline(*row, False) for row in _SPEEDS), *(Headline(*row, True) for row in _COSTS))
+
+
+def _measured(record: Record) -> Iterator[tuple[Headline, Ratio]]:
+    return ((headline, ratio) for headline in _HEADLINES if (ratio := headline.read(record)))
+
+
+def for_users(record: Record) -> str:
+    tables = (
+        [{"measure": h.measure, title: ratios.text(ratio)} for h, ratio in _measured(record) if h.is_cost == is_cost]
+        for title, is_cost in (("our speed", False), ("our time", True))
+    )
+    return "\n\n".join(table(rows) for rows in tables if rows)
+
+
+def against_targets(record: Record) -> str:
+    rows = []
+    for headline, ratio in _measured(record):
+        met = ratio.value <= headline.target if headline.is_cost else ratio.value >= headline.target
+        rows.append(
+            {
+                "measure": headline.measure,
+                "target": f"{'at most' if headline.is_cost else 'at least'} {headline.target:g}×",
+                "measured": ratios.text(ratio),
+                "result": "met" if met else "unknown" if ratio.at_least else "**missed**",
+            }
+        )
+    return f"### Targets\n\n{table(rows)}" if rows else ""
