@@ -38,7 +38,8 @@ SAGE_AIRFLOW ?= .tools/airflow
 venv       = $(or $(VENV),.tools/$(1))
 venv_ready = $(if $(VENV),,.tools/$(1)/installed)
 
-PIP_INSTALL   = $(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile
+PIP_BYTECODE  = --no-compile
+PIP_INSTALL   = $(@D)/bin/pip install --quiet --disable-pip-version-check $(PIP_BYTECODE)
 INTEROP_TOOLS = $(call venv_ready,interop) $(filter .tools/%,$(SAGE_FAKE_GCS) $(SAGE_AZURITE) $(SAGE_AIRFLOW:=/installed))
 
 ASSEMBLY_PACKAGES = $(shell $(GO) list -f '{{if .SFiles}}{{.ImportPath}}{{end}}' ./...)
@@ -161,6 +162,9 @@ install_venv = cat $^ | cmp -s - $@ || { $(PYTHON) -m venv --clear $(@D) && $(PI
 
 .tools/%/installed: dev/requirements/%.txt dev/requirements/versions.txt
 	$(call install_venv,-r $< -c dev/requirements/versions.txt)
+
+# The benchmark starts Python hundreds of times.
+.tools/bench/installed: PIP_BYTECODE = --compile
 
 # Airflow's pins are its own.
 .tools/airflow/installed: dev/requirements/airflow.txt

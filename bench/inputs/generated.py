@@ -26,7 +26,7 @@ class RMat:
     def __call__(self, path: Path, shrink: int) -> None:
         options = {"scale": self.scale - shrink, "edge-factor": self.edge_factor, "seed": self.seed}
         flags = [f"--{name}={value}" for name, value in options.items()]
-        command = [str(process.SAGE_PIPE), "generate", self.kind, str(path), "--weights", *flags]
+        command = [str(process.SAGE_PIPE), "generate", self.kind, str(path), "--weights", "-q", *flags]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         if self.distinct:
             edges = (

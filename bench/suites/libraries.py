@@ -10,7 +10,7 @@ _MODULES = {"graphblas": "graphblas_mxm", "mkl": "mkl_spmm", "scipy": "scipy_mat
 _LIBRARIES = tuple(_MODULES)
 
 MULTIPLY = Comparison("multiply vs fastest library", "sage-multiply", _LIBRARIES)
-JOB = Comparison("job vs its multiply", "sage-job", _LIBRARIES)
+JOB = Comparison("job vs fastest library", "sage-job", _LIBRARIES)
 JOB_WITH_GRAPHBLAS = Comparison("job vs GraphBLAS's multiply", "sage-job", ("graphblas",))
 JOB_WITH_DUCKDB = Comparison("job vs DuckDB", "sage-job", ("duckdb",), single_run=True)
 CORES = Comparison("job vs one core", "sage-job", ("sage-job-1-thread",), against_peers=False)
