@@ -38,7 +38,7 @@ def update(record: Record) -> list[str]:
 
 def _readme(record: Record) -> str | None:
     readings = (
-        headlines.mean("names", searches.JOB),
+        headlines.mean("names", searches.NAMES),
         headlines.mean("top-k", searches.JOB),
         headlines.mean("product", libraries.JOB),
         headlines.mean("product", libraries.JOB_WITH_DUCKDB),

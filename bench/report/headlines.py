@@ -60,8 +60,8 @@ def _two_cores(record: Record) -> Ratio | None:
 
 
 _SPEEDS = (
-    ("names, cosine ≥ 0.8, top 20: job against the fastest library", mean("names", searches.JOB), 20),
-    ("names in 128 MiB: job against the fastest library", mean("names", searches.JOB_IN_128_MIB), 10),
+    ("names, cosine ≥ 0.8, top 20: job against the fastest library", mean("names", searches.NAMES), 20),
+    ("names in 128 MiB: job against the fastest library", mean("names", searches.NAMES_IN_128_MIB), 10),
     ("names, Jaccard ≥ 0.7: job against our unpruned multiply", mean("jaccard", searches.PRUNING), 20),
     ("cosine top 10: job against the fastest library", mean("top-k", searches.JOB), 2),
     ("cosine top 10: the same on our worst input", _least("top-k", searches.JOB), 1),

@@ -23,8 +23,8 @@ _SAMPLED = {"sp_matmul_rs": _MANY, "sparse_dot_topn": _SOME, "similaripy": _SOME
 _FORMED = (Detail("products formed", "formed_share", "%"),)
 
 JOB = Comparison("job vs fastest library", "sage-job", tuple(_SAMPLED))
-JOB_IN_128_MIB = Comparison("the same in 128 MiB", "sage-128MiB", tuple(_SAMPLED))
-JOB_IN_FLOAT64 = Comparison("job vs sp_matmul_rs in float64", "sage-job", ("sp_matmul_rs-float64",))
+NAMES = replace(JOB, others=(*_SAMPLED, "sp_matmul_rs-float64"))
+NAMES_IN_128_MIB = replace(NAMES, title="the same in 128 MiB", base="sage-128MiB")
 PRUNING = Comparison("job vs our unpruned multiply", "sage-job", ("sage-unpruned",), against_peers=False)
 SCORING = Comparison("job: time with cosine over without", "sage-plain", ("sage-cosine",), against_peers=False)
 SCORING_UNPRUNED = Comparison(
@@ -74,13 +74,13 @@ def _names() -> Suite:
     return replace(
         suite,
         contenders={**contenders, **suite.contenders},
-        comparisons=(JOB, JOB_IN_128_MIB, JOB_IN_FLOAT64),
+        comparisons=(NAMES, NAMES_IN_128_MIB),
         sampled=_SAMPLED | {"sp_matmul_rs-float64": _MANY},
         always_repeated=("sage-job", "sage-128MiB"),
     )
 
 
-_SMALL = ("items", "baskets", "soc-Slashdot0902", "web-NotreDame")
+_SMALL = ("items", "baskets", "web-NotreDame")
 
 SUITES = {
     "names": _names(),
@@ -104,7 +104,9 @@ SUITES = {
     "low-threshold": _against_peers(
         "Cosine ≥ 0.5, top 20", replace(_MATCHES, min_value=0.5), ("names-AxB", "sentences", *_SMALL)
     ),
-    "top-k": _against_peers("Cosine, top 10", _NEIGHBOURS, ("names-AxB", "sentences-AxB", *_SMALL, "purchases")),
+    "top-k": _against_peers(
+        "Cosine, top 10", _NEIGHBOURS, ("names-AxB", "sentences-AxB", *_SMALL, "soc-Slashdot0902", "purchases")
+    ),
     "scoring": Suite(
         title="Top 10, with and without a cosine",
         inputs=("names-AxB", "sentences-AxB", "soc-Slashdot0902", "web-NotreDame"),
