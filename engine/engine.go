@@ -186,7 +186,7 @@ func layoutOf(d *schedule.Schedule) Layout {
 func searchLayout(p *prune.Plan, counts *count.Totals) Layout {
 	return Layout{
 		Products: counts.Products, Work: counts.Work, Workers: p.Workers, Panels: p.Panels, ByColumn: p.Panels > 1,
-		RightMemory: p.PanelMemory, WorkerMemory: p.WorkerMemory, MostSpilled: p.MostSpilled,
-		Pruned: true, Formed: p.Formed, SetupShare: p.SetupShare,
+		RightMemory: p.PanelMemory, WorkerMemory: p.WorkerMemory, MostSpilled: p.Spilled,
+		Pruned: true, Formed: p.Formed, Entries: p.Entries, SetupShare: p.SetupShare,
 	}
 }

@@ -9,6 +9,9 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
 	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+	"github.com/sage-pipe/sage-pipe/internal/work"
+	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
 )
 
 // drawNearCopies returns a left whose rows are right's columns with a few changes, so that high similarities and ties abound.
@@ -107,4 +110,57 @@ func TestPrunedProductIsThePlainOne(t *testing.T) {
 			}
 		}
 	})
+}
+
+// searchOperands returns rows that each match many columns, and share one ordinal with all. The last column has every ordinal.
+func searchOperands() (left, right matrix) {
+	const n, groups, inner = 3000, 30, 3000
+	left = newMatrix(block.Shape{Rows: n, Cols: inner, Float: true, Ones: true, BlockSize: 4 << 10})
+	right = newMatrix(block.Shape{Rows: inner, Cols: n + 1, Float: true, Ones: true, BlockSize: 4 << 10})
+	for i := range uint32(n) {
+		for _, k := range []uint32{0, 1 + i%groups, 100 + i%groups} {
+			left.set(i, k, left.word(1))
+			right.set(k, i, left.word(1))
+		}
+		right.set(i, n, left.word(1))
+	}
+	return left, right
+}
+
+func prepareSearch(t *testing.T, env work.Env, selection Selection) *Schedule {
+	left, right := searchOperands()
+	options := Options{Selection: selection, tuning: schedule.DefaultTuning}
+	options.tuning.Pruning = schedule.AlwaysPrune
+	s, err := Prepare(t.Context(), env, left.store(t, env), right.store(t, env), options)
+	must(t, err)
+	t.Cleanup(s.Close)
+	return s
+}
+
+func TestASearchPassesOverMaskedRowsAndLongColumns(t *testing.T) {
+	env := worktest.Env(t, 2, 32<<20)
+	mask := newMatrix(block.Shape{Rows: 3000, Cols: 3001, Ones: true, BlockSize: 4 << 10})
+	mask.set(0, 3000, 1)
+	mask.set(40, 3000, 1)
+	s := prepareSearch(t, env, Selection{Similarity: Cosine, TopK: 1, Mask: mask.store(t, env)})
+	sink := newCollector()
+	stats, err := s.Run(t.Context(), sink)
+	must(t, err)
+	cosine := math.Float64bits(math.Sqrt(9.0 / 9000))
+	compareEntries(t, sink.entries(t), []entry{{0, 3000, cosine}, {40, 3000, cosine}}, sameBits)
+	// Each of the two rows sieves 3,203 postings, and sums 3,000 columns of three entries.
+	if most := int64(2 * (3203 + 9000 + 100)); !stats.Pruned || stats.Formed > most {
+		t.Errorf("%+v, want at most %d products formed", stats, most)
+	}
+}
+
+func TestNoSearchIsPlannedThatScratchCannotHold(t *testing.T) {
+	for limit, want := range map[int64]bool{0: true, 20 << 20: false} {
+		env := worktest.Env(t, 1, 400<<10)
+		env.Scratch = scratch.NewSpace(env.Memory, scratch.Options{Dir: t.TempDir(), MaxDisk: limit})
+		t.Cleanup(env.Scratch.Close)
+		if got := prepareSearch(t, env, Selection{Similarity: Cosine, MinValue: new(0.9)}).Layout(); got.Pruned != want {
+			t.Errorf("%+v within %d bytes", got, limit)
+		}
+	}
 }

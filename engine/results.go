@@ -19,11 +19,11 @@ type Layout struct {
 	// panel, and for all else, which is left cut by panel and long rows being merged.
 	MostSpilled, OtherScratch int64
 
-	// Pruned says that a search will skip the products that cannot reach the selection. Panels is then an estimate,
-	// as are the products that it forms, and the share of its time that goes into loading right.
-	Pruned     bool
-	Formed     int64
-	SetupShare float64
+	// Pruned says that a search will skip the products that cannot reach the selection. Panels and MostSpilled are then
+	// estimates, as are the products that it forms, the result's entries (on the high side), and the share of its time that goes into loading right.
+	Pruned          bool
+	Formed, Entries int64
+	SetupShare      float64
 }
 
 // Stats describe a finished multiplication.

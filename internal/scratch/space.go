@@ -7,7 +7,9 @@
 package scratch
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"sync"
 
 	"github.com/dustin/go-humanize"
@@ -81,6 +83,11 @@ func (s *Space) OnDisk() int64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return (s.onDisk - int64(len(s.unused))) * segmentSize
+}
+
+// Room returns the bytes that may still go to disk under the cap, in so many new files.
+func (s *Space) Room(files int) int64 {
+	return cmp.Or(s.options.MaxDisk, math.MaxInt64) - s.OnDisk() - int64(files)*segmentSize
 }
 
 // Quota returns the most bytes that the space may hold in memory.

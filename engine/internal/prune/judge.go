@@ -47,6 +47,9 @@ func (j *judge) end() {
 // A judge fetches so many columns before it sums them.
 const columnsAhead = 12
 
+// Looking an entry up in a long column takes as long as so many products.
+const lookupProducts = 32
+
 // judge returns the entries that the selection keeps of the waiting candidates, in column order.
 func (j *judge) judge(c *columns, least float64, done *effort) (cols []uint32, values []uint64, err error) {
 	terms, near := j.terms[:len(j.waiting)], j.near[:0]
@@ -58,13 +61,17 @@ func (j *judge) judge(c *columns, least float64, done *effort) (cols []uint32, v
 		for ; fetched < min(len(terms), i+columnsAhead); fetched++ {
 			c.fetch(terms[fetched])
 		}
-		sum := dot(j.dense, c.vector(term))
-		done.products += int64(term.Len)
+		var sum float64
+		if lookups := lookupProducts * len(j.x.inner); int(term.Len) > lookups {
+			sum, done.products = signedDot(c.vector(term), j.x), done.products+int64(lookups)
+		} else {
+			sum, done.products = dot(j.dense, c.vector(term)), done.products+int64(term.Len)
+		}
 		if least > 0 && sum*j.scale*math.Float64frombits(term.Scale) < least {
 			continue
 		}
 		if sum == 0 {
-			sum = signedDot(j.x, c.vector(term))
+			sum = signedDot(c.vector(term), j.x)
 		}
 		j.sums[i], near = sum, append(near, uint64(j.waiting[i])<<32|uint64(i))
 	}
@@ -99,7 +106,7 @@ func dot(dense []float64, y vector) (sum float64) {
 	return sum
 }
 
-// signedDot adds only the products that exist, so it gives -0 where all of them are.
+// signedDot adds only the products that exist, so it gives -0 where all of them are. It looks y's entries up in x.
 func signedDot(x, y vector) float64 {
 	sum := math.Copysign(0, -1)
 	for j, inner := range y.inner {

@@ -16,10 +16,11 @@ import (
 type Plan struct {
 	Workers                   int
 	PanelMemory, WorkerMemory int64
-	MostSpilled               int64 // bytes of scratch for the entries that wait for a later panel
 	// These are estimates.
 	Panels     int
 	Formed     int64
+	Entries    int64   // of the result, on the high side
+	Spilled    int64   // the most bytes at a time of those that wait for a later panel
 	SetupShare float64 // of the time: loading right, which fewer rows would not shorten
 
 	spec         schedule.Spec
@@ -34,10 +35,13 @@ type Plan struct {
 }
 
 const (
-	mostPanels = 256
-	mostTasks  = 1 << 16
+	mostPanels       = 256
+	mostTasks        = 1 << 16
+	plainWorkerBytes = 16 << 20
 	// A panel takes this much beside its columns and entries.
 	panelOverhead = 4 << 10
+	// An entry is in scratch twice: one panel's are read while the next one's are written.
+	spilledBytes = 2 * batchEntryBytes
 )
 
 // MayPay reports whether the rule can be pruned by, and the plain product is long enough to try that.
@@ -74,7 +78,7 @@ func leftEntries(spec *schedule.Spec, counts *count.Totals) float64 {
 	return float64(spec.Left.Entries) * float64(rowsOf(spec, counts)) / float64(counts.Rows)
 }
 
-// NewPlan returns nil if a search does not fit in memory, or if a trial says that the plain product is faster.
+// NewPlan returns nil if a search does not fit in memory and scratch, or if a trial says that the plain product is faster.
 // It may move scratch to disk.
 func NewPlan(ctx context.Context, env work.Env, spec schedule.Spec, counts *count.Counts, norms *selection.Norms) (*Plan, error) {
 	p := &Plan{spec: spec, norms: norms, arena: env.Memory.NewArena()}
@@ -88,11 +92,8 @@ func NewPlan(ctx context.Context, env work.Env, spec schedule.Spec, counts *coun
 	}
 	p.panelSize = spec.Budget(env) - p.WorkerMemory
 	p.Panels, p.PanelMemory = p.panelsOf(p.panelSize), min(p.panelSize, p.wholeSize())
-	if entries := float64(counts.Work); p.Panels > 1 {
-		if k := spec.Rule.TopK; k > 0 {
-			entries = min(entries, float64(k)*float64(counts.Rows))
-		}
-		p.MostSpilled = int64(min(2*batchEntryBytes*entries, 1<<62)) // one panel's are read while the next one's are written
+	if p.Panels > 1 {
+		p.Spilled = spilledBytes * p.Entries
 	}
 	return p, nil
 }
@@ -127,11 +128,18 @@ func (p *Plan) decide(ctx context.Context, env work.Env, counts *count.Counts) (
 	}
 	p.allTasksCost, p.Formed = spreadCosts(p.tasks, picks, p.trial.costs), int64(p.trial.formed)
 
+	p.Entries = int64(min(float64(counts.Work), 2*p.trial.kept+float64(rows), 1<<56))
+	if p.panelsOf(size) > 1 && env.Scratch.Resident()+spilledBytes*p.Entries > env.Scratch.Room(2*p.Workers) {
+		return false, nil // the plain product may need no scratch at all
+	}
+
 	panels := p.panelsOf(size + env.Scratch.Resident())
 	setup := setupCost(spec, p.trial.indexed, panels)
 	total := setup + p.trial.search + float64(panels)*p.trial.rows
 	p.SetupShare = setup / total
-	return total < plain, nil
+	// The plain product's workers are smaller, but it too has fewer than the threads if memory is short.
+	plainWorkers := min(int64(spec.Threads), max(2*int64(p.Workers), budget/plainWorkerBytes))
+	return total/float64(p.Workers) < plain/float64(plainWorkers), nil
 }
 
 // wholeSize returns the bytes that a single panel would take.

@@ -17,6 +17,7 @@ type effort struct {
 	postings int64 // sieved
 	columns  int64 // summed
 	products int64 // in those sums
+	kept     int64 // entries of the result; only a trial counts them
 	scored   int64 // sums that came near enough for the selection to judge them
 }
 
@@ -47,6 +48,11 @@ type searcher struct {
 
 // search adds a row's entries to out, after those that earlier panels gave.
 func (s *searcher) search(ctx context.Context, row uint32, x vector, earlier *carried, out *outlet) error {
+	if s.judge.mask != nil {
+		if n, err := s.judge.mask.Len(row); n == 0 || err != nil {
+			return err
+		}
+	}
 	s.least, s.out = s.bound.floor, out
 	s.first, s.end = allowedColumns(s.rule, row)
 	scale := x.scale(s.bound.leftNorm)

@@ -1,6 +1,7 @@
 package prune
 
 import (
+	"cmp"
 	"context"
 	"math/bits"
 	"sync/atomic"
@@ -34,12 +35,12 @@ const (
 
 // A trial searches a few rows in a few columns, to estimate the whole search.
 type trial struct {
-	shift   uint    // it takes one of every 2^shift columns
-	indexed float64 // the share of right's entries that have a posting
-	rows    float64 // the cost that left's rows have in each panel
-	search  float64 // the cost of all else that they do
-	formed  float64
-	costs   []float64 // of each pick
+	shift        uint    // it takes one of every 2^shift columns
+	indexed      float64 // the share of right's entries that have a posting
+	rows         float64 // the cost that left's rows have in each panel
+	search       float64 // the cost of all else that they do
+	formed, kept float64
+	costs        []float64 // of each pick
 }
 
 // trialShift returns the shift at which a trial is affordable, and fits so many bytes.
@@ -78,7 +79,10 @@ func (p *Plan) try(ctx context.Context, env work.Env, picks []pick, limit float6
 		}
 		w, row := c.workers[worker], picks[i].row
 		w.effort = effort{}
-		err := w.searchRows(ctx, sample, row, row, stretch{}, outlet{write: func(*block.Rows, int64) error { return nil }})
+		err := w.searchRows(ctx, sample, row, row, stretch{}, outlet{write: func(rows *block.Rows, _ int64) error {
+			w.effort.kept += int64(len(rows.Cols))
+			return nil
+		}})
 		efforts[i] = w.effort
 		known.Add(int64(picks[i].rows() * scale * w.effort.columnsCost()))
 		return err
@@ -86,6 +90,7 @@ func (p *Plan) try(ctx context.Context, env work.Env, picks []pick, limit float6
 	for i, e := range efforts {
 		rows := picks[i].rows()
 		t.rows, t.search, t.formed = t.rows+rows*e.rowCost(), t.search+rows*scale*e.columnsCost(), t.formed+rows*scale*float64(e.formed())
+		t.kept += rows * min(scale*float64(e.kept), float64(cmp.Or(p.spec.Rule.TopK, p.spec.Right.Cols)))
 		t.costs = append(t.costs, e.rowCost()+scale*e.columnsCost())
 	}
 	return t.search <= limit, err

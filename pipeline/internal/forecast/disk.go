@@ -47,7 +47,11 @@ func (w *DiskWatch) Check(ctx context.Context, out execute.Output, layout engine
 	s := out.Session
 	held := s.Env.Scratch.OnDisk() + layout.OtherScratch
 	// Slices are about equal, so the work of this one times their number bounds the whole.
-	found := shortages(diskLimits(s, w.job), bounded, mostOutput(out, scaled(layout.Work, int64(slices), 1)), held+layout.MostSpilled)
+	entries := layout.Work
+	if layout.Pruned {
+		entries = layout.Entries
+	}
+	found := shortages(diskLimits(s, w.job), bounded, mostOutput(out, scaled(entries, int64(slices), 1)), held+layout.MostSpilled)
 	if found == nil {
 		return
 	}

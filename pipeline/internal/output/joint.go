@@ -82,7 +82,8 @@ func (j *joiner) measure(ctx context.Context, missing []engine.Share, part execu
 	if right.Float {
 		all, err := j.layoutOf(ctx, missing, part)
 		if err != nil || all.Pruned {
-			return int64(min(1, searchPerSetup*all.SetupShare/(1-all.SetupShare)) * float64(all.Products)), err
+			fitting := float64(j.Output.Session.Env.Scratch.Room(1)) / 2 / float64(1+all.MostSpilled+spooledBytes*all.Entries)
+			return int64(min(1, searchPerSetup*all.SetupShare/(1-all.SetupShare), fitting) * float64(all.Products)), err
 		}
 	}
 	if j.Output.Mask != nil || right.Entries*int64(right.EntrySize()) < j.Output.Session.Env.Memory.Limit()/4 {

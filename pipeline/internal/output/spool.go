@@ -13,6 +13,9 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
+// spooledBytes is the most that an entry takes in a spool.
+const spooledBytes = 20
+
 // A spool is a sink that keeps the rows of several slices in scratch, until each slice is written.
 type spool struct {
 	file   *scratch.File
