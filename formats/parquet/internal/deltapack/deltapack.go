@@ -34,16 +34,11 @@ func Encode[T uint32 | uint64](dst []byte, base uint64, values []T) int {
 	n += binary.PutUvarint(dst[n:], miniblocks)
 	n += binary.PutUvarint(dst[n:], uint64(len(values)))
 	n += binary.PutVarint(dst[n:], int64(base+uint64(values[0])))
-	var deltas [blockLen]int32
-	for ; len(values) > blockLen; values = values[blockLen:] {
-		block, size := (*[blockLen + 1]T)(values), 0
-		if hasVectors {
-			size = encodeVectorBlock(dst[n:], block, &deltas)
+	for len(values) > blockLen {
+		size, rest := encodeVectorBlocks(dst[n:], values)
+		if n, values = n+size, rest; len(values) > blockLen {
+			n, values = n+encodeBlock(dst[n:], (*[blockLen + 1]T)(values), miniblocks), values[blockLen:]
 		}
-		if size == 0 {
-			size = encodeBlock(dst[n:], block, miniblocks)
-		}
-		n += size
 	}
 	if left := len(values) - 1; left > 0 {
 		// Padding repeats the last delta, so that it seldom widens the block.

@@ -8,6 +8,7 @@ import (
 	"github.com/parquet-go/parquet-go/encoding/delta"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
+	"github.com/sage-pipe/sage-pipe/internal/simd"
 )
 
 func roundTrip[T uint32 | uint64](t *testing.T, widest int) {
@@ -46,7 +47,7 @@ func TestEveryWidth(t *testing.T) {
 func sameBytes[T uint32 | uint64](t *testing.T, widest int) {
 	t.Helper()
 	random := rand.New(rand.NewPCG(3, 4))
-	values := make([]T, 2*blockLen+1)
+	values := make([]T, 3*blockLen+1)
 	vector, portable := make([]byte, MaxLen(len(values))), make([]byte, MaxLen(len(values)))
 	for round := range 5000 {
 		width, limit := 0, 1+random.IntN(widest)
@@ -57,17 +58,19 @@ func sameBytes[T uint32 | uint64](t *testing.T, widest int) {
 			values[i] = T(random.Uint64() >> (64 - width))
 		}
 		values[random.IntN(len(values))] = T(1)<<random.IntN(widest) - T(random.IntN(2))
-		hasVectors = false
-		want := portable[:Encode(portable, 0, values)]
-		hasVectors = true
-		if !bytes.Equal(vector[:Encode(vector, 0, values)], want) {
-			t.Fatalf("round %d: the encodings of %v differ", round, values)
+		var want []byte
+		for level := range simd.Each {
+			if level == simd.Portable {
+				want = portable[:Encode(portable, 0, values)]
+			} else if !bytes.Equal(vector[:Encode(vector, 0, values)], want) {
+				t.Fatalf("round %d: %v encodes %v differently", round, level, values)
+			}
 		}
 	}
 }
 
 func TestVectorsMatchPortableCode(t *testing.T) {
-	if !hasVectors {
+	if simd.Best == simd.Portable {
 		t.Skip("this build or processor has no vector code")
 	}
 	sameBytes[uint32](t, 32)

@@ -2,6 +2,6 @@
 
 package deltapack
 
-var hasVectors = false
-
-func encodeVectorBlock[T uint32 | uint64]([]byte, *[blockLen + 1]T, *[blockLen]int32) int { return 0 }
+func encodeVectorBlocks[T uint32 | uint64](_ []byte, values []T) (size int, rest []T) {
+	return 0, values
+}
