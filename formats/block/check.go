@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/lanes"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 )
 
@@ -111,15 +112,18 @@ func descent(a, b uint32) int { return int((uint64(b) - uint64(a) - 1) >> 63) }
 
 // describe returns the largest magnitude of integer values, and whether all values meet the rule of [File.Solid].
 func (s Shape) describe(values []uint64) (magnitude uint64, solid bool) {
-	least := int64(math.MaxInt64)
-	if s.Float {
-		for _, v := range values {
-			least = min(least, int64(v&math.MaxInt64))
-		}
-		return 0, math.Float64frombits(uint64(least)) > 0x1p-500 || least == math.MaxInt64
+	const sign = 1 << 63
+	if len(values) == 0 {
+		return 0, true
 	}
-	for _, v := range values {
-		magnitude, least = max(magnitude, min(v, -v)), min(least, int64(v))
+	least, most := lanes.Range(values, sign) // as int64
+	least, most = least^sign, most^sign
+	if !s.Float {
+		return max(min(least, -least), min(most, -most)), int64(least) > 0
 	}
-	return magnitude, least > 0
+	if least >= sign { // it is the negative float nearest to 0, and a positive one may be nearer
+		positive, _ := lanes.Range(values, 0)
+		least = min(least&^sign, positive)
+	}
+	return 0, math.Float64frombits(least) > 0x1p-500 || least == math.MaxInt64
 }

@@ -9,26 +9,24 @@ import (
 	"github.com/sage-pipe/sage-pipe/internal/option"
 )
 
-// probeBytes is the size of the sample that decides whether a page is compressed.
-const probeBytes = 4 << 10
-
 // codecRule is how Parquet names a codec, and when a page is worth compressing with it.
 type codecRule struct {
 	id         format.CompressionCodec
 	worthwhile int // the percentage that a sample must save: speed matters most to those who pick snappy
+	probeBytes int // of that sample
 }
 
 var codecRules = map[option.Codec]codecRule{
-	option.Uncompressed: {format.Uncompressed, 0},
-	option.Snappy:       {format.Snappy, 15},
-	option.Zstd:         {format.Zstd, 3},
-	option.Gzip:         {format.Gzip, 3},
+	option.Uncompressed: {format.Uncompressed, 0, 0},
+	option.Snappy:       {format.Snappy, 15, 2 << 10},
+	option.Zstd:         {format.Zstd, 3, 4 << 10},
+	option.Gzip:         {format.Gzip, 3, 4 << 10},
 }
 
 // pageCodec is one worker's compressor.
 type pageCodec struct {
 	*result.Compressor
-	worthwhile int
+	codecRule
 }
 
 // compress appends to dst the stream of body[:levels] and values, which may
@@ -40,9 +38,9 @@ func (c *pageCodec) compress(dst [][]byte, body []byte, levels int, values [][]b
 		return stored(), nil
 	}
 	data := values[0]
-	if len(data) > 2*probeBytes {
-		sample, err := c.Compress(dst, data[len(data)/2:][:probeBytes])
-		if err != nil || 100*result.Length(sample[len(dst):]) > (100-c.worthwhile)*probeBytes {
+	if len(data) > 2*c.probeBytes {
+		sample, err := c.Compress(dst, data[len(data)/2:][:c.probeBytes])
+		if err != nil || 100*result.Length(sample[len(dst):]) > (100-c.worthwhile)*c.probeBytes {
 			return stored(), err
 		}
 	}

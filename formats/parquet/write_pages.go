@@ -56,7 +56,7 @@ func (s *resultFormat) NewEncoder(arena *memory.Arena, groupBytes int64) result.
 	e := &pageEncoder{
 		schema:     s,
 		groupBytes: groupBytes,
-		codec:      pageCodec{s.codec.NewCompressor(arena, pageBodyRoom()), s.codecRule.worthwhile},
+		codec:      pageCodec{s.codec.NewCompressor(arena, pageBodyRoom()), s.codecRule},
 		body:       memory.Make[byte](arena, pageBodyRoom()),
 		words:      memory.Make[uint64](arena, s.wordBytes()/8),
 	}

@@ -72,7 +72,8 @@ func (f *File) ReadAt(p []byte, offset int64) (int, error) {
 }
 
 // Release gives up written bytes that will not be used again, each at most
-// once. A segment that holds no others is freed for other files.
+// once. A segment that holds no others is freed for other files; its memory
+// goes back to the ledger once any file is closed.
 func (f *File) Release(e Extent) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -97,6 +98,7 @@ func (f *File) Close() {
 		}
 	}
 	f.segments, f.released = nil, nil
+	f.space.trim()
 }
 
 func transfer(p []byte, offset int64, locate func(int) (*segment, error), move func(*segment, []byte, int64) error) (int, error) {

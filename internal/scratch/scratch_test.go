@@ -143,3 +143,17 @@ func TestARaisedQuotaKeepsNewFilesInMemory(t *testing.T) {
 		}
 	}
 }
+
+func TestReleasedMemoryIsReusedAndThenReturned(t *testing.T) {
+	space := newSpace(t, 1<<30, Options{Dir: t.TempDir(), Resident: 4 * segmentSize})
+	from, to := space.NewFile(), space.NewFile()
+	extent, err := from.Append(make([]byte, 3*segmentSize))
+	from.Release(extent)
+	_, appendErr := to.Append(make([]byte, 2*segmentSize))
+	if err := errors.Join(err, appendErr); err != nil || space.Resident() != 3*segmentSize {
+		t.Fatalf("%d bytes are resident, with error %v", space.Resident(), err)
+	}
+	if from.Close(); space.ledger.Available() != 1<<30-2*segmentSize {
+		t.Errorf("the ledger has %d bytes free", space.ledger.Available())
+	}
+}

@@ -42,6 +42,7 @@ type Space struct {
 	onDisk   int64      // segments ever placed on disk
 	unused   []*segment // disk segments of closed files
 	resident map[*segment]struct{}
+	spare    []*segment // resident ones that files have released; reusing them saves a page fault
 }
 
 // A segment is in memory, or at an offset of a stripe.
@@ -114,6 +115,7 @@ func (s *Space) Shrink(resident int64) error {
 
 func (s *Space) setQuota(resident int64) error {
 	s.options.Resident = resident
+	s.dropSpare()
 	for seg := range s.resident {
 		if int64(len(s.resident))*segmentSize <= resident {
 			break
@@ -141,12 +143,17 @@ func (s *Space) Close() {
 	}
 	clear(s.resident)
 	disk.Discard(s.stripes)
-	s.stripes, s.unused = nil, nil
+	s.stripes, s.unused, s.spare = nil, nil, nil
 }
 
 func (s *Space) newSegment(mayReside bool) (*segment, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if last := len(s.spare) - 1; mayReside && last >= 0 {
+		seg := s.spare[last]
+		s.spare = s.spare[:last]
+		return seg, nil
+	}
 	if mayReside && int64(len(s.resident)+1)*segmentSize <= s.options.Resident {
 		arena := s.ledger.NewArena()
 		if bytes := memory.Make[byte](arena, segmentSize); arena.Err() == nil {
@@ -180,15 +187,30 @@ func (s *Space) diskSegment() (*segment, error) {
 	return seg, nil
 }
 
+// release keeps a segment for the next file that grows.
 func (s *Space) release(seg *segment) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if seg.stripe != nil {
 		s.unused = append(s.unused, seg)
-		return
+	} else {
+		s.spare = append(s.spare, seg)
 	}
-	seg.arena.Free()
-	delete(s.resident, seg)
+}
+
+// trim gives the ledger back the memory that no file uses.
+func (s *Space) trim() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.dropSpare()
+}
+
+func (s *Space) dropSpare() {
+	for _, seg := range s.spare {
+		seg.arena.Free()
+		delete(s.resident, seg)
+	}
+	s.spare = nil
 }
 
 func (seg *segment) write(p []byte, at int64) error {
