@@ -13,14 +13,15 @@ import (
 type codecRule struct {
 	id         format.CompressionCodec
 	worthwhile int // the percentage that a sample must save: speed matters most to those who pick snappy
-	probeBytes int // of that sample
+	slight     int // the percentage of the other pages' bytes, below which one is not even tried
+	probeBytes int // of the sample
 }
 
 var codecRules = map[option.Codec]codecRule{
-	option.Uncompressed: {format.Uncompressed, 0, 0},
-	option.Snappy:       {format.Snappy, 15, 2 << 10},
-	option.Zstd:         {format.Zstd, 3, 4 << 10},
-	option.Gzip:         {format.Gzip, 3, 4 << 10},
+	option.Uncompressed: {format.Uncompressed, 0, 0, 0},
+	option.Snappy:       {format.Snappy, 25, 15, 1 << 10},
+	option.Zstd:         {format.Zstd, 3, 3, 4 << 10},
+	option.Gzip:         {format.Gzip, 3, 3, 4 << 10},
 }
 
 // pageCodec is one worker's compressor.
@@ -34,7 +35,7 @@ type pageCodec struct {
 // A page that is slight beside the bytes of its set's other pages is only stored.
 func (c *pageCodec) compress(dst [][]byte, body []byte, levels int, values [][]byte, beside int64) ([][]byte, error) {
 	stored := func() [][]byte { return c.Store(dst, append([][]byte{body[:levels]}, values...)) }
-	if !c.Compresses() || len(values) > 1 || 100*int64(levels+len(values[0])) < int64(c.worthwhile)*beside {
+	if !c.Compresses() || len(values) > 1 || 100*int64(levels+len(values[0])) < int64(c.slight)*beside {
 		return stored(), nil
 	}
 	data := values[0]

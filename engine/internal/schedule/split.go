@@ -25,7 +25,7 @@ type Split struct {
 const LookupBatch = 1 << 11
 
 const (
-	fullBatch  = 1 << 15 // 384 KiB, which stays in the L2 cache on its way to the sink
+	fullBatch  = 3 << 13 // stays in the L2 cache on its way to the sink, and with the row that fills it mostly makes one page
 	smallBatch = 16
 	// Fewer workers are better than workers whose output buffers hold fewer entries than this.
 	leastRow = 1 << 16
