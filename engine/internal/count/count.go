@@ -62,7 +62,7 @@ type Counts struct {
 	Totals
 
 	left    *block.File
-	rowWork *scratch.File // an int64 for each row of each block
+	rowWork *scratch.File // a Load for each row of each block
 }
 
 // Products counts the products of each row, in buffers of about budget bytes.
@@ -83,11 +83,20 @@ func (c *Counts) Close() { c.rowWork.Close() }
 // A Visitor is told the work of a row.
 type Visitor func(row uint32, work int64)
 
-// A BlockVisitor is told the work that a row has in one block, and whether its integers there may leave int64.
-type BlockVisitor func(row uint32, work int64, mayOverflow bool)
+// A BlockVisitor is told some consecutive rows of one block, and the load that each has there.
+type BlockVisitor func(rows []uint32, loads []Load)
+
+// A Load is a row's work, which may be 0, and whether its integers may leave int64. If they may, it is above any work.
+type Load int64
+
+// Work returns the load's work.
+func (l Load) Work() int64 { return int64(l &^ overflowBit) }
+
+// MayOverflow reports whether a product or a sum may leave int64.
+func (l Load) MayOverflow() bool { return l&overflowBit != 0 }
 
 // EachBlock calls visit, in parallel, for each block of left that has work.
-// Its eachRow goes through those of the block's rows that have work, in order.
+// Its eachRow goes through the block's rows, in order.
 func (c *Counts) EachBlock(ctx context.Context, ledger *memory.Ledger, workers int, visit func(index int, eachRow func(BlockVisitor) error) error) error {
 	var blocks []int
 	for i, b := range c.Blocks {
@@ -104,12 +113,14 @@ func (c *Counts) EachBlock(ctx context.Context, ledger *memory.Ledger, workers i
 func (c *Counts) EachRow(ctx context.Context, ledger *memory.Ledger, visit Visitor) error {
 	last, sum := uint32(0), int64(0)
 	err := c.EachBlock(ctx, ledger, 1, func(_ int, eachRow func(BlockVisitor) error) error {
-		return eachRow(func(row uint32, work int64, _ bool) {
-			if row != last && sum > 0 {
-				visit(last, sum)
-				sum = 0
+		return eachRow(func(rows []uint32, loads []Load) {
+			for j, row := range rows {
+				if row != last && sum > 0 {
+					visit(last, sum)
+					sum = 0
+				}
+				last, sum = row, sum+loads[j].Work()
 			}
-			last, sum = row, sum+work
 		})
 	})
 	if sum > 0 {
@@ -119,18 +130,14 @@ func (c *Counts) EachRow(ctx context.Context, ledger *memory.Ledger, visit Visit
 }
 
 func (c *Counts) eachRowOfBlock(index int, ids []uint32, visit BlockVisitor) error {
-	var works [1024]int64
+	var loads [1024]Load
 	offset := c.Blocks[index].offset
-	for ids := range slices.Chunk(ids, len(works)) {
-		if err := c.rowWork.Read(offset, memory.Bytes(works[:len(ids)])); err != nil {
+	for ids := range slices.Chunk(ids, len(loads)) {
+		if err := c.rowWork.Read(offset, memory.Bytes(loads[:len(ids)])); err != nil {
 			return err
 		}
 		offset += 8 * int64(len(ids))
-		for j, id := range ids {
-			if work := works[j] &^ overflowBit; work > 0 {
-				visit(id, work, work != works[j])
-			}
-		}
+		visit(ids, loads[:len(ids)])
 	}
 	return nil
 }

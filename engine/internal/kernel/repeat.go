@@ -6,8 +6,8 @@ import "math"
 // alike. The rows of a grid or a narrow band do. It checks each product's column as it goes.
 type repeater[T number, Add, Mul operation] struct {
 	pattern outline
-	places  [smallRow]place  // by product
-	offsets [smallRow]uint32 // by entry: its column, less that of the first entry
+	places  [smallRow + 1]place // by product, and one for a pointer to end at
+	offsets [smallRow]uint32    // by entry: its column, less that of the first entry
 
 	sorted outline // of the last row that was sorted
 }
@@ -55,19 +55,28 @@ func (r *repeater[T, Add, Mul]) sum(row *Row, cols []uint32, values []uint64) in
 	for j, offset := range offsets {
 		cols[j], values[j] = base+offset, zero
 	}
-	next, sums := &r.places[0], first[T](values)
-	for _, term := range terms.List {
+	if !addInPlaces[T, Add, Mul](terms.List, &terms.Cols[0], terms.Values, base, &r.places[0], first[T](values)) {
+		return 0
+	}
+	return len(offsets)
+}
+
+// addInPlaces adds each product to the sum that its place names, and reports whether all had their places' columns.
+//
+//go:noinline
+func addInPlaces[T number, Add, Mul operation](terms []Term, cols *uint32, values []uint64, base uint32, next *place, sums *T) bool {
+	for _, term := range terms {
 		scale, value := fromWord[T](term.Scale), T(1)
-		for j, end := term.Start, term.Start+term.Len; j < end; j, next = j+1, at(next, 1) {
-			if *at(&terms.Cols[0], j)-base != next.offset {
-				return 0
+		for j, end := int(term.Start), int(term.Start+term.Len); j < end; j, next = j+1, at(next, 1) {
+			if *at(cols, j)-base != next.offset {
+				return false
 			}
-			if len(terms.Values) > 0 {
-				value = *at(first[T](terms.Values), j)
+			if j < len(values) {
+				value = *at(first[T](values), j)
 			}
 			sum := at(sums, next.entry)
 			*sum = apply[Add](*sum, apply[Mul](scale, value))
 		}
 	}
-	return len(offsets)
+	return true
 }

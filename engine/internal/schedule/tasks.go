@@ -43,7 +43,7 @@ func cutTasks(ctx context.Context, ledger *memory.Ledger, arena *memory.Arena, b
 				n++
 			})
 			defer cut.flush()
-			return eachRow(cut.add)
+			return eachRow(cut.addRows)
 		})
 	}
 	starts := make([]int, len(counts.Blocks)+1)
@@ -82,6 +82,20 @@ func newCutter(b *bounds, split Split, index int, emit func(Task)) *cutter {
 		bounds: b, block: int32(index), longBlock: b.isLongBlock(index), taskWork: b.taskWork(), leastChecked: b.leastChecked(),
 		longWork:    int64(sort.Search(int(most)+1, func(work int) bool { return b.isLongWork(split, int64(work)) })),
 		mostSpilled: b.spilledEntries(most), merge: int64(split.Merge), emit: emit,
+	}
+}
+
+func (c *cutter) addRows(rows []uint32, loads []count.Load) {
+	// Only its work can keep a row out of an ordinary task, unless a mask or a merge has a say.
+	onlyWork := c.merge == 0 && len(c.bounds.longMaskRows) == 0
+	for j, load := range loads {
+		switch open := &c.open; {
+		case load.Work() == 0:
+		case onlyWork && open.Work > 0 && !open.Long() && int64(load) < c.longWork && open.Work+int64(load) <= c.taskWork:
+			open.LastRow, open.Work = rows[j], open.Work+int64(load)
+		default:
+			c.add(rows[j], load.Work(), load.MayOverflow())
+		}
 	}
 }
 
