@@ -34,7 +34,8 @@ func TestEveryPathWithSeveralWorkers(t *testing.T) {
 		"row overflow":       {cols: 20_000, budget: tight, taken: func(s Stats) bool { return s.Overflows > 0 }},
 		"row panels":         {cols: 1000, budget: tight, taken: rowPanels},
 		"masked row panels":  {cols: 1000, budget: 2 * tight, rightEntries: 110_000, masked: true, taken: rowPanels},
-		"column panels":      {cols: 1000, budget: tight, selection: Selection{TopK: 3, Triangle: Upper}, taken: columnPanels},
+		"column panels":      {cols: 1000, budget: 2 * tight, rightEntries: 110_000, selection: Selection{TopK: 3, Triangle: Upper}, taken: columnPanels},
+		"sifted in panels":   {cols: 1000, budget: 2 * tight, rightEntries: 110_000, selection: Selection{TopK: 3, Similarity: Cosine, NoDiagonal: true}, taken: func(s Stats) bool { return columnPanels(s) && s.Kernels.Sifted > 0 && s.Kernels.Tiled > 0 }},
 		"norms in scratch":   {cols: 40_000, budget: tight, selection: Selection{Similarity: Cosine}, taken: columnPanels},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -52,7 +53,7 @@ func TestEveryPathWithSeveralWorkers(t *testing.T) {
 			}
 			tuning := schedule.DefaultTuning
 			tuning.SharedWork, tuning.AmpleRow, tuning.ReadsPerProduct = 2000, 300, 1000
-			got, stats, err := setup{Threads: 3, Budget: c.budget, Options: Options{tuning: tuning}}.multiply(t, left, right, q)
+			got, stats, err := setup{Threads: 3, Budget: c.budget, Options: Options{tuning: tuning, NoPruning: true}}.multiply(t, left, right, q)
 			must(t, err)
 			want, _, _ := reference(left, right, q)
 			compareEntries(t, got, want, sameBits)

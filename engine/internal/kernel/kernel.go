@@ -14,6 +14,9 @@
 //	masked  the array again, of which only the mask's slots are set and read
 //	wide    too many columns for an array: buckets by column range, each small or dense
 //
+// A row of which only the highest sums are wanted goes through a [Sieve]. If it has many products it is
+// tiled: a range of columns at a time is summed and swept, within the first-level cache.
+//
 // Integer arithmetic wraps. The caller rules out overflow beforehand.
 //
 // Inner loops have no bounds checks: columns must be below [Config.Cols], and
@@ -82,7 +85,12 @@ func (c Config) Memory() int64 {
 }
 
 // Usage counts the rows that each accumulator computed.
-type Usage struct{ Copy, Small, Dense, Sweep, Masked, Wide, Repeat, Octets int64 }
+type Usage struct {
+	Copy, Small, Dense, Sweep, Masked, Wide, Repeat, Octets int64
+
+	Tiled  int64
+	Sifted int64 // by a similarity, after one of the others had summed them
+}
 
 // Accumulator computes rows for one worker.
 type Accumulator interface {
@@ -91,6 +99,8 @@ type Accumulator interface {
 	Sum(row *Row, cols []uint32, values []uint64) int
 	// SumMasked is Sum for the row's mask alone. It needs a dense accumulator.
 	SumMasked(row *Row, cols []uint32, values []uint64) int
+	// Sift is Sum, but may leave out what does not pass the sieve. It uses up the row's terms.
+	Sift(row *Row, s *Sieve, cols []uint32, values []uint64) int
 	// Expand writes the terms' products one after another, and returns their number.
 	Expand(terms *Terms, cols []uint32, values []uint64) int
 	// Neutral returns the scale that leaves a term's values as they are.

@@ -97,7 +97,7 @@ func workerSize(b bounds, s Split) int64 {
 	slot := max(b.Left.BufferSize(), b.Right.BufferSize())
 	terms := 24 * (sizes.Terms + 1)
 	output := 12*(s.Row+s.Batch+kernel.Slack) + 16*s.Batch
-	return int64(slot+terms+output) + kernelConfig(b, s).Memory() + spill.MergerMemory(s.Merge) + b.Rule.Memory(sizes)
+	return int64(slot+terms+output) + kernelConfig(b, s).Memory() + spill.MergerMemory(s.Merge) + b.Rule.Memory(sizes) + b.Rule.SifterMemory()
 }
 
 func kernelConfig(b bounds, s Split) kernel.Config {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 
 	"github.com/sage-pipe/sage-pipe/formats/block"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
@@ -39,8 +40,11 @@ func (c *ColumnNorms) Close() {
 // Any others are read as they are needed, which is slow.
 func (n *Norms) Hold(ctx context.Context, first uint32, buffer []float64) error {
 	n.cols.first, n.cols.held = int64(first), buffer
+	n.cols.extreme = false
 	return work.InSteps(ctx, memory.Bytes(buffer), func(offset int64, piece []byte) error {
-		return n.cols.file.Read(8*int64(first)+offset, piece)
+		err := n.cols.file.Read(8*int64(first)+offset, piece)
+		n.cols.extreme = n.cols.extreme || slices.ContainsFunc(memory.Cast[float64](piece), extreme)
+		return err
 	})
 }
 
@@ -60,6 +64,7 @@ type vector struct {
 	start, end int64 // the elements that the file has
 	first      int64
 	held       []float64
+	extreme    bool // some that is held is
 }
 
 // An adder adds the squares of a matrix's values to a window of a vector, which starts at element first.

@@ -133,6 +133,8 @@ func (p *pool) result() Result {
 		r.Kernels.Octets += usage.Octets
 		r.Kernels.Masked += usage.Masked
 		r.Kernels.Wide += usage.Wide
+		r.Kernels.Tiled += usage.Tiled
+		r.Kernels.Sifted += usage.Sifted
 	}
 	return r
 }

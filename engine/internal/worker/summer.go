@@ -13,6 +13,7 @@ type summer struct {
 	selects     bool
 	accumulator kernel.Accumulator
 	masker      *selection.Masker // nil without a mask
+	sifter      *selection.Sifter // nil unless low values are dropped
 	chooser     chooser
 	out         block.Rows // the output buffer; its slices have the lengths in use
 }
@@ -28,15 +29,12 @@ func (s *summer) add(id uint32, row *kernel.Row, last bool, emit func(*block.Row
 		earlier = s.accumulator.Expand(&row.Earlier, cols, values)
 		row.Earlier.List, row.Products = nil, row.Products-earlier
 	}
-	var n int
-	if s.masker == nil || !s.schedule.Split.Dense {
-		n = s.accumulator.Sum(row, cols[earlier:], values[earlier:])
-	} else if err := s.masker.Attach(id, row); err != nil {
+	chooses := s.selects && (last || byColumn)
+	n, err := s.sum(id, row, chooses, cols[earlier:], values[earlier:])
+	if n += earlier; err != nil || n == 0 {
 		return err
-	} else if n = s.accumulator.SumMasked(row, cols, values); n == 0 {
-		return nil
 	}
-	if n += earlier; s.selects && (last || byColumn) {
+	if chooses {
 		if n, err = s.chooser.choose(id, cols[:n], values[:n], earlier); err != nil || n == 0 {
 			return err
 		}
@@ -45,6 +43,29 @@ func (s *summer) add(id uint32, row *kernel.Row, last bool, emit func(*block.Row
 		}
 	}
 	return s.endRow(id, used+n, emit)
+}
+
+// sum writes a row's sums. If they are about to be chosen from, it may leave out those that stand no chance.
+func (s *summer) sum(id uint32, row *kernel.Row, chooses bool, cols []uint32, values []uint64) (n int, err error) {
+	var sieve *kernel.Sieve
+	if chooses && s.sifter != nil {
+		if sieve, err = s.sifter.Sieve(id, row.Products); err != nil {
+			return 0, err
+		}
+	}
+	switch masked := s.masker != nil && s.schedule.Split.Dense; {
+	case !masked && sieve == nil:
+		return s.accumulator.Sum(row, cols, values), nil
+	case !masked:
+		return s.accumulator.Sift(row, sieve, cols, values), nil
+	}
+	if err := s.masker.Attach(id, row); err != nil {
+		return 0, err
+	}
+	if n = s.accumulator.SumMasked(row, cols, values); sieve != nil {
+		n = sieve.Sift(cols[:n], values)
+	}
+	return n, nil
 }
 
 // addUnsummed is add for a row's products as they are.

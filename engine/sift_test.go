@@ -1,0 +1,61 @@
+package engine
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
+	"github.com/sage-pipe/sage-pipe/formats/block"
+)
+
+func TestSiftedProductIsThePlainOne(t *testing.T) {
+	check(t, func(t *rapid.T, paths reached) {
+		value := drawValues(t)
+		if sometimes(t, "scaled") {
+			unscaled, scale := value, rapid.SampledFrom([]float64{1e-36, 1e36, 1e-60, 1e60}).Draw(t, "scale")
+			value = func(r *rand.Rand) float64 { return scale * unscaled(r) }
+		}
+		left, right := drawNearCopies(t, value)
+		q := drawSearch(t, left, right)
+		if left.Ones && right.Ones && q.Similarity != Jaccard {
+			q.Similarity = rapid.SampledFrom([]Similarity{Overlap, Jaccard, Dice}).Draw(t, "of sets")
+		}
+		want, _, _ := reference(left, right, q)
+		for range 2 {
+			s := drawSetup(t, left)
+			s.Options.tuning.Pruning = schedule.NeverPrune
+			got, stats, err := s.multiply(t, left, right, q)
+			must(t, err)
+			compareEntries(t, got, want, sameBits)
+			for path, taken := range map[string]bool{
+				"cosine": q.Similarity == Cosine, "Jaccard": q.Similarity == Jaccard, "Dice": q.Similarity == Dice, "overlap": q.Similarity == Overlap,
+				"an exclusion": q.exclude != nil, "a triangle": q.Triangle != 0, "no threshold": q.MinValue == nil, "no rank": q.TopK == 0,
+			} {
+				paths.noteIf("tiled with "+path, stats.Kernels.Tiled > 0 && taken)
+				paths.noteIf("sifted with "+path, stats.Kernels.Sifted > 0 && taken)
+			}
+			paths.noteIf("tiled with no similarity", stats.Kernels.Tiled > 0 && q.Similarity == 0)
+		}
+	})
+}
+
+func TestSieveHidesNoRangeError(t *testing.T) {
+	left := newMatrix(block.Shape{Rows: 1, Cols: 2, Float: true, BlockSize: 32 << 10})
+	right := newMatrix(block.Shape{Rows: 2, Cols: 1000, Float: true, BlockSize: 32 << 10})
+	for k := range uint32(2) {
+		left.set(0, k, left.word(1))
+		for col := range uint32(right.Cols) {
+			right.set(k, col, right.word(float64(1+k*col)))
+		}
+		right.set(k, 900, right.word(-math.Pow10(-145)))
+	}
+	s := setup{Threads: 1, Budget: 32 << 20, Options: Options{NoPruning: true}}
+	_, _, err := s.multiply(t, left, right, query{Selection: Selection{Similarity: Cosine, TopK: 3}})
+	if got, ok := errors.AsType[*RangeError](err); !ok || *got != (RangeError{Ordinal: 900}) {
+		t.Errorf("got %v, want an error in column 900", err)
+	}
+}
