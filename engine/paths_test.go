@@ -22,21 +22,22 @@ func TestEveryPathWithSeveralWorkers(t *testing.T) {
 		masked, huge bool // huge values may overflow int64
 		taken        func(Stats) bool
 	}{
-		"copy and small":     {cols: 1000, budget: ample, taken: func(s Stats) bool { return s.Kernels.Copy > 0 && s.Kernels.Small > 0 }},
-		"sweep":              {cols: 1000, budget: ample, taken: func(s Stats) bool { return s.Kernels.Sweep > 0 }},
-		"dense":              {cols: 20_000, budget: ample, taken: func(s Stats) bool { return s.Kernels.Dense > 0 }},
-		"wide":               {cols: 1 << 22, budget: ample, taken: func(s Stats) bool { return s.Kernels.Wide > 0 }},
-		"masked kernel":      {cols: 1000, budget: ample, masked: true, taken: func(s Stats) bool { return s.Kernels.Masked > 0 }},
-		"masked long rows":   {cols: 1 << 22, budget: ample, masked: true, taken: long},
-		"top k of long rows": {cols: 20_000, budget: 3 * tight, selection: Selection{TopK: 1000}, taken: long},
-		"long rows by rank":  {cols: 20_000, budget: 3 * tight, selection: Selection{RankOrder: true}, taken: long},
-		"unsummed products":  {cols: 1000, budget: ample, huge: true, taken: func(s Stats) bool { return s.Panels == 1 && s.SpilledBytes > 0 }},
-		"row overflow":       {cols: 20_000, budget: tight, taken: func(s Stats) bool { return s.Overflows > 0 }},
-		"row panels":         {cols: 1000, budget: tight, taken: rowPanels},
-		"masked row panels":  {cols: 1000, budget: 2 * tight, rightEntries: 110_000, masked: true, taken: rowPanels},
-		"column panels":      {cols: 1000, budget: 2 * tight, rightEntries: 110_000, selection: Selection{TopK: 3, Triangle: Upper}, taken: columnPanels},
-		"sifted in panels":   {cols: 1000, budget: 2 * tight, rightEntries: 110_000, selection: Selection{TopK: 3, Similarity: Cosine, NoDiagonal: true}, taken: func(s Stats) bool { return columnPanels(s) && s.Kernels.Sifted > 0 && s.Kernels.Tiled > 0 }},
-		"norms in scratch":   {cols: 40_000, budget: tight, selection: Selection{Similarity: Cosine}, taken: columnPanels},
+		"copy and small":         {cols: 1000, budget: ample, taken: func(s Stats) bool { return s.Kernels.Copy > 0 && s.Kernels.Small > 0 }},
+		"sweep":                  {cols: 1000, budget: ample, taken: func(s Stats) bool { return s.Kernels.Sweep > 0 }},
+		"dense":                  {cols: 20_000, budget: ample, taken: func(s Stats) bool { return s.Kernels.Dense > 0 }},
+		"wide":                   {cols: 1 << 22, budget: ample, taken: func(s Stats) bool { return s.Kernels.Wide > 0 }},
+		"masked kernel":          {cols: 1000, budget: ample, masked: true, taken: func(s Stats) bool { return s.Kernels.Masked > 0 }},
+		"masked long rows":       {cols: 1 << 22, budget: ample, masked: true, taken: long},
+		"top k of long rows":     {cols: 20_000, budget: 3 * tight, selection: Selection{TopK: 1000}, taken: long},
+		"long rows by rank":      {cols: 20_000, budget: 3 * tight, selection: Selection{RankOrder: true}, taken: long},
+		"unsummed products":      {cols: 1000, budget: ample, huge: true, taken: func(s Stats) bool { return s.Panels == 1 && s.SpilledBytes > 0 }},
+		"row overflow":           {cols: 20_000, budget: tight, taken: func(s Stats) bool { return s.Overflows > 0 }},
+		"row panels":             {cols: 1000, budget: tight, taken: rowPanels},
+		"masked row panels":      {cols: 1000, budget: 2 * tight, rightEntries: 110_000, masked: true, taken: rowPanels},
+		"column panels":          {cols: 1000, budget: 2 * tight, rightEntries: 110_000, selection: Selection{TopK: 3, Triangle: Upper}, taken: columnPanels},
+		"sifted in panels":       {cols: 300, budget: 2 * tight, rightEntries: 110_000, selection: Selection{TopK: 3, Similarity: Cosine, NoDiagonal: true}, taken: func(s Stats) bool { return columnPanels(s) && s.Kernels.Sifted > 0 && s.Kernels.Tiled > 0 }},
+		"norms of a small right": {cols: 80_000, budget: 2 * tight, rightEntries: 5000, selection: Selection{Similarity: Cosine}, taken: func(s Stats) bool { return s.ByColumn }},
+		"norms in scratch":       {cols: 40_000, budget: tight, selection: Selection{Similarity: Cosine}, taken: columnPanels},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := rand.New(rand.NewPCG(1, 1))

@@ -59,3 +59,24 @@ func TestSieveHidesNoRangeError(t *testing.T) {
 		t.Errorf("got %v, want an error in column 900", err)
 	}
 }
+
+// The norms would take over a third of the budget, so only column panels can hold them.
+func TestWideCosinesUnderAMask(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	left := randomMatrix(r, block.Shape{Rows: 300, Cols: 2000, Float: true, BlockSize: 2 << 10}, 1500, 3, 1, r.NormFloat64)
+	right := randomMatrix(r, block.Shape{Rows: 2000, Cols: 150_000, Float: true, BlockSize: 2 << 10}, 50_000, 1, 1, r.NormFloat64)
+	mask := newMatrix(block.Shape{Rows: left.Rows, Cols: right.Cols, Ones: true, BlockSize: 2 << 10})
+	mask.addPositions(r, left, right, 0.3)
+	for _, rule := range []Selection{{}, {TopK: 3, RankOrder: true}, {MinValue: new(0.1), Triangle: Upper}} {
+		rule.Similarity = Cosine
+		q := query{Selection: rule, mask: &mask}
+		want, _, _ := reference(left, right, q)
+		for _, budget := range []int64{600 << 10, 2500 << 10} {
+			got, stats, err := setup{Threads: 2, Budget: budget, Options: Options{NoPruning: true}}.multiply(t, left, right, q)
+			must(t, err)
+			if compareEntries(t, got, want, sameBits); !stats.ByColumn || len(want) == 0 {
+				t.Errorf("%+v in %d bytes: %+v", rule, budget, stats)
+			}
+		}
+	}
+}

@@ -53,7 +53,7 @@ func countColumns(ctx context.Context, ledger *memory.Ledger, workers int, right
 		return 0, nil, err
 	}
 	var mu sync.Mutex
-	return shift, total, eachBlock(ctx, ledger, workers, right, blocks, func(worker, _ int, rows *block.Rows) {
+	return shift, total, eachBlock(ctx, ledger, workers, right, blocks, func(_ context.Context, worker, _ int, rows *block.Rows) error {
 		counts := partial[worker*len(total):][:len(total)]
 		for _, col := range rows.Cols {
 			counts[uint64(col)>>shift]++
@@ -64,10 +64,11 @@ func countColumns(ctx context.Context, ledger *memory.Ledger, workers int, right
 			total[i] += int64(count)
 		}
 		clear(counts)
+		return nil
 	})
 }
 
-func eachBlock(ctx context.Context, ledger *memory.Ledger, workers int, file *block.File, blocks []int, visit func(worker, i int, rows *block.Rows)) error {
+func eachBlock(ctx context.Context, ledger *memory.Ledger, workers int, file *block.File, blocks []int, visit func(ctx context.Context, worker, i int, rows *block.Rows) error) error {
 	arena := ledger.NewArena()
 	defer arena.Free()
 	buffers := make([][]byte, min(workers, len(blocks)))
@@ -77,11 +78,11 @@ func eachBlock(ctx context.Context, ledger *memory.Ledger, workers int, file *bl
 	if err := arena.Err(); err != nil {
 		return err
 	}
-	return work.Each(ctx, workers, len(blocks), func(_ context.Context, worker, i int) error {
+	return work.Each(ctx, workers, len(blocks), func(ctx context.Context, worker, i int) error {
 		rows, err := file.Read(blocks[i], buffers[worker])
-		if err == nil {
-			visit(worker, i, &rows)
+		if err != nil {
+			return err
 		}
-		return err
+		return visit(ctx, worker, i, &rows)
 	})
 }

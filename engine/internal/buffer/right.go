@@ -2,6 +2,7 @@ package buffer
 
 import (
 	"context"
+	"sync"
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/kernel"
 	"github.com/sage-pipe/sage-pipe/formats/block"
@@ -45,43 +46,60 @@ func LoadRight(ctx context.Context, ledger *memory.Ledger, workers int, file *bl
 	})
 }
 
-// loadColumns fills r with the entries in a panel's columns. It reads the blocks twice, to count and to copy.
+// loadColumns fills r with the entries in a panel's columns. Workers pick those out of blocks side by
+// side, and each learns where its own go from the one with the block before.
 func (r *Right) loadColumns(ctx context.Context, ledger *memory.Ledger, workers int, file *block.File, panel Panel) error {
-	offsets := make([]uint32, len(panel.Blocks)+1)
-	err := eachBlock(ctx, ledger, workers, file, panel.Blocks, func(_, i int, rows *block.Rows) {
-		entries := 0
-		for _, col := range rows.Cols {
-			if col-panel.FirstCol <= panel.LastCol-panel.FirstCol {
-				entries++
-			}
+	var (
+		mu     sync.Mutex
+		moved  = sync.NewCond(&mu)
+		placed int // the blocks that have their place
+		end    uint32
+	)
+	return eachBlock(ctx, ledger, workers, file, panel.Blocks, func(ctx context.Context, _, i int, rows *block.Rows) error {
+		kept := keepColumns(rows, panel.FirstCol, panel.LastCol)
+		defer context.AfterFunc(ctx, func() { // an earlier block may never come
+			mu.Lock()
+			defer mu.Unlock()
+			moved.Broadcast()
+		})()
+		mu.Lock()
+		for placed < i && ctx.Err() == nil {
+			moved.Wait()
 		}
-		offsets[i+1] = uint32(entries)
+		if ctx.Err() != nil {
+			mu.Unlock()
+			return ctx.Err()
+		}
+		offset := end
+		placed, end = placed+1, end+uint32(kept)
+		moved.Broadcast()
+		mu.Unlock()
+		if copy(r.Cols[offset:], rows.Cols[:kept]); !file.Ones {
+			copy(r.Values[offset:], rows.Values[:kept])
+		}
+		r.setStarts(file, panel, i, rows, offset)
+		return nil
 	})
-	if err != nil {
-		return err
-	}
-	for i := range panel.Blocks {
-		offsets[i+1] += offsets[i]
-	}
-	return eachBlock(ctx, ledger, workers, file, panel.Blocks, func(_, i int, rows *block.Rows) {
-		kept, j := 0, 0
-		for row, end := range rows.Ends {
-			for ; j < int(end); j++ {
-				col := rows.Cols[j]
-				if rows.Cols[kept] = col; !file.Ones {
-					rows.Values[kept] = rows.Values[j]
-				}
-				if col-panel.FirstCol <= panel.LastCol-panel.FirstCol {
-					kept++
-				}
+}
+
+// keepColumns keeps, in place, a block's entries from the first to the last column, and returns their number.
+func keepColumns(rows *block.Rows, first, last uint32) (kept int) {
+	cols, values, j := rows.Cols, rows.Values, 0
+	for row, end := range rows.Ends {
+		for ; j < int(end); j++ {
+			col := cols[j]
+			if cols[kept] = col; j < len(values) {
+				values[kept] = values[j]
 			}
-			rows.Ends[row] = uint32(kept)
+			inside := 0 // spelled so that it takes no branch
+			if col-first <= last-first {
+				inside = 1
+			}
+			kept += inside
 		}
-		if copy(r.Cols[offsets[i]:], rows.Cols[:kept]); !file.Ones {
-			copy(r.Values[offsets[i]:], rows.Values[:kept])
-		}
-		r.setStarts(file, panel, i, rows, offsets[i])
-	})
+		rows.Ends[row] = uint32(kept)
+	}
+	return kept
 }
 
 // setStarts sets the starts of the rows of the panel's i-th block, whose entries lie
@@ -144,6 +162,7 @@ func (r *Right) Lookup(inner []uint32, values []uint64, one uint64, terms []kern
 		if row := int(ordinal - firstRow); row < len(starts)-1 {
 			start, length = starts[row], starts[row+1]-starts[row]
 		}
+		start &= uint32(-int64(length) >> 63) // an empty term must cost no cache miss
 		total += int(length)
 		terms[j].Start, terms[j].Len, products[j] = start, length, total
 	}

@@ -5,12 +5,13 @@
 //
 //  1. [WholeRight], if the blocks of right that left points into take at most 4/5 of
 //     the budget and the workers fit in the rest. Right is loaded once. This is worth
-//     having fewer workers, and moving scratch to disk.
-//  2. [ColumnPanels], if there is no mask, and either a top k or a minimum value will drop
-//     most sums or the norms of the columns do not fit in memory. A panel is a range of
-//     right's columns, so its sums are final and only the selected ones spill. But each panel
-//     reads all of left and right, so there may be at most 256, and together they may read
-//     at most [Tuning.ReadsPerProduct] entries for each product.
+//     having fewer workers, and moving scratch to disk. If the norms of the columns do
+//     not fit in memory, it comes second.
+//  2. [ColumnPanels], if those norms do not fit, or if there is no mask and a top k or a
+//     minimum value will drop most sums. A panel is a range of right's columns, with their
+//     norms, so its sums are final and only the selected ones spill. But each panel reads all
+//     of left, right and the mask, so there may be at most 256, and together they may read at most
+//     [Tuning.ReadsPerProduct] entries for each product, and 128 more if that spares fetching its norm.
 //  3. [RowPanels]. A panel is a range of right's rows. Left and right are each read
 //     about once, but all partial sums spill, except those of the last panel.
 //
@@ -45,7 +46,11 @@ const (
 	RowPanels
 )
 
-const mostColumnPanels = 256
+const (
+	mostColumnPanels = 256
+	// Fetching one norm from scratch takes at least as long as reading this many entries in order.
+	readsPerNorm = 128
+)
 
 // A choice is a method, with the split of memory and the panels that go with it.
 type choice struct {
@@ -56,18 +61,22 @@ type choice struct {
 
 // choose applies the rule in the package's overview. It may move scratch to disk.
 func choose(ctx context.Context, env work.Env, b bounds) (choice, error) {
-	if c, ok := tryWholeRight(b, b.Budget(env)); ok {
+	if c, ok := tryWholeRight(b, b.Budget(env)); ok && !b.NormsInScratch {
 		return c, nil
 	}
 	if err := EvictScratch(ctx, env.Scratch); err != nil {
 		return choice{}, err
 	}
 	budget := b.Budget(env)
-	if c, ok := tryWholeRight(b, budget); ok {
-		return c, nil
+	whole, fits := tryWholeRight(b, budget)
+	if fits && !b.NormsInScratch {
+		return whole, nil
 	}
 	if c, ok, err := tryColumnPanels(ctx, env.Memory, b, budget); ok || err != nil {
 		return c, err
+	}
+	if fits {
+		return whole, nil
 	}
 	return cutRowPanels(b, budget)
 }
@@ -83,12 +92,19 @@ func tryWholeRight(b bounds, budget int64) (choice, bool) {
 }
 
 func tryColumnPanels(ctx context.Context, ledger *memory.Ledger, b bounds, budget int64) (choice, bool, error) {
-	if pays := b.Rule.TopK > 0 || b.Rule.MinValue != nil || b.NormsInScratch; !pays || b.Rule.Mask != nil {
+	if drops := b.Rule.TopK > 0 || b.Rule.MinValue != nil; !b.NormsInScratch && (!drops || b.Rule.Mask != nil) {
 		return choice{}, false, nil
 	}
 	b.method = ColumnPanels
 	whole := buffer.Join(b.Right, b.counts.RightBlocks)
-	affordable := min(mostColumnPanels, b.Tuning.ReadsPerProduct*b.counts.Products/(b.Left.Entries+whole.Entries))
+	perProduct, reads := b.Tuning.ReadsPerProduct, b.Left.Entries+whole.Entries
+	if b.NormsInScratch {
+		perProduct += readsPerNorm
+	}
+	if b.Rule.Mask != nil {
+		reads += b.Rule.Mask.Entries
+	}
+	affordable := min(mostColumnPanels, perProduct*b.counts.Work/reads)
 	split := splitMemory(b, budget*2/5)
 	forRight := budget - splitSize(b, split)
 	if whole.Size(b.Right) >= affordable*forRight {

@@ -21,18 +21,32 @@ const (
 
 type scorer struct {
 	kind       Similarity
-	rounds     bool // sums and norms may have been rounded
+	rounds     bool        // sums and norms may have been rounded
+	norms      [64]float64 // of the columns being scored
 	rows, cols vectorReader
 }
 
-func (s *scorer) score(row uint32, cols []uint32, sums []float64) error {
+func (s *scorer) score(row uint32, cols []uint32, sums []float64) (err error) {
 	a := s.rows.at(2 * int64(row))
-	if s.kind == Cosine {
-		err := s.cosines(row, a, cols, sums)
-		return cmp.Or(s.rows.err, s.cols.err, err)
+	for len(cols) > 0 && err == nil {
+		// In a loop of their own, the cache misses of the norms overlap.
+		norms := s.norms[:min(len(cols), len(s.norms))]
+		for j := range norms {
+			norms[j] = s.cols.at(int64(cols[j]))
+		}
+		if s.kind == Cosine {
+			err = s.cosines(row, a, cols, norms, sums)
+		} else {
+			s.shares(a, norms, sums)
+		}
+		cols, sums = cols[len(norms):], sums[len(norms):]
 	}
-	for j, col := range cols {
-		switch b, sum := s.cols.at(int64(col)), sums[j]; s.kind {
+	return cmp.Or(s.rows.err, s.cols.err, err)
+}
+
+func (s *scorer) shares(a float64, norms, sums []float64) {
+	for j, b := range norms {
+		switch sum := sums[j]; s.kind {
 		case Jaccard:
 			sums[j] = sum / (a + b - sum)
 		case Dice:
@@ -41,26 +55,25 @@ func (s *scorer) score(row uint32, cols []uint32, sums []float64) error {
 			sums[j] = sum / min(a, b)
 		}
 	}
-	return cmp.Or(s.rows.err, s.cols.err)
 }
 
-func (s *scorer) cosines(row uint32, a float64, cols []uint32, sums []float64) error {
+func (s *scorer) cosines(row uint32, a float64, cols []uint32, norms, sums []float64) error {
 	// A cosine within the rounding error of its sum and norms of 1 cannot be told from it, and is 1.
 	nearlyOne := 1.0
 	if s.rounds {
 		terms := s.rows.at(2*int64(row) + 1)
 		nearlyOne -= (terms + 4) * 0x1p-52
 	}
-	for j, col := range cols {
+	for j, b := range norms {
 		var c float64
-		switch b, sum := s.cols.at(int64(col)), sums[j]; {
+		switch sum := sums[j]; {
 		case moderate(a) && moderate(b) && moderate(math.Abs(sum)):
 			c = cosine(sum, a, b)
 		case a == 0 || b == 0:
 		case outOfRange(a):
 			return &RangeError{Ordinal: row, OfLeft: true}
 		case outOfRange(b):
-			return &RangeError{Ordinal: col}
+			return &RangeError{Ordinal: cols[j]}
 		default:
 			c = scaledCosine(sum, a, b)
 		}
