@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -69,18 +70,28 @@ func (b throttledBucket) Put(ctx context.Context, key string, content *io.Sectio
 }
 
 func (b throttledBucket) Multipart(key string) store.Multipart {
-	return throttledUpload{b.Memory.Multipart(key), b.throttle, key}
+	return &hollowUpload{Multipart: b.Memory.Multipart(key), bucket: b, key: key}
 }
 
-type throttledUpload struct {
+// A hollowUpload keeps only its size, so that gigabytes take no memory. The tests' files are too small to go in parts.
+type hollowUpload struct {
 	store.Multipart
-	*throttle
-	key string
+	bucket throttledBucket
+	key    string
+	size   atomic.Int64
 }
 
-func (u throttledUpload) Send(ctx context.Context, part int, content *io.SectionReader) error {
-	u.send(u.key, content.Size())
-	return u.Multipart.Send(ctx, part, content)
+func (u *hollowUpload) Send(_ context.Context, _ int, content *io.SectionReader) error {
+	u.bucket.send(u.key, content.Size())
+	n, err := io.Copy(io.Discard, content)
+	u.size.Add(n)
+	return err
+}
+
+func (u *hollowUpload) Complete(ctx context.Context, _ int) (string, error) {
+	u.bucket.Set(u.key, make([]byte, u.size.Load()))
+	object, err := u.bucket.Stat(ctx, u.key)
+	return object.Version, err
 }
 
 // outer is a product in which each row is a multiple of one of right's two: the plain rows, which
