@@ -169,7 +169,7 @@ func (a *accumulator[T, Add, Mul]) Sum(row *Row, cols []uint32, values []uint64)
 	case row.Products <= smallRow:
 		a.usage.Small++
 		n := a.small.sum(row, a.colBits, cols, values)
-		a.repeat.learn(a.small.cols[:row.Products], a.small.keys[:], cols[:n])
+		a.repeat.learn(row, cols[:n])
 		return n
 	case !a.Dense:
 		a.usage.Wide++

@@ -97,7 +97,7 @@ func TestRepeatedPatterns(t *testing.T) {
 		if pattern == nil || r.IntN(12) == 0 {
 			pattern = make([][]uint32, 2+r.IntN(7))
 			for i := range pattern {
-				for _, col := range r.Perm(40)[:r.IntN(1<<r.IntN(6)+1)] {
+				for _, col := range r.Perm(66)[:r.IntN(1<<r.IntN(6)+1)] {
 					pattern[i] = append(pattern[i], uint32(col))
 				}
 			}
@@ -105,17 +105,21 @@ func TestRepeatedPatterns(t *testing.T) {
 		// A shift near the end wraps some columns round, and a stray one differs in a single product.
 		shift, stray := r.Int64N(c.Cols), r.IntN(8*len(pattern))
 		if r.IntN(4) == 0 {
-			shift = c.Cols - r.Int64N(50)
+			shift = c.Cols - r.Int64N(80)
 		}
 		lists := make([][]uint32, len(pattern))
 		for i, cols := range pattern {
 			for j, col := range cols {
 				if i == stray && j == len(cols)-1 {
-					col = 40
+					col = 66
 				}
 				lists[i] = append(lists[i], uint32((int64(col)+shift)%c.Cols))
 			}
 			slices.Sort(lists[i])
+		}
+		// Nor may it pass for the pattern if a product moves to another term.
+		if from, to := r.IntN(8*len(lists)), r.IntN(len(lists)); from < len(lists) && len(lists[from]) > 0 && !slices.Contains(lists[to], lists[from][0]) {
+			lists[to], lists[from] = slices.Sorted(slices.Values(append(lists[to], lists[from][0]))), lists[from][1:]
 		}
 		return rowOf(r, c, lists, r.IntN(3) == 0)
 	}

@@ -46,6 +46,11 @@ func sweepAVX2(sums []uint64, unused uint64, cols *uint32, values *uint64) int
 //go:noescape
 func sweepAVX512(sums []uint64, unused uint64, cols *uint32, values *uint64) int
 
+// repeat writes the sums of terms that have the pattern from column base on, and returns their number, or else 0.
+//
+//go:noescape
+func repeatAVX512(p *pattern, terms *Terms, zero uint64, cols *uint32, values *uint64, base uint32, float bool) int
+
 // addOctets adds the terms' products to the sums, and marks their octets and the groups of 64 of those.
 //
 //go:noescape
