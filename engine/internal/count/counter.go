@@ -194,7 +194,7 @@ func (c *counter) countBlock(w *workerBuffers, index int, firstPass bool, right 
 		return err
 	}
 	if len(right.magnitudes) > 0 {
-		c.markOverflows(index, &rows, right, rowWork)
+		c.markOverflows(&rows, right, rowWork)
 	}
 	first, next := c.Rows.positions(rows.IDs)
 	start := rows.Start(first)

@@ -62,7 +62,7 @@ func magnitude(rows *block.Rows, entry int) float64 {
 //
 // Other windows and other blocks may have terms of the same row. So a sum of some
 // of a row's terms is safe only if it takes no more than their share of the range.
-func (c *counter) markOverflows(index int, rows *block.Rows, w window, rowWork []int64) {
+func (c *counter) markOverflows(rows *block.Rows, w window, rowWork []int64) {
 	elsewhere := -len(rows.Cols) // the row's entries in other blocks
 	for i := c.Left.Find(rows.IDs[0]); i < len(c.Left.Index) && c.Left.Index[i].FirstRow == rows.IDs[0]; i++ {
 		elsewhere += int(c.Left.Index[i].Entries)
