@@ -151,12 +151,18 @@ func (r *Right) Products(inner []uint32) (total int64) {
 	return total
 }
 
+// More starts than these outgrow the second-level cache.
+const cachedStarts = 1 << 18
+
 // Lookup turns entries of left, given by their inner ordinals and values, into
 // terms. Without values, every scale is the argument one. It sets products[j+1] to the total
 // length of terms 0 to j. No lookup depends on another, so their cache misses overlap.
 func (r *Right) Lookup(inner []uint32, values []uint64, one uint64, terms []kernel.Term, products []int) {
 	terms, products = terms[:len(inner)], products[1:][:len(inner)]
 	total, firstRow, starts := 0, r.firstRow, r.starts
+	if len(starts) > cachedStarts {
+		kernel.PrefetchAt(starts, inner, firstRow)
+	}
 	for j, ordinal := range inner {
 		var start, length uint32
 		if row := int(ordinal - firstRow); row < len(starts)-1 {

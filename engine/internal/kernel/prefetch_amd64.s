@@ -44,3 +44,57 @@ next:
 
 done:
 	RET
+
+// NORM fetches the norm of the entry that is so many quarters into a term of length DX.
+#define NORM(quarters) \
+	IMUL3Q     $quarters, DX, R8 \
+	SHRQ       $2, R8            \
+	MOVL       (AX)(R8*4), R8    \
+	PREFETCHT0 (DI)(R8*8)
+
+// func PrefetchNorms(cols []uint32, list []Term, norms []float64, firstCol uint32)
+TEXT ·PrefetchNorms(SB), NOSPLIT, $0-76
+	MOVQ  cols_base+0(FP), SI
+	MOVQ  list_base+24(FP), BX
+	MOVQ  list_len+32(FP), CX
+	MOVQ  norms_base+48(FP), DI
+	MOVL  firstCol+72(FP), AX
+	SHLQ  $3, AX
+	SUBQ  AX, DI
+	TESTQ CX, CX
+	JZ    done
+
+term:
+	MOVL Term_Start(BX), AX
+	MOVL Term_Len(BX), DX
+	LEAQ (SI)(AX*4), AX
+	NORM(0)
+	NORM(1)
+	NORM(2)
+	NORM(3)
+	ADDQ $Term__size, BX
+	DECQ CX
+	JNZ  term
+
+done:
+	RET
+
+// func PrefetchAt(words, indices []uint32, first uint32)
+TEXT ·PrefetchAt(SB), NOSPLIT, $0-52
+	MOVQ  words_base+0(FP), DI
+	MOVQ  indices_base+24(FP), SI
+	MOVQ  indices_len+32(FP), CX
+	MOVL  first+48(FP), DX
+	TESTQ CX, CX
+	JZ    done
+
+index:
+	MOVL       (SI), AX
+	SUBL       DX, AX
+	PREFETCHT1 (DI)(AX*4)
+	ADDQ       $4, SI
+	DECQ       CX
+	JNZ        index
+
+done:
+	RET

@@ -9,6 +9,16 @@ package kernel
 //go:noescape
 func Prefetch(terms *Terms, list []Term)
 
+// PrefetchAt starts to load words[i-first] for each of the indices, which need not be in range.
+//
+//go:noescape
+func PrefetchAt(words, indices []uint32, first uint32)
+
+// PrefetchNorms starts to load the norms of up to four columns of each term. Every term must start within cols.
+//
+//go:noescape
+func PrefetchNorms(cols []uint32, list []Term, norms []float64, firstCol uint32)
+
 // scatterPlusTimes is scatterTerms for that semiring.
 //
 //go:noescape

@@ -5,6 +5,12 @@ package kernel
 // Prefetch does nothing here.
 func Prefetch(*Terms, []Term) {}
 
+// PrefetchAt does nothing here.
+func PrefetchAt(_, _ []uint32, _ uint32) {}
+
+// PrefetchNorms does nothing here.
+func PrefetchNorms([]uint32, []Term, []float64, uint32) {}
+
 // Without assembly, nothing calls these.
 var (
 	scatterPlusTimes                   func(*Terms, *denseBuffers, bool, marking)

@@ -48,6 +48,9 @@ func (n *Norms) Hold(ctx context.Context, first uint32, buffer []float64) error 
 	})
 }
 
+// Held returns the norms of columns that are in memory, and the first of those columns.
+func (n *Norms) Held() (norms []float64, firstCol uint32) { return n.cols.held, uint32(n.cols.first) }
+
 // Close frees the scratch of the rows' norms.
 func (n *Norms) Close() { n.rows.file.Close() }
 

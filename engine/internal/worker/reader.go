@@ -15,7 +15,9 @@ import (
 
 const (
 	// The entries of right are fetched this many terms ahead of the kernels.
-	prefetchAhead = 24
+	prefetchAhead = 32
+	// The norms of their columns are fetched this many ahead, unless they are few.
+	normsAhead, cachedNorms = 12, 1 << 17
 	// The context is checked after this many products. The sink checks it too, but
 	// a selection may keep a large task from ever reaching the sink.
 	checkEvery = 1 << 16
@@ -28,6 +30,7 @@ type rowReader struct {
 
 	schedule  *schedule.Schedule
 	masker    *selection.Masker // nil without a mask
+	norms     *selection.Norms  // nil without a similarity
 	one       uint64            // the value 1, which a matrix of ones does not store
 	terms     []kernel.Term
 	products  []int // the running total of the terms' lengths
@@ -104,11 +107,15 @@ func (r *rowReader) eachOfBatch(ctx context.Context, right *buffer.Right, t *sch
 	terms := r.terms[:end-start]
 	right.Lookup(left.Cols[start:end], values, r.one, terms, r.products)
 	from, fetched := 0, 0
+	norms, firstCol := r.distantNorms(right)
 	for i := first; i < next; i++ {
 		to := min(int(left.Ends[i]), end) - start
 		fetched = max(fetched, from)
 		ahead := max(fetched, min(len(terms), to+prefetchAhead, from+kernel.FetchedTerms))
 		kernel.Prefetch(&r.row.Own, terms[fetched:ahead])
+		if norms != nil && to-from <= prefetchAhead { // their columns have arrived by now
+			kernel.PrefetchNorms(right.Cols, terms[min(len(terms), from+normsAhead):min(len(terms), to+normsAhead)], norms, firstCol)
+		}
 		r.row.Own.List, r.row.Products = terms[from:to], r.products[to]-r.products[from]
 		if r.unchecked += r.row.Products; r.unchecked > checkEvery {
 			if r.unchecked = 0; ctx.Err() != nil {
@@ -121,6 +128,16 @@ func (r *rowReader) eachOfBatch(ctx context.Context, right *buffer.Right, t *sch
 		from, fetched = to, ahead
 	}
 	return nil
+}
+
+// distantNorms returns the norms that the rows will be scored by, if those are too many for the cache.
+func (r *rowReader) distantNorms(right *buffer.Right) (norms []float64, firstCol uint32) {
+	if r.norms != nil && len(right.Cols) > 0 {
+		if norms, firstCol = r.norms.Held(); len(norms) > cachedNorms {
+			return norms, firstCol
+		}
+	}
+	return nil, 0
 }
 
 // narrow cuts the row's terms down to the triangle and the mask, and visits it if any product is left.

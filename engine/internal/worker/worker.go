@@ -45,6 +45,7 @@ func newWorker(ctx context.Context, arena *memory.Arena, s *schedule.Schedule, n
 		batcher: batcher{chooser: choose, rankOrder: s.Rule.RankOrder, colBits: colBits(s), size: batch, buffer: out},
 	}
 	w.summer.sifter = s.Rule.NewSifter(arena, choose.selector, choose.ranker)
+	w.reader.norms = norms
 	w.summer.clear()
 	w.keyer = keyer{
 		schedule: s, reader: &w.reader, accumulator: accumulator, selector: choose.selector,
