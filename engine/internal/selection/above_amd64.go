@@ -11,3 +11,8 @@ func firstAboveAVX512(values []uint64, magnitude uint64, flip, bar int64) int
 //
 //go:noescape
 func skipBelowAVX2(values []uint64, magnitude uint64, flip, bar int64) int
+
+// highestAVX512 sets a bit for each of the k highest of the first n scores. Of equal ones, the earlier is the higher.
+//
+//go:noescape
+func highestAVX512(scores *[fewEntries]int64, n, k int) uint32

@@ -85,3 +85,44 @@ done:
 	MOVQ AX, ret+48(FP)
 	VZEROUPPER
 	RET
+
+// COMPARE sets K5 for those of 32 scores that compare so with Z4.
+#define COMPARE(how) \
+	VPCMPQ   how, Z4, Z0, K1 \
+	VPCMPQ   how, Z4, Z1, K2 \
+	VPCMPQ   how, Z4, Z2, K3 \
+	VPCMPQ   how, Z4, Z3, K4 \
+	KUNPCKBW K1, K2, K1      \
+	KUNPCKBW K3, K4, K3      \
+	KUNPCKWD K1, K3, K5
+
+// func highestAVX512(scores *[32]int64, n, k int) uint32
+TEXT ·highestAVX512(SB), NOSPLIT, $0-28
+	MOVQ      scores+0(FP), SI
+	MOVQ      n+8(FP), CX
+	MOVQ      k+16(FP), R8
+	VMOVDQU64 (SI), Z0
+	VMOVDQU64 64(SI), Z1
+	VMOVDQU64 128(SI), Z2
+	VMOVDQU64 192(SI), Z3
+	MOVQ      CX, R9
+	XORL      AX, AX
+
+score:
+	DECQ         CX
+	VPBROADCASTQ (SI)(CX*8), Z4
+	COMPARE($6)                 // greater
+	KMOVD        K5, BX
+	COMPARE($0)                 // equal
+	KMOVD        K5, DX
+	BZHIQ        R9, BX, BX
+	BZHIQ        CX, DX, DX
+	ORL          DX, BX
+	POPCNTL      BX, BX
+	CMPQ         BX, R8         // sets the carry if fewer than k are higher
+	ADCL         AX, AX
+	TESTQ        CX, CX
+	JNZ          score
+	MOVL         AX, ret+24(FP)
+	VZEROUPPER
+	RET

@@ -76,6 +76,9 @@ func (r *Ranker) Best(cols []uint32, values []uint64) int {
 	if r.k == 0 || len(cols) <= r.k {
 		return len(cols)
 	}
+	if len(cols) <= fewEntries && simd.Best == simd.AVX512 {
+		return r.bestOfFew(cols, values)
+	}
 	limit := min(len(cols), candidates(r.k))
 	for n, next := limit, limit; n > r.k; {
 		bar := r.cut(cols[:n], values[:n])
@@ -90,6 +93,22 @@ func (r *Ranker) Best(cols []uint32, values []uint64) int {
 		}
 	}
 	return r.k
+}
+
+// Up to this many entries, comparing all pairs in vectors beats a quickselect.
+const fewEntries = 32
+
+func (r *Ranker) bestOfFew(cols []uint32, values []uint64) (n int) {
+	var scores [fewEntries]int64
+	for j := range cols {
+		scores[j] = r.score(values[j])
+	}
+	best := highestAVX512(&scores, len(cols), r.k)
+	for j, col := range cols {
+		cols[n], values[n] = col, values[j]
+		n += int(best >> j & 1)
+	}
+	return n
 }
 
 // firstAbove returns the position of the first value whose rough score exceeds bar, or len(values).
