@@ -84,11 +84,13 @@ func (w *window) fork() bool {
 	}
 	middle := s.next + s.undealt()/2
 	if s.first == 0 { // its file has enough to do already
-		middle = s.next + 1
+		middle = s.next
 	}
 	later := w.addStrand(middle, s.end)
 	later.next, later.stop, later.recentBytes = middle, s.stop, s.recentBytes
-	s.stop, s.end = middle, middle
+	if s.stop, s.end = middle, middle; s.earliest == s.end {
+		s.finish()
+	}
 	w.changed.Broadcast()
 	return true
 }

@@ -41,8 +41,9 @@ func (j *job) deal(t *testing.T, whole []bool, mostFiles, failing int) (Stats, e
 	must(t, err)
 	defer w.Close()
 	w.window.spareFiles = mostFiles - 1
-	for first, n := 0, 0; first < len(whole); first += n {
-		if n = slices.Index(whole[first:], !whole[first]); n < 0 {
+	for first := 0; first < len(whole); {
+		n := slices.Index(whole[first:], !whole[first])
+		if n < 0 {
 			n = len(whole) - first
 		}
 		deal := map[bool]work.Dealer{true: w.Deal, false: work.InOrder}[whole[first]]
@@ -54,6 +55,7 @@ func (j *job) deal(t *testing.T, whole []bool, mostFiles, failing int) (Stats, e
 		}); err != nil {
 			return Stats{}, err
 		}
+		first += n
 	}
 	return w.Publish(t.Context())
 }

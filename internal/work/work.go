@@ -62,11 +62,12 @@ func Drain(ctx context.Context, workers int, take func(ctx context.Context, work
 		group.Go(func() {
 			for inner.Err() == nil {
 				task, found, err := take(inner, worker)
-				if err != nil {
+				switch {
+				case err != nil:
 					task = math.MaxInt
-				} else if !found {
+				case !found:
 					return
-				} else {
+				default:
 					err = guard(func() error { return do(inner, worker, task) })
 				}
 				if err != nil {

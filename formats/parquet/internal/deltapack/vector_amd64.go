@@ -26,6 +26,8 @@ func encodeVectorBlocks[T uint32 | uint64](dst []byte, values []T) (size int, re
 }
 
 // measured is a block that is ready to be packed.
+//
+//nolint:unused // the assembly uses its fields
 type measured struct {
 	aboveLeast [blockLen]uint32
 	least      int32
@@ -51,9 +53,13 @@ func encodeInBatches[T uint32 | uint64](dst []byte, values []T) (size int, rest 
 }
 
 // A joining has the shifts that join four fields of one width in a vector's 16-byte lane, and marks the bytes that they fill.
+//
+//nolint:unused // the assembly uses it
 type joining struct{ second, third, carry, bytes uint64 }
 
-// joinings is by width. The assembly reads it.
+// joinings is by width.
+//
+//nolint:unused // the assembly uses it
 var joinings = func() (all [33]joining) {
 	for width := range uint64(len(all)) {
 		all[width] = joining{width, 2 * width, 64 - 2*width, (1<<(width/2) - 1) * 0x0001_0001_0001_0001}
