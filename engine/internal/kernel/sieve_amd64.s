@@ -174,24 +174,37 @@ done:
 
 #define EQUAL $0
 
-// No branch depends on a norm, so their cache misses overlap.
-#define PASSING(eight, KEYS) \
+// PASSING takes eight entries at a time. The norms of neighbouring columns need no gather.
+#define PASSING(eight, last, scattered, fetched, skip, KEYS) \
 eight:                                       \
 	CMPQ        CX, $8                       \
-	JGE         3(PC)                        \
+	JLT         last                         \
+	VPMOVZXDQ   (SI)(AX*4), Z7               \
+	VMOVDQU64   (R8)(AX*8), Z4               \
+	MOVL        (SI)(AX*4), DX               \
+	LEAL        7(DX), R14                   \
+	CMPL        R14, 28(SI)(AX*4)            \
+	JNE         scattered                    \
+	VMOVUPD     (DI)(DX*8), Z5               \
+	JMP         fetched                      \
+last:                                        \
 	BZHIL       CX, R9, R9                   \
 	KMOVB       R9, K3                       \
-	KMOVB       K3, K2                       \
 	VPMOVZXDQ.Z (SI)(AX*4), K3, Z7           \
 	VMOVDQU64.Z (R8)(AX*8), K3, Z4           \
+scattered:                                   \
+	KMOVB       K3, K2                       \
 	VPXORQ      Z5, Z5, Z5                   \
 	VGATHERQPD  (DI)(Z7*8), K2, Z5           \
+fetched:                                     \
 	VPCMPEQQ    Z4, Z8, K2                   \
 	VCMPPD      EQUAL, Z5, Z9, K2, K2        \
 	KANDNB      K3, K2, K1                   \
 	KEYS                                     \
 	VMULPD      Z5, Z1, Z11                  \
 	VCMPPD      NOT_AT_MOST, Z11, Z6, K1, K1 \
+	KORTESTB    K1, K1                       \
+	JZ          skip                         \
 	VDIVPD      Z5, Z6, Z11                  \
 	VMAXPD      Z10, Z11, Z11                \
 	VPSRLQ      $32, Z11, Z11                \
@@ -204,6 +217,7 @@ eight:                                       \
 	KMOVB       K1, DX                       \
 	POPCNTL     DX, DX                       \
 	ADDQ        DX, R13                      \
+skip:                                        \
 	ADDQ        $8, AX                       \
 	SUBQ        $8, CX                       \
 	JG          eight                        \
@@ -236,8 +250,8 @@ TEXT ·passingAVX512(SB), NOSPLIT, $0-64
 	MOVQ         Sieve_keys(BX), R12
 	CMPB         Goal_Measure(BX), $const_BySquare
 	JNE          shares
-	PASSING(squares, SQUARE_KEYS)
-	PASSING(shares, SHARE_KEYS)
+	PASSING(squares, lastSquares, scatteredSquares, fetchedSquares, skipSquares, SQUARE_KEYS)
+	PASSING(shares, lastShares, scatteredShares, fetchedShares, skipShares, SHARE_KEYS)
 
 done:
 	MOVQ R13, ret+56(FP)

@@ -20,7 +20,7 @@ const (
 )
 
 func (a *accumulator[T, Add, Mul]) Sift(row *Row, s *Sieve, cols []uint32, values []uint64) int {
-	if a.Dense && a.NeverIdentity && row.Products > smallRow && len(row.Own.List) > 1 && len(row.Earlier.List) == 0 {
+	if a.Dense && a.NeverIdentity && row.Products > smallRow && len(row.Own.List) > 1 && len(row.Earlier.List) == 0 && !suitsOctets(row) {
 		if lowest, highest := spanOf(&row.Own); row.Products*tileRatio > highest-lowest {
 			a.usage.Tiled++
 			return a.dense.siftTiles(row, lowest, highest+1, s, cols, values)
