@@ -32,7 +32,8 @@ func raiseFew(best, keys []uint32) {
 	if len(lanes) < len(keys) {
 		foldAVX2(lanes, keys[len(lanes):])
 	}
-	all := append(lanes, best...)
+	all := keys[:len(lanes)+len(best)]
+	copy(all[len(lanes):], best)
 	var sorted [smallRow]uint32
 	if simd.Best == simd.AVX512 {
 		sortKeysAVX512(&sorted, &all[0], len(all), positionBits)
