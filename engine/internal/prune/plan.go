@@ -56,7 +56,8 @@ func MayPay(spec *schedule.Spec, counts *count.Totals) bool {
 
 // plainCost returns the cost that a search has to beat.
 func plainCost(spec *schedule.Spec, counts *count.Totals) float64 {
-	cost := plainProductCost * float64(counts.Work)
+	perColumn := float64(counts.Work) / float64(rowsOf(spec, counts)) / float64(spec.Right.Cols)
+	cost := (plainProductCost + sparseProductCost*max(0, 1-4*perColumn)) * float64(counts.Work)
 	switch {
 	case spec.Tuning.Pruning == schedule.AlwaysPrune:
 		return math.MaxInt64

@@ -12,7 +12,8 @@ import (
 
 // What each step takes, in nanoseconds on one core. Only their ratios matter.
 const (
-	plainProductCost = 1.0
+	plainProductCost  = 1.4
+	sparseProductCost = 1.2 // more, in a row of the product that is nearly empty
 
 	rightEntryCost = 80  // to transpose it, and to order its column
 	indexedCost    = 150 // to sort its posting
@@ -30,7 +31,7 @@ const (
 	mostPicks        = 256
 	mostTrialEntries = 1 << 19
 	// The trial's index, and its search, may each cost this share of the plain product.
-	trialShare = 0.015
+	trialShare = 0.01
 )
 
 // A trial searches a few rows in a few columns, to estimate the whole search.
