@@ -47,6 +47,9 @@ func (f *Sifter) Sieve(row uint32, products int) (_ *kernel.Sieve, err error) {
 	if goal.Best == nil && goal.Least == 0 || r.Similarity != NoSimilarity && !s.scorer.aim(goal, row) {
 		return nil, nil
 	}
+	if err := s.scorer.rows.err; err != nil { // the goal is wrong, and might leave nothing to be scored
+		return nil, err
+	}
 	if goal.Best != nil && r.Exclude != nil {
 		goal.Excluded, err = s.excluded.Row(row)
 	}
