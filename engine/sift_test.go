@@ -10,6 +10,8 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/schedule"
 	"github.com/sage-pipe/sage-pipe/formats/block"
+	"github.com/sage-pipe/sage-pipe/internal/scratch"
+	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
 )
 
 func TestSiftedProductIsThePlainOne(t *testing.T) {
@@ -77,6 +79,27 @@ func TestWideCosinesUnderAMask(t *testing.T) {
 			if compareEntries(t, got, want, sameBits); !stats.ByColumn || len(want) == 0 {
 				t.Errorf("%+v in %d bytes: %+v", rule, budget, stats)
 			}
+		}
+	}
+}
+
+// Right fits, so column panels are only the faster way.
+func TestWideCosinesKeepWithinScratch(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 2))
+	left := randomMatrix(r, block.Shape{Rows: 3000, Cols: 500, Float: true, BlockSize: 2 << 10}, 30_000, 1, 1, r.NormFloat64)
+	right := randomMatrix(r, block.Shape{Rows: 500, Cols: 150_000, Float: true, BlockSize: 2 << 10}, 50_000, 1, 1, r.NormFloat64)
+	for _, c := range []struct {
+		limit, topK int64
+		byColumn    bool
+	}{{0, 0, true}, {24 << 20, 0, false}, {24 << 20, 3, true}} {
+		env := worktest.Env(t, 1, 1500<<10)
+		env.Scratch = scratch.NewSpace(env.Memory, scratch.Options{Dir: t.TempDir(), MaxDisk: c.limit})
+		t.Cleanup(env.Scratch.Close)
+		options := Options{Selection: Selection{Similarity: Cosine, TopK: c.topK}, NoPruning: true}
+		s, err := Prepare(t.Context(), env, left.store(t, env), right.store(t, env), options)
+		must(t, err)
+		if s.Close(); s.Layout().ByColumn != c.byColumn || s.Layout().Panels > 1 != c.byColumn {
+			t.Errorf("%+v: %+v", c, s.Layout())
 		}
 	}
 }

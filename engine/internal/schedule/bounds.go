@@ -64,6 +64,11 @@ func (b *bounds) spilledEntries(work int64) int64 {
 	return min(work, cols)
 }
 
+// mostSpilled bounds the partial sums that all rows spill.
+func (b *bounds) mostSpilled() float64 {
+	return min(float64(b.counts.Work), float64(b.counts.Rows)*float64(b.spilledEntries(b.counts.MostInRow)))
+}
+
 // isLongBlock reports whether all rows of a block of left are long, whatever their work.
 func (b *bounds) isLongBlock(i int) bool {
 	return b.Left.IsPiece(i) || b.Ablation.NoPartialAggregation
@@ -123,8 +128,7 @@ func (b *bounds) taskTableSize(s Split) int64 {
 	work := b.counts.Work
 	cuts := 2*work/b.taskWork() + 2*min(b.counts.MayOverflow, 2*work/b.leastChecked()+1)
 	if s.Merge > 0 {
-		spilled := min(float64(work), float64(b.counts.Rows)*float64(b.spilledEntries(b.counts.MostInRow)))
-		cuts += (2*int64(spilled) + b.Rows.Next - b.Rows.First) / int64(s.Merge)
+		cuts += (2*int64(b.mostSpilled()) + b.Rows.Next - b.Rows.First) / int64(s.Merge)
 	}
 	if b.Rule.Mask != nil {
 		cuts += int64(len(b.Rule.Mask.Index))

@@ -6,7 +6,7 @@
 //  1. [WholeRight], if the blocks of right that left points into take at most 4/5 of
 //     the budget and the workers fit in the rest. Right is loaded once. This is worth
 //     having fewer workers, and moving scratch to disk. If the norms of the columns do
-//     not fit in memory, it comes second.
+//     not fit in memory, it comes second, unless scratch may be too small for the panels' sums.
 //  2. [ColumnPanels], if those norms do not fit, or if there is no mask and a top k or a
 //     minimum value will drop most sums. A panel is a range of right's columns, with their
 //     norms, so its sums are final and only the selected ones spill. But each panel reads all
@@ -72,13 +72,22 @@ func choose(ctx context.Context, env work.Env, b bounds) (choice, error) {
 	if fits && !b.NormsInScratch {
 		return whole, nil
 	}
-	if c, ok, err := tryColumnPanels(ctx, env.Memory, b, budget); ok || err != nil {
-		return c, err
-	}
-	if fits {
+	columns, ok, err := tryColumnPanels(ctx, env.Memory, b, budget)
+	switch {
+	case err != nil:
+		return choice{}, err
+	case ok && (!fits || columns.spillsFit(b, env.Scratch)):
+		return columns, nil
+	case fits:
 		return whole, nil
 	}
 	return cutRowPanels(b, budget)
+}
+
+// spillsFit reports whether scratch has room, under its cap, for all the sums that may wait for the last panel.
+func (c choice) spillsFit(b bounds, space *scratch.Space) bool {
+	b.method, b.panels = c.method, int64(len(c.panels))
+	return b.panels == 1 || partialSumBytes*b.mostSpilled() <= float64(space.Room(c.split.Workers))
 }
 
 func tryWholeRight(b bounds, budget int64) (choice, bool) {
