@@ -210,6 +210,22 @@ func TestASmallResultIsOneFileHoweverMuchWorkItTakes(t *testing.T) {
 	}
 }
 
+// The parts of a few files fit the cap, but not those of a file for each thread.
+func TestUploadsStayUnderATightCapOnScratch(t *testing.T) {
+	for name, fileSize := range map[string]int64{"large files": 256 << 20, "small files": 8 << 20} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				job := outer{4096, 0, 4096}.job(t)
+				job.Output.Path, job.Output.RowGroupSize, job.Output.FileSize = "s3://lake/out", 1<<20, fileSize
+				job.Engine.Memory, job.Engine.MaxTemp = 512<<20, 40<<20
+				if _, summary, _ := runThrottled(t, job, 16<<20); summary.Entries != 4096*4096 {
+					t.Errorf("%d entries", summary.Entries)
+				}
+			})
+		})
+	}
+}
+
 // BenchmarkThrottledFiles writes 2 GiB with the default sizes, to files that each take 10 MB a second.
 func BenchmarkThrottledFiles(b *testing.B) {
 	for _, place := range []string{"local", "bucket"} {

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/sage-pipe/sage-pipe/connectors/publish"
+	"github.com/sage-pipe/sage-pipe/connectors/store/storetest"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 	"github.com/sage-pipe/sage-pipe/internal/work/worktest"
 )
@@ -86,5 +88,30 @@ func TestAFailedTaskEndsAllStrands(t *testing.T) {
 		if left, _ := os.ReadDir(filepath.Dir(j.options.Path)); len(left) > 0 {
 			t.Errorf("seed %d left %v", seed, left)
 		}
+	}
+}
+
+func TestFilesLeaveScratchAndDescriptorsToTheJob(t *testing.T) {
+	bucket, _ := storetest.New(t)
+	local := filepath.Join(t.TempDir(), "out")
+	for _, c := range []struct {
+		path, format               string
+		scratch, descriptors, want int64
+	}{
+		{local, "parquet", 0, 1024, 256},
+		{local, "mtx", 0, 1024, 256},
+		{local, "parquet", 1 << 40, 24, 6},
+		{"s3://lake/out", "parquet", 1 << 40, 1024, 256},
+		{"s3://lake/out", "parquet", 10 << 30, 1024, 64},
+		{"s3://lake/out", "parquet", 40 << 20, 1024, 4},
+		{"s3://lake/out", "mtx", 10 << 30, 1024, 4},
+	} {
+		o := newOutput(Options{Path: c.path, Format: c.format, Store: bucket})
+		stage, err := publish.Begin(t.Context(), o.target(), 0)
+		must(t, err)
+		if got := filesAtOnce(o, stage, c.scratch, c.descriptors); got != c.want {
+			t.Errorf("%+v: %d files at once", c, got)
+		}
+		stage.Close()
 	}
 }

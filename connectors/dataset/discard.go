@@ -23,6 +23,7 @@ func (discard) Create() (publish.File, error)          { return discard{}, nil }
 func (discard) Memory() int64                          { return 0 }
 func (discard) Publish(context.Context) (bool, error)  { return false, nil }
 func (discard) Arrange([]int)                          {}
+func (discard) Scratch(int64) int64                    { return 0 }
 func (discard) Close()                                 {}
 func (discard) Write(p []byte) (int, error)            { return len(p), nil }
 func (discard) WriteAt(p []byte, _ int64) (int, error) { return len(p), nil }

@@ -74,7 +74,7 @@ type part struct {
 // run returns when every file is committed, or abandoned after a failure of the window.
 func (f *series) run() {
 	defer f.window.retire(f.strand)
-	f.writers.SetLimit(f.window.limits.groupsQueued + 1)
+	f.writers.SetLimit(f.window.limits.filesInStrand)
 	if err := f.layOut(); err != nil {
 		f.window.fail(err)
 	}

@@ -6,7 +6,9 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/sage-pipe/sage-pipe/connectors/publish"
 	"github.com/sage-pipe/sage-pipe/internal/fault"
+	"github.com/sage-pipe/sage-pipe/internal/option"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
 
@@ -25,12 +27,17 @@ const (
 	leastGroupsQueued    = 2
 	// A strand is worth its own file if it fills this share of one.
 	strandShare = 32
+	// Files under way take at most this share of the descriptors and of a capped scratch, but so many are always allowed.
+	resourceShare, leastFilesAtOnce = 4, 4
+	// A strand fills one file while another is committed, and another strand may be finishing beside it.
+	filesPerStrand = 4
 )
 
 // limits are the split of a writer's budget. The pool holds the window, the row group that
 // each strand is filling, and one being written. More of those borrow from the window.
 type limits struct {
 	workers, strands                   int
+	filesInStrand                      int // the most that are under way
 	leastStrandBytes                   int64
 	groupsQueued                       int // the most full row groups that wait to be written
 	poolBytes, windowBytes             int64
@@ -39,7 +46,24 @@ type limits struct {
 	memory                             int64
 }
 
-func newLimits(env work.Env, o output, workerBytes, budget int64, forks bool) (limits, error) {
+// filesAtOnce returns how many files a stage may have under way, with so much scratch and so many descriptors.
+func filesAtOnce(o output, stage publish.Stage, scratch, descriptors int64) int64 {
+	// A stage whose files take memory has them wait for each other, in the order of their creation.
+	arranger, arranges := stage.(publish.Arranger)
+	if !arranges || stage.Memory() > 0 || o.SingleFile() {
+		return leastFilesAtOnce
+	}
+	files, unpatched := descriptors, int64(0)
+	if o.format == option.MTX {
+		unpatched = cmp.Or(o.FileSize, defaultFileBytes)
+	}
+	if each := arranger.Scratch(unpatched); each > 0 {
+		files = min(files, scratch/each)
+	}
+	return max(leastFilesAtOnce, files/resourceShare)
+}
+
+func newLimits(env work.Env, o output, workerBytes, budget, files int64) (limits, error) {
 	l := limits{
 		groupBytes:    folderGroupBytes,
 		groupEntries:  defaultGroupEntries,
@@ -69,10 +93,12 @@ func newLimits(env work.Env, o output, workerBytes, budget int64, forks bool) (l
 	} else { // whole row groups fill a file
 		l.groupBytes = l.fileSize / ((l.fileSize-1)/l.groupBytes + 1)
 	}
-	l.strands, l.leastStrandBytes = 1, max(l.fileSize/strandShare, 2*l.groupBytes)
-	if forks {
-		l.strands = int(max(1, min(int64(l.workers), (room-l.windowBytes)/l.groupBytes-1, l.windowBytes/l.groupBytes+1)))
+	l.leastStrandBytes = max(l.fileSize/strandShare, 2*l.groupBytes)
+	l.strands = int(max(1, min(files/filesPerStrand, int64(l.workers), (room-l.windowBytes)/l.groupBytes-1, l.windowBytes/l.groupBytes+1)))
+	if l.strands > 1 {
+		files /= 2 * int64(l.strands)
 	}
+	l.filesInStrand = int(min(files, int64(l.groupsQueued)+1))
 	pages := max(smallestPool, l.windowBytes+int64(l.strands+1)*l.groupBytes) / chunkSize * chunkSize
 	l.poolBytes = pages + int64(l.workers)*slack
 	l.memory = fixed + pages

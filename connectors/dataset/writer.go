@@ -10,6 +10,7 @@ import (
 	"github.com/sage-pipe/sage-pipe/connectors/store"
 	"github.com/sage-pipe/sage-pipe/formats/column"
 	"github.com/sage-pipe/sage-pipe/formats/result"
+	"github.com/sage-pipe/sage-pipe/internal/disk"
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
 )
@@ -71,10 +72,8 @@ func newWriter(env work.Env, o output, s Schema, budget int64, f *files) (_ *Wri
 			w.arena.Free()
 		}
 	}()
-	// A stage whose files take memory has them wait for each other, in the order of their creation.
-	_, arranges := w.stage.(publish.Arranger)
-	forks := arranges && w.stage.Memory() == 0 && !o.SingleFile()
-	if w.limits, err = newLimits(env, o, format.EncoderMemory()+gatherMemory(s), budget-w.stage.Memory(), forks); err != nil {
+	atOnce := filesAtOnce(o, w.stage, env.Scratch.Room(0), disk.MostOpenFiles())
+	if w.limits, err = newLimits(env, o, format.EncoderMemory()+gatherMemory(s), budget-w.stage.Memory(), atOnce); err != nil {
 		return nil, err
 	}
 	w.pool = newPool(w.arena, w.limits.poolBytes, env.Scratch)

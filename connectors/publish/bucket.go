@@ -99,6 +99,10 @@ func (s *bucketStage) add() *bucketFile {
 	return f
 }
 
+func (s *bucketStage) Scratch(unpatched int64) int64 {
+	return unpatched + store.UploadScratch(s.output.Path)
+}
+
 func (s *bucketStage) Arrange(order []int) {
 	created := slices.Clone(s.files)
 	for i, from := range order {

@@ -102,6 +102,8 @@ func (s *localStage) create(i int) (File, error) {
 	return localFile{file}, nil
 }
 
+func (*localStage) Scratch(int64) int64 { return 0 }
+
 func (s *localStage) Arrange(order []int) { s.order = order }
 
 func (s *localStage) Publish(ctx context.Context) (skipped bool, err error) {

@@ -65,6 +65,8 @@ type Stage interface {
 type Arranger interface {
 	// Arrange gives place i to the file that was created as number order[i], from 0. It comes once, just before Publish.
 	Arrange(order []int)
+	// Scratch returns the most scratch that one file takes, if so many of its bytes wait there unless it is an [io.WriterAt].
+	Scratch(unpatched int64) int64
 }
 
 // File is written by one goroutine from start to end, then committed or abandoned.

@@ -51,7 +51,7 @@ type Buckets struct {
 func NewBuckets(options Options) *Buckets {
 	options.Pause = cmp.Or(options.Pause, 100*time.Millisecond)
 	options.Patience = cmp.Or(options.Patience, 20*time.Second)
-	options.PartSize = cmp.Or(options.PartSize, 8<<20)
+	options.PartSize = cmp.Or(options.PartSize, defaultPartSize)
 	shelved := options.Memory / 4
 	return &Buckets{
 		options:  options,

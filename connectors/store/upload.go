@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	partsUnderWay = 4
+	partsUnderWay   = 4
+	defaultPartSize = 8 << 20
 	// R2 wants all parts but the last of one size, so they grow late, and then fast enough to fit 5 TiB into S3's 10,000.
 	equalParts   = 8000
 	partsPerSize = 100
@@ -46,6 +47,14 @@ func (b *Buckets) Create(ctx context.Context, path string) (Upload, error) {
 
 // UploadMemory implements [Store]. Parts wait in the memory that was set aside, or on disk.
 func (*Buckets) UploadMemory(string) int64 { return 0 }
+
+// UploadScratch returns the most scratch that an upload to a path takes, with parts of the default size.
+func UploadScratch(path string) int64 {
+	if !IsURL(path) {
+		return 0
+	}
+	return (partsUnderWay + 1) * defaultPartSize
+}
 
 func partSize(first int64, part int) int64 {
 	if part < equalParts {

@@ -8,9 +8,10 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/sage-pipe/sage-pipe/connectors/publish"
+	"github.com/sage-pipe/sage-pipe/connectors/store"
 )
 
-const commitsAtOnce = 16
+const commitsAtOnce = 4
 
 // Slice is a [publish.Stage] for the output files of a range of rows. Its files
 // become durable in the background, so that the next slice need not wait for a
@@ -44,6 +45,9 @@ func (s *Slice) Create() (publish.File, error) {
 
 // Memory implements [publish.Stage].
 func (s *Slice) Memory() int64 { return commitsAtOnce * s.folder.Store.UploadMemory(s.folder.Path) }
+
+// Scratch implements [publish.Arranger].
+func (s *Slice) Scratch(unpatched int64) int64 { return unpatched + store.UploadScratch(s.folder.Path) }
 
 // Arrange implements [publish.Arranger].
 func (s *Slice) Arrange(order []int) {
