@@ -90,8 +90,8 @@ func (v vector) scale(norm float64) float64 {
 const peakMask = 1<<12 - 1
 
 // packRest rounds both up.
-func packRest(rest, peak float64) uint32 {
-	return (math.Float32bits(float32(rest))+peakMask)&^peakMask | uint32(min(peakMask, int(peak*peakMask)+1))
+func packRest(rest, peak float64) float32 {
+	return math.Float32frombits((math.Float32bits(float32(rest))+peakMask)&^peakMask | uint32(min(peakMask, int(peak*peakMask)+1)))
 }
 
 func peakOf(rest float32) float64 { return float64(math.Float32bits(rest)&peakMask) * (1.0 / peakMask) }

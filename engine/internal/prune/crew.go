@@ -103,6 +103,7 @@ func newCrew(ctx context.Context, ledger *memory.Ledger, arena *memory.Arena, sp
 			found:    newBatch(arena, s.batch), earlier: newBatch(arena, s.batch),
 		}
 		w.bound, w.rarity.lengths = b, lengths
+		c.loader.places = append(c.loader.places, memory.Cast[uint32](w.judge.dense))
 		c.workers, c.loader.buffers = append(c.workers, w), append(c.loader.buffers, memory.Make[byte](arena, spec.Right.BufferSize()))
 	}
 	return c, arena.Err()

@@ -11,7 +11,7 @@
 // and L2AP (Anastasiu and Karypis, ICDE 2014). The cosine is also at most the sum of x's absolute
 // values at those same ordinals, times the greatest of y's from i on. For a threshold t:
 //
-//  1. The index lists, for each ordinal, only the columns whose rest there is at least t², the greatest first.
+//  1. The index lists, for each ordinal, only the columns whose rest there is at least t², about the greatest first.
 //  2. A row walks the lists of its ordinals, and leaves each where the outer bound falls below t².
 //     So it never comes to the common ordinals, which have most of the products.
 //  3. The other bounds sieve the entries on the way, 64 at a time.

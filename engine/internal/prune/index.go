@@ -1,11 +1,9 @@
 package prune
 
 import (
-	"cmp"
 	"context"
 	"math"
-	"slices"
-	"sync/atomic"
+	"sort"
 
 	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/work"
@@ -14,8 +12,8 @@ import (
 // A posting is a column's entry in the list of one inner ordinal.
 type posting struct {
 	signature [2]uint64 // of the column's later ordinals
-	// The rest as a float32, and below it the column's number. Lists descend by this.
-	key uint64
+	rest      float32   // lists descend by its level
+	number    uint32    // of the column
 }
 
 const (
@@ -34,7 +32,7 @@ type group struct {
 type index struct {
 	starts []uint32 // by inner ordinal, and one more for the end
 	groups []group
-	heads  []float32 // the first rest of each group, which tells how far a walk goes before any group is loaded
+	heads  []float32 // the ceiling of each group's first rest, which tells how far a walk goes before any group is loaded
 }
 
 // fetchList starts to load the beginning of a list.
@@ -47,21 +45,31 @@ func (x *index) fetchList(inner uint32) {
 
 func (x *index) fetchGroup(number uint32) { prefetch(memory.Bytes(x.groups[number : number+1])) }
 
-// An indexer makes the index of some columns.
+// An indexer makes the index of some columns. Each worker has a range of them, and its own part of every list.
 type indexer struct {
 	bound    bound
-	rarities []rarity // one for each worker
+	rarities []rarity   // one for each worker
+	places   [][]uint32 // for each worker, by inner ordinal: where its next posting goes
 }
 
-// count sets starts to the end of each list, and returns the postings of all.
+// count sets starts, and returns the postings of all lists.
 func (x indexer) count(ctx context.Context, c *columns, starts []uint32) (total int64, err error) {
-	clear(starts)
-	err = x.eachPosting(ctx, c, func(inner uint32, _ posting) { atomic.AddUint32(&starts[inner], 1) })
-	for i, n := range starts {
-		total += int64(n)
-		starts[i] = uint32(total)
+	x.clear()
+	err = x.eachPosting(ctx, c, func(worker int, inner uint32, _ posting) { x.places[worker][inner]++ })
+	for inner := range len(starts) - 1 {
+		starts[inner] = uint32(total)
+		for _, places := range x.places {
+			places[inner], total = uint32(total), total+int64(places[inner])
+		}
 	}
+	starts[len(starts)-1] = uint32(total)
 	return total, err
+}
+
+func (x indexer) clear() {
+	for _, places := range x.places {
+		clear(places)
+	}
 }
 
 // fill makes the lists that count has measured.
@@ -72,50 +80,60 @@ func (x indexer) fill(ctx context.Context, arena *memory.Arena, c *columns, star
 		return index{}, err
 	}
 	postings := memory.Cast[posting](groups)
-	err := x.eachPosting(ctx, c, func(inner uint32, p posting) { postings[atomic.AddUint32(&starts[inner], math.MaxUint32)] = p })
+	err := x.eachPosting(ctx, c, func(worker int, inner uint32, p posting) {
+		place := &x.places[worker][inner]
+		postings[*place] = p
+		*place++
+	})
 	if err == nil {
-		err = x.each(ctx, len(starts)-1, func(_, inner int) {
-			slices.SortFunc(postings[starts[inner]:starts[inner+1]], func(a, b posting) int { return cmp.Compare(b.key, a.key) })
-		})
+		err = x.each(ctx, len(starts)-1, func(inner int) { sortByLevel(postings[starts[inner]:starts[inner+1]]) })
 	}
 	if err == nil {
-		err = x.each(ctx, len(groups), func(_, i int) {
+		err = x.each(ctx, len(groups), func(i int) {
 			groups[i] = turn(postings[i*groupSize:][:groupSize])
-			heads[i] = groups[i].rests[0]
+			heads[i] = ceilingOf(groups[i].rests[0])
 		})
 	}
 	return index{starts, groups, heads}, err
 }
 
-// eachPosting sets the scale of each column, and visits its postings. Workers do so side by side.
-func (x indexer) eachPosting(ctx context.Context, c *columns, visit func(inner uint32, p posting)) error {
-	least := x.bound.floor * x.bound.floor
-	return x.each(ctx, c.width, func(worker, number int) {
-		v := c.vector(c.List[number])
-		scale := v.scale(x.bound.rightNorm)
-		if c.List[number].Scale = math.Float64bits(scale); math.IsNaN(scale) {
-			return
-		}
-		var p posting
-		rest, peak := restSlack, uint64(0) // as bits, whose maximum is faster
-		for _, j := range slices.Backward(x.rarities[worker].order(v)) {
-			inner, size := v.inner[j], math.Abs(v.value(int(j)))*scale
-			if rest, peak = rest+size*size, max(peak, math.Float64bits(size)); rest >= least {
-				p.key = uint64(packRest(rest, math.Float64frombits(peak)))<<32 | uint64(number)
-				visit(inner, p)
+// eachPosting sets the scale of each column, and visits its postings. Each worker has about as many entries.
+func (x indexer) eachPosting(ctx context.Context, c *columns, visit func(worker int, inner uint32, p posting)) error {
+	least, workers := x.bound.floor*x.bound.floor, len(x.places)
+	edges := make([]int, workers+1)
+	for i := range workers {
+		entries := uint64(c.List[c.width-1].Start) * uint64(i+1) / uint64(workers)
+		edges[i+1] = sort.Search(c.width, func(number int) bool { return uint64(c.List[number].Start) > entries })
+	}
+	return work.Each(ctx, workers, workers, func(ctx context.Context, _, worker int) error {
+		for number := edges[worker]; number < edges[worker+1] && ctx.Err() == nil; number++ {
+			v := c.vector(c.List[number])
+			scale := v.scale(x.bound.rightNorm)
+			if c.List[number].Scale = math.Float64bits(scale); math.IsNaN(scale) {
+				continue
 			}
-			bit := bitOf(inner)
-			p.signature[bit/64&1] |= 1 << (bit % 64)
+			p, order := posting{number: uint32(number)}, x.rarities[worker].order(v)
+			rest, peak := restSlack, uint64(0) // as bits, whose maximum is faster
+			for i := len(order) - 1; i >= 0; i-- {
+				inner, size := v.inner[order[i]], math.Abs(v.value(int(order[i])))*scale
+				if rest, peak = rest+size*size, max(peak, math.Float64bits(size)); rest >= least {
+					p.rest = packRest(rest, math.Float64frombits(peak))
+					visit(worker, inner, p)
+				}
+				bit := bitOf(inner)
+				p.signature[bit/64&1] |= 1 << (bit % 64)
+			}
 		}
+		return nil
 	})
 }
 
 // each calls do for 0 to n-1, in chunks that make a task's cost negligible.
-func (x indexer) each(ctx context.Context, n int, do func(worker, i int)) error {
+func (x indexer) each(ctx context.Context, n int, do func(i int)) error {
 	const chunk = 128
-	return work.Each(ctx, len(x.rarities), (n+chunk-1)/chunk, func(ctx context.Context, worker, task int) error {
+	return work.Each(ctx, len(x.rarities), (n+chunk-1)/chunk, func(ctx context.Context, _, task int) error {
 		for i := task * chunk; i < min(n, (task+1)*chunk) && ctx.Err() == nil; i++ {
-			do(worker, i)
+			do(i)
 		}
 		return nil
 	})
@@ -124,7 +142,7 @@ func (x indexer) each(ctx context.Context, n int, do func(worker, i int)) error 
 func turn(postings []posting) (g group) {
 	for i, p := range postings {
 		g.bits[i], g.bits[groupSize+i] = p.signature[0], p.signature[1]
-		g.rests[i], g.numbers[i] = math.Float32frombits(uint32(p.key>>32)), uint32(p.key)
+		g.rests[i], g.numbers[i] = p.rest, p.number
 	}
 	transposeBits((*[64]uint64)(g.bits[:64]))
 	transposeBits((*[64]uint64)(g.bits[64:]))

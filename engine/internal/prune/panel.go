@@ -26,9 +26,10 @@ const (
 type loader struct {
 	transposer
 	bound   bound
-	lengths []uint32 // of right's rows
-	starts  []uint32 // for the index
-	size    int64    // the most bytes of a panel
+	lengths []uint32   // of right's rows
+	starts  []uint32   // for the index
+	places  [][]uint32 // zeros that an indexer borrows
+	size    int64      // the most bytes of a panel
 	// indexed is the share of entries that have a posting, as far as it is known.
 	indexed float64
 }
@@ -44,7 +45,9 @@ func (l *loader) load(ctx context.Context, arena *memory.Arena, wanted span) (*p
 	}
 	room := l.size - columnBytes*int64(wanted.width) - postingBytes*groupSize
 	entries, longest := l.narrow(&p.columns, room-l.size/16)
-	x := indexer{l.bound, make([]rarity, max(1, min(int64(len(l.buffers)), l.size/16/max(1, positionBytes*longest))))}
+	workers := max(1, min(int64(len(l.buffers)), l.size/16/max(1, positionBytes*longest)))
+	x := indexer{l.bound, make([]rarity, workers), l.places[:workers]}
+	defer x.clear()
 	for i := range x.rarities {
 		x.rarities[i].lengths, x.rarities[i].positions = l.lengths, memory.Make[uint32](arena, int(longest))
 	}

@@ -137,12 +137,16 @@ func (s *searcher) walk(ctx context.Context, inner uint32, size float64) error {
 			p.fetchGroup(ahead)
 		}
 		g, from := &p.groups[at/groupSize], at%groupSize
-		if at/groupSize == ahead || !reaches(g.rests[from]) {
+		if at/groupSize == ahead {
+			break
+		}
+		ceiling := ceilingOf(g.rests[from])
+		if !reaches(ceiling) {
 			break
 		}
 		t.measure()
 		// Rounded up, but not where it may be a whole number.
-		missing := (s.least*s.least/float64(g.rests[from])-square)/t.squareUnit + 0.999
+		missing := (s.least*s.least/float64(ceiling)-square)/t.squareUnit + 0.999
 		n := min(groupSize-from, end-at)
 		at += n
 		s.effort.postings += int64(n)

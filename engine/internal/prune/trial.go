@@ -3,6 +3,7 @@ package prune
 import (
 	"cmp"
 	"context"
+	"math"
 	"math/bits"
 	"sync/atomic"
 
@@ -15,10 +16,10 @@ const (
 	plainProductCost  = 1.4
 	sparseProductCost = 1.2 // more, in a row of the product that is nearly empty
 
-	rightEntryCost = 80  // to transpose it, and to order its column
-	indexedCost    = 150 // to sort its posting
-	rereadCost     = 4   // for an entry of right, in each panel
-	leftEntryCost  = 45  // in each panel
+	rightEntryCost = 70 // to transpose it, and to order its column
+	indexedCost    = 70 // to place its posting
+	rereadCost     = 4  // for an entry of right, in each panel
+	leftEntryCost  = 45 // in each panel
 
 	listCost    = 200
 	postingCost = 1.5
@@ -73,6 +74,11 @@ func (p *Plan) try(ctx context.Context, env work.Env, picks []pick, limit float6
 	}
 	t.indexed = c.loader.indexed
 	scale, efforts := float64(spec.Right.Cols)/float64(sample.width), make([]effort, len(picks))
+	// If the rank is not in proportion to the columns, the trial's threshold is too low. The exponent is as measured on names.
+	eased := scale
+	if k := p.spec.Rule.TopK; !hasThreshold(&spec.Rule) {
+		eased *= math.Pow(min(1, float64(k)/(float64(spec.Rule.TopK)*scale)), 0.35)
+	}
 	var known atomic.Int64
 	err = work.Each(ctx, len(c.workers), len(picks), func(ctx context.Context, worker, i int) error {
 		if float64(known.Load()) > limit {
@@ -85,14 +91,14 @@ func (p *Plan) try(ctx context.Context, env work.Env, picks []pick, limit float6
 			return nil
 		}})
 		efforts[i] = w.effort
-		known.Add(int64(picks[i].rows() * scale * w.effort.columnsCost()))
+		known.Add(int64(picks[i].rows() * eased * w.effort.columnsCost()))
 		return err
 	})
 	for i, e := range efforts {
 		rows := picks[i].rows()
-		t.rows, t.search, t.formed = t.rows+rows*e.rowCost(), t.search+rows*scale*e.columnsCost(), t.formed+rows*scale*float64(e.formed())
+		t.rows, t.search, t.formed = t.rows+rows*e.rowCost(), t.search+rows*eased*e.columnsCost(), t.formed+rows*eased*float64(e.formed())
 		t.kept += rows * min(scale*float64(e.kept), float64(cmp.Or(p.spec.Rule.TopK, p.spec.Right.Cols)))
-		t.costs = append(t.costs, e.rowCost()+scale*e.columnsCost())
+		t.costs = append(t.costs, e.rowCost()+eased*e.columnsCost())
 	}
 	return t.search <= limit, err
 }
