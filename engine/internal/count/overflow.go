@@ -19,11 +19,8 @@ const (
 
 // mayOverflow reports whether the largest values of left and right leave an overflow possible, so that each row needs a bound.
 func (o *Operands) mayOverflow() bool {
-	bound := o.Semiring.Bound(float64(o.Left.Magnitude), float64(o.Right.Magnitude))
-	if o.Semiring == kernel.PlusTimes {
-		bound *= float64(min(o.Left.Cols, o.Left.Entries))
-	}
-	return !o.Left.Float && bound >= safeMagnitude
+	largest, terms := float64(o.Left.Magnitude), float64(min(o.Left.Cols, o.Left.Entries))
+	return !o.Left.Float && o.Semiring.Bound(largest, largest*terms, float64(o.Right.Magnitude)) >= safeMagnitude
 }
 
 // loadMagnitudes finds the largest magnitude in each row of the given blocks of right.
@@ -72,7 +69,8 @@ func (c *counter) markOverflows(rows *block.Rows, w window, rowWork []int64) {
 		var largest, total, terms float64
 		for entry := start; entry < end; entry++ {
 			if row := int(rows.Cols[entry] - w.first); row < len(w.lengths) && w.lengths[row] > 0 {
-				bound := c.Semiring.Bound(magnitude(rows, entry), float64(w.magnitudes[row]))
+				size := magnitude(rows, entry)
+				bound := c.Semiring.Bound(size, size, float64(w.magnitudes[row]))
 				largest, total, terms = max(largest, bound), total+bound, terms+1
 			}
 		}

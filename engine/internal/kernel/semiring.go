@@ -35,16 +35,16 @@ func (s Semiring) Fold(float bool) fold.Op {
 	return ops[0]
 }
 
-// Bound returns the greatest magnitude that the product of two integers of the given magnitudes can have, or 0 if it always fits.
-func (s Semiring) Bound(left, right float64) float64 {
-	switch s {
-	case MinPlus, MaxPlus:
-		return left + right
-	case MaxMin:
-		return 0
-	default:
-		return left * right
-	}
+// Bound returns the greatest magnitude that an integer sum or product can have. It takes the
+// largest and the total magnitude of a row of left, and the largest of right.
+func (s Semiring) Bound(leftLargest, leftTotal, rightLargest float64) float64 {
+	return [...]float64{
+		PlusTimes: leftTotal * rightLargest,
+		MinPlus:   leftLargest + rightLargest,
+		MaxPlus:   leftLargest + rightLargest,
+		MaxTimes:  leftLargest * rightLargest,
+		MaxMin:    0,
+	}[s]
 }
 
 // Product returns the product of two integers, and whether it fits in int64.
