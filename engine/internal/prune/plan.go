@@ -57,7 +57,8 @@ func MayPay(spec *schedule.Spec, counts *count.Totals) bool {
 // plainCost returns the cost that a search has to beat.
 func plainCost(spec *schedule.Spec, counts *count.Totals) float64 {
 	perColumn := float64(counts.Work) / float64(rowsOf(spec, counts)) / float64(spec.Right.Cols)
-	cost := (plainProductCost + sparseProductCost*max(0, 1-4*perColumn)) * float64(counts.Work)
+	uncached := 1 - cachedBytes/max(cachedBytes, float64(spec.Right.Entries)*float64(spec.Right.EntrySize()))
+	cost := (plainProductCost + sparseProductCost*max(0, 1-4*perColumn) + uncachedProductCost*uncached) * float64(counts.Work)
 	switch {
 	case spec.Tuning.Pruning == schedule.AlwaysPrune:
 		return math.MaxInt64

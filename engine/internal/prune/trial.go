@@ -13,8 +13,9 @@ import (
 
 // What each step takes, in nanoseconds on one core. Only their ratios matter.
 const (
-	plainProductCost  = 1.4
-	sparseProductCost = 1.2 // more, in a row of the product that is nearly empty
+	plainProductCost    = 0.8
+	sparseProductCost   = 1.8 // more, in a row of the product that is nearly empty
+	uncachedProductCost = 0.6 // more, for the share of right that exceeds cachedBytes
 
 	rightEntryCost = 70 // to transpose it, and to order its column
 	indexedCost    = 70 // to place its posting
@@ -29,6 +30,7 @@ const (
 )
 
 const (
+	cachedBytes      = 24 << 20
 	mostPicks        = 256
 	mostTrialEntries = 1 << 19
 	// The trial's index, and its search, may each cost this share of the plain product.
