@@ -85,9 +85,9 @@ func (s *localStage) makeParent(dir string) error {
 
 func (s *localStage) Memory() int64 { return 0 }
 
-func (s *localStage) stagedPath(i int) string {
-	return filepath.Join(s.dir, fmt.Sprintf("%d.partial", i))
-}
+func (s *localStage) stagedPath(i int) string { return stagedIn(s.dir, i) }
+
+func stagedIn(dir string, i int) string { return filepath.Join(dir, fmt.Sprintf("%d.partial", i)) }
 
 func (s *localStage) Create() (File, error) {
 	s.files++
@@ -167,7 +167,7 @@ func (s *localStage) complete() (source string, err error) {
 // Close removes the staging folder, which holds the unpublished files or the replaced output.
 func (s *localStage) Close() {
 	if s.claim != nil {
-		removeClaimed(s.output, s.claim)
+		removeClaimed(s.output, s.claim, s.files)
 	}
 	for _, dir := range slices.Backward(s.parents) {
 		_ = disk.RemoveFolder(dir) // fails if it holds another job's output

@@ -33,6 +33,7 @@ func rehearseLocally(ctx context.Context, o output) error {
 		stages[i] = s
 	}
 	from, to := stages[0], stages[1]
+	from.files, to.files = 2, 2 // either may end up with the renamed file
 	err = disk.Rename(from.stagedPath(0), from.stagedPath(1))
 	if err == nil && !o.SingleFile {
 		// Renaming onto a folder that holds a file must fail. Only a file system that keeps to that is trusted with the target.

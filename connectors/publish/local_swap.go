@@ -164,7 +164,7 @@ func dropBackup(o output, target string) error {
 	if err != nil {
 		return err
 	}
-	defer removeClaimed(o, claim)
+	defer removeClaimed(o, claim, 0)
 	return disk.Rename(backup, claimedFolder(claim.Name()))
 }
 

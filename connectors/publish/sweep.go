@@ -29,8 +29,17 @@ func sweepLocal(o output, parent string) {
 func claimedFolder(claim string) string { return strings.TrimSuffix(claim, claimSuffix) }
 
 // removeClaimed removes a staging folder and its claim. If that fails, a later run sweeps them away.
-func removeClaimed(o output, claim *disk.Claim) {
-	if removeOurs(o, claimedFolder(claim.Name())) == nil {
+// Without a descriptor to list the folder, it removes the first staged files by their names.
+func removeClaimed(o output, claim *disk.Claim, staged int) {
+	dir := claimedFolder(claim.Name())
+	err := removeOurs(o, dir)
+	if errors.Is(err, syscall.EMFILE) {
+		for i := range staged {
+			_ = disk.Remove(stagedIn(dir, i)) // if it stays, removing the folder fails
+		}
+		err = disk.RemoveFolder(dir)
+	}
+	if err == nil {
 		claim.Release()
 	} else {
 		_ = claim.Close()

@@ -49,11 +49,10 @@ func TestFullDisks(t *testing.T) {
 
 func TestFewDescriptors(t *testing.T) {
 	withAndWithoutWorkDir(t, func(s *site) {
-		step := 8
-		if *kills > 8 {
-			step = 1
-		}
-		for limit := 8; limit <= 40; limit += step {
+		for limit, step := 8, 1; limit <= 40; limit += step {
+			if limit == 16 && *kills <= 8 { // from here on a run gets far, and takes its time
+				step = 8
+			}
 			must(s.T, os.RemoveAll(s.work))
 			p := s.start(fmt.Sprint("-n ", limit))
 			if p.exitCode() != 0 {
