@@ -72,7 +72,7 @@ torture: build $(call venv_ready,interop)
 	$(GO_TEST) ./dev/internal/torture -count=1 -timeout=1h -v -kills=$(KILLS) $(ARGS)
 	$(GO_TEST) ./pipeline -timeout=1h -run InterleavedRounds -schedules=$(SCHEDULES)
 	$(GO_TEST) ./pipeline -timeout=1h -run EachDiskOperation -repeats=1000000
-	$(call venv,interop)/bin/python -m pytest dev/interop/test_memory.py --full
+	$(call venv,interop)/bin/python -m pytest dev/interop/test_memory.py dev/interop/test_memory_metadata.py --full
 
 # Go fuzzes one target at a time. It lists a package's targets, and then the package.
 fuzz:

@@ -59,8 +59,8 @@ def write_copies(folder, files, table, **options):
     ("columns", "name_length", "files", "refused"),
     [
         (25_000, 1, 8, False),
-        (150_000, 1, 3, False),
-        (250_000, 1, 3, True),
+        pytest.param(150_000, 1, 3, False, marks=pytest.mark.full),
+        pytest.param(250_000, 1, 3, True, marks=pytest.mark.full),
         (6000, 8000, 3, False),
         (9000, 8000, 3, True),
     ],
@@ -83,7 +83,14 @@ def test_the_largest_footers_after_entries_that_fill_scratch(least_budget, tmp_p
     assert not least_budget([(3, 3, files)])
 
 
-@pytest.mark.parametrize(("groups", "files", "refused"), [(60_000, 8, False), (280_000, 2, False), (500_000, 2, True)])
+@pytest.mark.parametrize(
+    ("groups", "files", "refused"),
+    [
+        (60_000, 8, False),
+        pytest.param(280_000, 2, False, marks=pytest.mark.full),
+        pytest.param(500_000, 2, True, marks=pytest.mark.full),
+    ],
+)
 def test_many_row_groups(least_budget, tmp_path, groups, files, refused):
     table = pa.table({"a": [1] * groups, "b": [3] * groups})
     write_copies(tmp_path / "left", files, table, row_group_size=1, use_dictionary=False, write_statistics=False)
