@@ -30,14 +30,23 @@ def is_number(kind):
 def as_ids(column):
     """A column's elements as ids, with None for nulls; or None if they cannot be ids."""
     elements = column.to_pylist()
+    if any(test(column.type) for test in (pa.types.is_boolean, pa.types.is_date, pa.types.is_timestamp)):
+        return elements
     if not is_number(column.type):
         return elements if all(isinstance(e, str | bytes | None) for e in elements) else None
+    elements = [e if e == e else None for e in elements]  # pandas stores a missing id as NaN
     limit = 2**53 if pa.types.is_floating(column.type) else math.inf
-    if pa.types.is_boolean(column.type) or any(
-        e is not None and not (abs(e) <= limit and e == int(e)) for e in elements
-    ):
+    if any(e is not None and not (abs(e) <= limit and e == int(e)) for e in elements):
         return None
     return [None if e is None else int(e) for e in elements]
+
+
+def read_as_spark_would(path):
+    """Spark takes INT96 for an instant, where pyarrow gives it no zone."""
+    file = pq.ParquetFile(path, coerce_int96_timestamp_unit="us")
+    table, instants = file.read(), {column.path for column in file.schema if column.physical_type == "INT96"}
+    fields = [field.with_type(pa.timestamp("us", "UTC")) if field.name in instants else field for field in table.schema]
+    return table.cast(pa.schema(fields))
 
 
 def diagonal(multiply, path, ids, value=None):
@@ -54,7 +63,7 @@ def test_every_column_of_the_formats_samples(multiply, datasets):
     paths = sorted((datasets / "parquet-format").glob("*.parquet"))
     assert paths
     for path in paths:
-        table = pq.ParquetFile(path).read()
+        table = read_as_spark_would(path)
         flat = {i: column for i, column in enumerate(table.columns) if not pa.types.is_list(column.type)}
         ids = {i: as_ids(column) for i, column in flat.items()}
         usable = [i for i in ids if ids[i] is not None]
@@ -62,11 +71,14 @@ def test_every_column_of_the_formats_samples(multiply, datasets):
             where = f"{path.name}, column {table.column_names[i]}"
             if i in usable:
                 assert diagonal(multiply, path, i) == Counter(e for e in ids[i] if e is not None), where
-                continue
-            with pytest.raises(AssertionError, match=table.column_names[i]):
-                diagonal(multiply, path, i)
-            if usable and is_number(column.type) and all(v == v for v in column.to_pylist()):
-                key = max(usable, key=lambda k, ids=ids: len(set(ids[k])))
+                if not pa.types.is_boolean(column.type):
+                    continue
+            else:
+                with pytest.raises(AssertionError, match=table.column_names[i]):
+                    diagonal(multiply, path, i)
+            keys = [k for k in usable if k != i]
+            if keys and is_number(column.type) and all(v == v for v in column.to_pylist()):
+                key = max(keys, key=lambda k, ids=ids: len(set(ids[k])))
                 pairs = [pair for pair in zip(ids[key], column.to_pylist(), strict=True) if None not in pair]
                 assert diagonal(multiply, path, key, i) == {k: float(v) for k, v in sorted(pairs)}, where
 
