@@ -38,7 +38,7 @@ func Measure(ctx context.Context, env work.Env, left, right *block.File) (profil
 
 // Costs returns what ranges of rows will cost if the product is pruned, and otherwise nil.
 func Costs(ctx context.Context, step execute.Step) (workdir.Profile, error) {
-	if !step.DropsMost() {
+	if !step.DropsMost() || !step.Right.Blocks.Float { // integers are never pruned
 		return nil, nil
 	}
 	schedule, err := step.Probe(ctx, execute.Part{})
