@@ -147,6 +147,15 @@ func TestFloatsHaveTheBitsOfAscendingSums(t *testing.T) {
 	})
 }
 
+func wantEntriesOrOverflow(t *rapid.T, got []entry, err error, want []entry, overflows map[OverflowError]bool) {
+	if len(overflows) == 0 {
+		must(t, err)
+		compareEntries(t, got, want, sameBits)
+	} else if overflow, ok := errors.AsType[*OverflowError](err); !ok || !overflows[*overflow] {
+		t.Fatalf("got %v, want one of %d overflows", err, len(overflows))
+	}
+}
+
 func TestOverflowIsExact(t *testing.T) {
 	check(t, func(t *rapid.T, outcomes reached) {
 		largest := rapid.SampledFrom([]float64{1 << 28, 1 << 31, 1 << 33, 1<<62 + 1<<61}).Draw(t, "largest")
@@ -154,12 +163,7 @@ func TestOverflowIsExact(t *testing.T) {
 		q := drawPlaces(t, left, right)
 		want, _, overflows := reference(left, right, q)
 		got, _, err := drawSetup(t, left).multiply(t, left, right, q)
-		if len(overflows) == 0 {
-			must(t, err)
-			compareEntries(t, got, want, sameBits)
-		} else if overflow, ok := errors.AsType[*OverflowError](err); !ok || !overflows[*overflow] {
-			t.Fatalf("got %v, want one of %d overflows", err, len(overflows))
-		}
+		wantEntriesOrOverflow(t, got, err, want, overflows)
 		outcomes.noteIf("overflow", len(overflows) > 0)
 		outcomes.noteIf("no overflow", len(overflows) == 0)
 	})

@@ -62,12 +62,7 @@ func TestOverflowIsExactAmongSmallValues(t *testing.T) {
 		q := drawPlaces(t, left, right)
 		want, _, overflows := reference(left, right, q)
 		got, stats, err := drawSetup(t, left).multiply(t, left, right, q)
-		if len(overflows) == 0 {
-			must(t, err)
-			compareEntries(t, got, want, sameBits)
-		} else if overflow, ok := errors.AsType[*OverflowError](err); !ok || !overflows[*overflow] {
-			t.Fatalf("got %v, want one of %d overflows", err, len(overflows))
-		}
+		wantEntriesOrOverflow(t, got, err, want, overflows)
 		outcomes.noteIf("overflow", len(overflows) > 0)
 		outcomes.noteIf("checked beside unchecked", stats.Panels == 1 && stats.SpilledBytes > 0 && stats.Kernels.Small > 0)
 	})

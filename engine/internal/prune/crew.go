@@ -64,6 +64,9 @@ func newSizes(spec *schedule.Spec, counts *count.Totals, budget int64) sizes {
 	return s
 }
 
+// widthIn returns the most columns of a panel of so many bytes.
+func (s sizes) widthIn(size int64) int64 { return min(int64(s.width), size/4/columnBytes) }
+
 func (s sizes) room(spec *schedule.Spec) selection.Room {
 	return selection.Room{Cols: spec.Right.Cols, Entries: max(s.ranked, s.batch), Marks: 256 * s.batch}
 }

@@ -91,12 +91,8 @@ type stretch struct {
 
 type header struct{ rows, entries, crc uint32 }
 
-func sections(b *block.Rows) [][]byte {
-	return [][]byte{memory.Bytes(b.IDs), memory.Bytes(b.Ends), memory.Bytes(b.Cols), memory.Bytes(b.Values)}
-}
-
 func (s *stretch) append(rows *block.Rows, _ int64) error {
-	arrays := sections(rows)
+	arrays := spill.Arrays(rows)
 	head := []header{{uint32(len(rows.IDs)), uint32(len(rows.Cols)), spill.Checksum(arrays...)}}
 	extent, err := s.file.Append(append([][]byte{memory.Bytes(head)}, arrays...)...)
 	s.end += extent.Size
@@ -141,5 +137,5 @@ func (c *carried) read() error {
 	c.batch, c.next = resized(&c.batch, rows, entries), 0
 	record := spill.Record{Offset: c.start + int64(len(memory.Bytes(head))), CRC: head[0].crc}
 	c.start = record.Offset + int64(8*rows+12*entries)
-	return record.Read(c.file, sections(&c.batch)...)
+	return record.Read(c.file, spill.Arrays(&c.batch)...)
 }

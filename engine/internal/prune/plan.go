@@ -151,6 +151,6 @@ func (p *Plan) wholeSize() int64 {
 }
 
 func (p *Plan) panelsOf(size int64) int {
-	width := min(int64(p.sizes.width), size/4/columnBytes)
+	width := p.sizes.widthIn(size)
 	return int(max((p.wholeSize()-1)/size, (p.spec.Right.Cols-1)/width) + 1)
 }

@@ -59,7 +59,7 @@ func (p *Plan) Run(ctx context.Context, env work.Env, sink block.Sink, deal work
 func (r *run) searchPanel(ctx context.Context, first int64) (width int, err error) {
 	arena, cols := r.env.Memory.NewArena(), r.spec.Right.Cols
 	defer arena.Free()
-	wanted := min(cols-first, int64(r.sizes.width), r.loader.size/4/columnBytes)
+	wanted := min(cols-first, r.sizes.widthIn(r.loader.size))
 	p, err := r.loader.load(ctx, arena, span{first: uint32(first), width: int(wanted)})
 	if err != nil {
 		return 0, err

@@ -69,7 +69,7 @@ func (p *Plan) try(ctx context.Context, env work.Env, picks []pick, limit float6
 		return false, err
 	}
 	c.loader.size = spec.Budget(env)
-	width := min(spec.Right.Cols>>t.shift, int64(s.width), c.loader.size/4/columnBytes)
+	width := min(spec.Right.Cols>>t.shift, s.widthIn(c.loader.size))
 	sample, err := c.loader.load(ctx, arena, span{width: int(width), shift: t.shift})
 	if err != nil {
 		return false, err

@@ -96,3 +96,8 @@ func (r Run) take(file *scratch.File, rows *block.Rows) (Run, error) {
 func sections(previous []Run, rows *block.Rows) [][]byte {
 	return [][]byte{memory.Bytes(previous), memory.Bytes(rows.IDs), memory.Bytes(rows.Ends), memory.Bytes(rows.Cols), memory.Bytes(rows.Values)}
 }
+
+// Arrays returns the bytes of a batch, to be written or read as one record.
+func Arrays(rows *block.Rows) [][]byte {
+	return [][]byte{memory.Bytes(rows.Values), memory.Bytes(rows.Cols), memory.Bytes(rows.IDs), memory.Bytes(rows.Ends)}
+}

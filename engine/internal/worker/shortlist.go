@@ -7,7 +7,6 @@ import (
 
 	"github.com/sage-pipe/sage-pipe/engine/internal/spill"
 	"github.com/sage-pipe/sage-pipe/formats/block"
-	"github.com/sage-pipe/sage-pipe/internal/memory"
 	"github.com/sage-pipe/sage-pipe/internal/scratch"
 )
 
@@ -27,7 +26,7 @@ type shortBatch struct {
 }
 
 func (s *shortlist) add(leaf int, rows *block.Rows) error {
-	record, err := spill.Write(s.file, batchSections(rows)...)
+	record, err := spill.Write(s.file, spill.Arrays(rows)...)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.leaves[leaf] = append(s.leaves[leaf], shortBatch{record, len(rows.IDs), len(rows.Cols), rows.IDs[0]})
@@ -42,12 +41,8 @@ func (s *shortlist) batches() (all []shortBatch) {
 	return all
 }
 
-func batchSections(rows *block.Rows) [][]byte {
-	return [][]byte{memory.Bytes(rows.Values), memory.Bytes(rows.Cols), memory.Bytes(rows.IDs), memory.Bytes(rows.Ends)}
-}
-
 // read loads a batch into a buffer.
 func (s *shortlist) read(b shortBatch, into block.Rows) (*block.Rows, error) {
 	rows := &block.Rows{IDs: into.IDs[:b.rows], Ends: into.Ends[:b.rows], Cols: into.Cols[:b.entries], Values: into.Values[:b.entries]}
-	return rows, b.Read(s.file, batchSections(rows)...)
+	return rows, b.Read(s.file, spill.Arrays(rows)...)
 }
